@@ -1,0 +1,4 @@
+"""Run a kernel over many systems: broadcast, group by size, pad, chunk and place on devices.
+
+This package knows no model. Only ``execute`` and ``devices`` import JAX.
+"""

@@ -1,0 +1,172 @@
+"""Feed a kernel with chunks of systems from every core, and collect what it returns."""
+
+import functools
+import itertools
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import numpy as np
+
+from rotables.batch import progress
+from rotables.batch.devices import core_count, local_devices
+from rotables.batch.grouping import Group, group_systems, size_codes
+from rotables.batch.kernel import BatchKernel
+from rotables.batch.systems import Arrays, Rows, Systems
+
+_Task = TypeVar("_Task")
+_Outcome = TypeVar("_Outcome")
+
+
+class _Budget(NamedTuple):
+    """How much one call of a compiled kernel takes on. A call loops over its tiles."""
+
+    tile_numbers: int
+    tile_systems: int
+    call_nanoseconds: float
+    call_tiles: int
+
+
+# A CPU tile stays in the cache, and several go into a call to spread the cost of dispatch.
+# A GPU wants one wide tile.
+_BUDGETS = {"cpu": _Budget(2**17, 256, 2e7, 16), "gpu": _Budget(2**26, 65_536, 0, 1)}
+
+
+class _Chunk(NamedTuple):
+    sizes: tuple[int, ...]
+    layout: tuple[int, int]
+    """Tiles, and systems in each."""
+    rows: Rows
+    count: int
+
+
+def execute(kernel: BatchKernel, systems: Systems, device: str = "auto") -> Arrays:
+    """The kernel's outputs for all systems, with one leading axis.
+
+    An output whose last axis differs between groups is padded with zeros to the longest.
+    """
+    devices = local_devices(device)
+    if not len(systems):
+        return _no_outputs(kernel, systems)
+    workers = max(len(devices), core_count())
+    codes = np.empty(len(systems), np.int64)
+
+    def measure(block: slice) -> None:
+        codes[block] = size_codes(kernel.needed_sizes(systems.take(block)))
+
+    list(_in_threads(measure, list(systems.blocks()), workers))
+    groups = group_systems(codes, kernel.common_sizes, kernel.cost)
+    # Costly groups go first, so that none of their chunks is left to finish alone.
+    groups.sort(key=lambda group: -kernel.cost(group.sizes))
+    budget = _BUDGETS[devices[0].platform]
+    chunks = [list(_split(kernel, group, budget, len(devices))) for group in groups]
+    outputs = _Outputs(len(systems))
+    places = itertools.cycle(devices)
+
+    def run(task: tuple[_Chunk, Any]) -> int:
+        chunk, place = task
+        outputs.store(chunk.rows, _compute(kernel, systems, chunk, place))
+        return chunk.count
+
+    # Taking each group's first chunk early lets the groups compile side by side.
+    ordered = [group[0] for group in chunks] + [chunk for group in chunks for chunk in group[1:]]
+    for count in _in_threads(run, list(zip(ordered, places, strict=False)), workers):
+        progress.advance(count)
+    return outputs.finish()
+
+
+def _split(kernel: BatchKernel, group: Group, budget: _Budget, devices: int) -> Iterator[_Chunk]:
+    """Cut a group into chunks of one layout, from a short ladder of layouts."""
+    width = _power_of_two(budget.tile_numbers / kernel.footprint(group.sizes), budget.tile_systems)
+    tiles = _power_of_two(
+        budget.call_nanoseconds / (width * kernel.cost(group.sizes)), budget.call_tiles
+    )
+    size, smallest = tiles * width, 16 if width >= 64 else 1
+    while size > smallest and len(group.rows) <= max(4, devices) * max(size // 16, smallest):
+        size = max(size // 16, smallest)
+    layout = (max(size // width, 1), min(size, width))
+    for start in range(0, len(group.rows), size):
+        rows = group.rows[start : start + size]
+        where = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
+        yield _Chunk(group.sizes, layout, where, len(rows))
+
+
+def _power_of_two(bound: float, most: int) -> int:
+    return 1 << (int(min(max(bound, 1), most)).bit_length() - 1)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _over_tiles(
+    kernel: BatchKernel, sizes: tuple[int, ...], tiles: dict[str, Any]
+) -> dict[str, Any]:
+    return jax.lax.map(lambda tile: kernel(tile, sizes), tiles)
+
+
+def _compute(kernel: BatchKernel, systems: Systems, chunk: _Chunk, device: Any) -> Arrays:
+    size = chunk.layout[0] * chunk.layout[1]
+    tiles = {}
+    for name, values in systems.take(chunk.rows).items():
+        if chunk.count < size:
+            values = values[np.minimum(np.arange(size), chunk.count - 1)]
+        tiles[name] = values.reshape(*chunk.layout, *values.shape[1:])
+    # These settings belong to the thread, and end with the block.
+    with jax.enable_x64(True), jax.default_device(device):
+        results = _over_tiles(kernel, chunk.sizes, tiles)
+    return {
+        name: np.asarray(values).reshape(size, *values.shape[2:])[: chunk.count]
+        for name, values in results.items()
+    }
+
+
+def _no_outputs(kernel: BatchKernel, systems: Systems) -> Arrays:
+    inputs = {name: np.zeros((1, *systems.own_shape(name))) for name in systems.arrays}
+    with jax.enable_x64(True):
+        shapes = jax.eval_shape(lambda tile: kernel(tile, kernel.common_sizes), inputs)
+    return {name: np.empty((0, *value.shape[1:])) for name, value in shapes.items()}
+
+
+class _Outputs:
+    """Full-size outputs that threads fill in. Each shape of an output has its own array."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._arrays: dict[str, dict[tuple[int, ...], np.ndarray]] = {}
+        self._lock = threading.Lock()
+
+    def store(self, rows: Rows, results: Arrays) -> None:
+        for name, values in results.items():
+            own = values.shape[1:]
+            with self._lock:
+                by_shape = self._arrays.setdefault(name, {})
+                if own not in by_shape:
+                    by_shape[own] = np.zeros((self._count, *own))
+            _as_records(by_shape[own])[rows] = _as_records(values)
+
+    def finish(self) -> Arrays:
+        outputs = {}
+        for name, by_shape in self._arrays.items():
+            outputs[name] = longest = by_shape.pop(max(by_shape))
+            for shorter in by_shape.values():
+                longest[..., : shorter.shape[-1]] += shorter
+        return outputs
+
+
+def _as_records(array: np.ndarray) -> np.ndarray:
+    """View each system's numbers as one item, which NumPy scatters several times faster."""
+    flat = array.reshape(len(array), -1)
+    return flat.view(np.dtype((np.void, flat.shape[1] * flat.itemsize)))[:, 0]
+
+
+def _in_threads(
+    function: Callable[[_Task], _Outcome], tasks: Sequence[_Task], workers: int
+) -> Iterator[_Outcome]:
+    if len(tasks) == 1:
+        yield function(tasks[0])
+        return
+    pool = ThreadPoolExecutor(workers)
+    try:
+        yield from pool.map(function, tasks)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,69 @@
+"""Parameters that broadcast against each other, without being copied out to full size."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+Rows = slice | np.ndarray
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Systems:
+    """A batch of systems, numbered in C order over ``shape``."""
+
+    shape: tuple[int, ...]
+    arrays: Mapping[str, np.ndarray]
+    """Each has one axis for every axis of ``shape``, of that length or 1, then its own axes."""
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.arrays
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.arrays[name]
+
+    def own_shape(self, name: str) -> tuple[int, ...]:
+        """The shape of one system's value: () or (bases,), for instance."""
+        return self.arrays[name].shape[len(self.shape) :]
+
+    def take(self, rows: Rows) -> Arrays:
+        """Some systems' parameters, as float64 arrays with one leading axis."""
+        count = len(range(len(self))[rows]) if isinstance(rows, slice) else len(rows)
+        position = None
+        taken = {}
+        for name, array in self.arrays.items():
+            outer, own = array.shape[: len(self.shape)], self.own_shape(name)
+            if math.prod(outer) == 1:
+                values = array.reshape(1, *own)
+            elif outer == self.shape and (array.flags.c_contiguous or len(outer) == 1):
+                flat = array.reshape(len(self), *own)
+                quick = flat.flags.c_contiguous and not isinstance(rows, slice)
+                values = flat.take(rows, 0) if quick else flat[rows]  # type: ignore[arg-type]
+            else:
+                if position is None:
+                    position = np.unravel_index(row_numbers(rows, len(self)), self.shape)
+                values = array[tuple(i if n > 1 else 0 for i, n in zip(position, outer, strict=True))]
+            values = values.astype(float, copy=False)
+            taken[name] = values if len(values) == count else np.broadcast_to(values, (count, *own))
+        return taken
+
+    def blocks(self, size: int = 16_384) -> Iterator[slice]:
+        """Runs of systems that are short enough for temporary arrays to stay small."""
+        widest = max(math.prod(self.own_shape(name)) for name in self.arrays)
+        size = max(1, min(size, 2**20 // widest))
+        for start in range(0, len(self), size):
+            yield slice(start, min(start + size, len(self)))
+
+    def only(self, *names: str) -> "Systems":
+        """The same systems with just these parameters, where they have them."""
+        return Systems(self.shape, {name: self[name] for name in names if name in self})
+
+
+def row_numbers(rows: Rows, count: int) -> np.ndarray:
+    """The rows as an array, whether they came as one or as a slice."""
+    return np.arange(*rows.indices(count)) if isinstance(rows, slice) else rows

@@ -1,0 +1,26 @@
+"""The error that every refusal of bad input raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that Rotables refuses. The message says where, what, and what is allowed."""
+
+
+class ParameterError(InputError):
+    """A bad value of one parameter, at an index that a table can turn into a row."""
+
+    def __init__(self, parameter: str, problem: str, index: tuple[int, ...] = ()) -> None:
+        super().__init__(parameter, problem, index)
+        self.parameter, self.problem, self.index = parameter, problem, index
+
+    def __str__(self) -> str:
+        place = f"[{', '.join(map(str, self.index))}]" if self.index else ""
+        return f"{self.parameter}{place} {self.problem}"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return " Did you mean x?" for the nearest known word, or nothing if none is near."""
+    nearest = difflib.get_close_matches(word, list(known), n=1, cutoff=0.7)
+    return f" Did you mean {nearest[0]}?" if nearest else ""

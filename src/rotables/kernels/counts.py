@@ -1,0 +1,91 @@
+"""Poisson, binomial and negative binomial laws, on a window that holds all their mass.
+
+All three have P(k + 1) / P(k) = (α + βk) / (k + 1) (Katz, 1965). Building the terms from that
+ratio and dividing by their sum needs neither exp(−mean), which underflows, nor log-gamma, which
+loses digits as the mean grows. It also keeps values and gradients right at a mean of zero.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from rotables.kernels.levels import level_index, resize, running_sum
+from rotables.kernels.windows import lowest_count
+
+# Added before a logarithm, so that a zero keeps a finite logarithm and its true gradient.
+_NUDGE = 1e-40
+
+
+class Window(NamedTuple):
+    """A law with P(first + k) = pmf[k], and less than 1e-19 of its mass elsewhere."""
+
+    first: Array
+    pmf: Array
+
+    @property
+    def counts(self) -> Array:
+        """The count that each entry of ``pmf`` stands for."""
+        return self.first[None] + level_index(len(self.pmf), self.first)
+
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and the variance."""
+        mean = (self.counts * self.pmf).sum(0)
+        return mean, ((self.counts - mean[None]) ** 2 * self.pmf).sum(0)
+
+
+def count_law(
+    mean: Array, variance: Array | None, size: int, *, large: bool, from_zero: bool = False
+) -> Window:
+    """The negative binomial law with these moments, or the Poisson law without a variance.
+
+    A ``large`` law is built in logarithms and, unless ``from_zero``, starts near its mean.
+    """
+    if variance is None:
+        variance, slope = mean, jnp.zeros_like(mean)
+    else:
+        slope = (variance - mean) / jnp.where(variance > 0, variance, 1.0)
+    intercept = mean * (1 - slope)
+    first = jnp.zeros_like(mean)
+    if not large:
+        return Window(first, _from_ratios(intercept, slope, size))
+    if not from_zero:
+        first = lowest_count(jnp, *lax.stop_gradient((mean, variance)))
+    counts = first[None] + level_index(size, mean)
+    ratios = (intercept[None] + slope[None] * counts + _NUDGE) / (counts + 1)
+    return Window(first, _from_log_ratios(jnp.log(ratios)))
+
+
+def binomial_law(trials: Array, chance: Array, size: int) -> Window:
+    """The binomial law, for any number of trials and any chance from 0 to 1."""
+    mean = lax.stop_gradient(trials * chance)
+    first = lowest_count(jnp, mean, lax.stop_gradient(mean * (1 - chance)))
+    counts = first[None] + level_index(size, first)
+    # The barrier keeps the compiler from folding the nudge into the 1, where it would vanish.
+    odds = jnp.log(chance + _NUDGE) - jnp.log(lax.optimization_barrier(1 - chance) + _NUDGE)
+    left = trials[None] - counts
+    log_ratios = jnp.log(jnp.maximum(left, 1) / (counts + 1)) + odds[None]
+    return Window(first, _from_log_ratios(jnp.where(left > 0, log_ratios, -1e3)))
+
+
+def uniform_law(values: Array, size: int) -> Window:
+    """The uniform law on 0 … values − 1."""
+    inside = level_index(size, values) < values[None]
+    return Window(jnp.zeros_like(values), jnp.where(inside, 1 / values[None], 0.0))
+
+
+def _from_ratios(intercept: Array, slope: Array, size: int) -> Array:
+    def step(term: Array, count: Array) -> tuple[Array, Array]:
+        return term * (intercept + slope * count) * (1 / (count + 1)), term
+
+    terms = lax.scan(step, jnp.ones_like(intercept), jnp.arange(size, dtype=float))[1]
+    return terms * (1 / terms.sum(0, keepdims=True))
+
+
+def _from_log_ratios(log_ratios: Array) -> Array:
+    """Sum outwards from the mode, so that the terms that matter have small logarithms."""
+    rising = log_ratios > 0
+    below = running_sum(jnp.where(rising, log_ratios, 0.0), reverse=True)
+    above = running_sum(jnp.where(rising, 0.0, log_ratios))
+    return jax.nn.softmax(resize(above, len(above), before=1) - below, axis=0)

@@ -1,0 +1,103 @@
+"""Every measure of a two-echelon system with single-unit demand (Shanker, 1977, chapter 4)."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from rotables.kernels.counts import Window, count_law, uniform_law
+from rotables.kernels.depot import backorder_law, depot_stock_measures, shortfall_law
+from rotables.kernels.heads import head_of, stock_measures
+from rotables.kernels.network import Network
+from rotables.kernels.sharing import child_pipeline
+from rotables.kernels.windows import Windows
+
+
+def evaluate_network(
+    network: Network,
+    depot_stock: Array,
+    base_stock: Array,
+    method: str,
+    windows: Windows,
+    *,
+    distributions: bool = False,
+) -> dict[str, Array]:
+    """The results of ``rotables.two_echelon``, with the bases first.
+
+    Each distribution comes as ``<name>_pmf``, whose first entry is the count ``<name>_first``.
+    """
+    shortfall = shortfall_law(network, windows)
+    backorders = backorder_law(shortfall, depot_stock, windows.backorders)
+    local_mean = own_mean(network, depot_stock)
+    depot_backorders, depot_variance = backorders.moments()
+    mean, variance = pipeline_moments(
+        local_mean, network.share, depot_backorders, depot_variance, method
+    )
+    if method == "exact":
+        first, head = child_pipeline(backorders, network.share, local_mean, windows)
+    else:
+        law = fitted_law(mean, variance, method, windows)
+        first, head = law.first, head_of(law.pmf, windows.levels)
+
+    results = stock_measures(head, base_stock - first) | depot_stock_measures(
+        shortfall, depot_stock
+    )
+    results |= {
+        # Poisson arrivals see time averages.
+        "fill_rate": results["in_stock_probability"],
+        "waiting_time": per_demand(results["backorders"], network.demand_rate),
+        "pipeline_mean": mean,
+        "pipeline_variance": variance,
+        "depot_backorders": depot_backorders,
+        "depot_in_repair": network.in_repair,
+        "order_rate": network.order_rate,
+    }
+    if distributions:
+        repair = count_law(network.in_repair, None, windows.depot, large=bool(windows.large))
+        laws = {
+            "pipeline": Window(first, head[:-2]),
+            "drawdown": uniform_law(network.order_quantity, windows.depot),
+            "shortfall": shortfall,
+            "in_repair": repair,
+        }
+        for name, law in laws.items():
+            results |= {f"{name}_first": law.first, f"{name}_pmf": law.pmf}
+    return results
+
+
+def own_mean(network: Network, depot_stock: Array) -> Array:
+    """The mean of the part of each base's pipeline that is independent of the depot."""
+    return network.local_mean + jnp.where(depot_stock[None] == 0, network.first_order_mean, 0.0)
+
+
+def pipeline_moments(
+    local_mean: Array, share: Array, depot_mean: Array, depot_variance: Array, method: str
+) -> tuple[Array, Array]:
+    """Each base's pipeline mean, and its variance as the method takes it to be."""
+    mean = local_mean + share * depot_mean[None]
+    if method == "metric":
+        return mean, mean
+    if method == "vari_metric":
+        # A negative reorder point can put the variance below the mean. No negative binomial
+        # law fits that, and the Poisson law is the nearest.
+        surplus = depot_variance - depot_mean
+        return mean, mean + share**2 * jnp.where(surplus > 0, surplus, 0.0)[None]
+    shared = share * (1 - share) * depot_mean[None] + share**2 * depot_variance[None]
+    return mean, local_mean + shared
+
+
+def fitted_law(
+    mean: Array, variance: Array, method: str, windows: Windows, *, from_zero: bool = False
+) -> Window:
+    """METRIC's Poisson pipeline, or VARI-METRIC's negative binomial one."""
+    return count_law(
+        mean,
+        variance if method == "vari_metric" else None,
+        windows.local,
+        large=bool(windows.large),
+        from_zero=from_zero,
+    )
+
+
+def per_demand(backorders: Array, demand_rate: Array) -> Array:
+    """The mean wait by Little's law, and zero where nothing is demanded."""
+    demanded = demand_rate > 0
+    return jnp.where(demanded, backorders / jnp.where(demanded, demand_rate, 1.0), 0.0)

@@ -1,0 +1,55 @@
+"""What stands between a caller's transformation and a silently wrong answer."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from rotables.errors import ParameterError
+
+_Sizes = TypeVar("_Sizes", bound=tuple)
+_Results = TypeVar("_Results")
+
+
+def require_float64() -> None:
+    """Refuse to run in 32 bits, where large pipelines come out several percent wrong."""
+    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise RuntimeError(
+            "rotables.kernels needs 64-bit mode. Put the call, and any jit around it, inside "
+            "`with jax.enable_x64(True):`, or set JAX_ENABLE_X64=1."
+        )
+
+
+def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
+    """Refuse a static option that is not one of its choices."""
+    if value not in choices:
+        raise ParameterError(name, f"is {value!r}; it must be one of {', '.join(choices)}")
+
+
+def choose_windows(given: _Sizes | None, needed: _Sizes, helper: str) -> _Sizes:
+    """The caller's windows, checked if the data is concrete; else the least that fit."""
+    if any(isinstance(size, jax.core.Tracer) for size in needed):
+        if given is None:
+            raise ParameterError(
+                "windows",
+                "is needed under jit, vmap or grad, where array lengths cannot follow the data; "
+                f"pass windows={helper}(...) of the systems you will use",
+            )
+        return given
+    least = type(needed)(*(int(np.max(size)) for size in needed))
+    if given is not None and any(have < need for have, need in zip(given, least, strict=True)):
+        raise ParameterError("windows", f"is {given}; these systems need at least {least}")
+    return least if given is None else given
+
+
+def void_unless_fit(results: _Results, windows: tuple, needed: tuple) -> _Results:
+    """Turn the results and gradients of systems that outgrow their windows into NaN."""
+    fits = jnp.stack([have >= need for have, need in zip(windows, needed, strict=True)]).all(0)
+    factor = jnp.where(fits, 1.0, jnp.nan)
+
+    def void(value: Any) -> Any:
+        return value * jnp.broadcast_to(factor, value.shape)
+
+    return jax.tree.map(void, results)

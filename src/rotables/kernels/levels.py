@@ -1,0 +1,36 @@
+"""Small operations along the leading, level axis."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def level_index(size: int, like: Array) -> Array:
+    """0, 1, … size − 1 on a new leading axis in front of the axes of ``like``."""
+    return jnp.arange(size, dtype=float).reshape(size, *[1] * like.ndim)
+
+
+def resize(values: Array, size: int, before: int = 0) -> Array:
+    """Put ``before`` zeros in front, then cut or pad with zeros to ``size`` levels."""
+    edges = [(before, size - before - len(values), 0), *[(0, 0, 0)] * (values.ndim - 1)]
+    return lax.pad(values, 0.0, edges)
+
+
+def take(values: Array, index: Array) -> Array:
+    """``values[index]`` for each system, and zero where the index is out of range."""
+    inside = (index >= 0) & (index < len(values))
+    safe = jnp.clip(index, 0, len(values) - 1).astype(jnp.int32)
+    return jnp.where(inside, jnp.take_along_axis(values, safe, 0, mode="promise_in_bounds"), 0.0)
+
+
+def running_sum(values: Array, *, reverse: bool = False) -> Array:
+    """The cumulative sum, as a scan: several times faster than ``jnp.cumsum`` on a CPU."""
+
+    def step(total: Array, value: Array) -> tuple[Array, Array]:
+        return total + value, total + value
+
+    return lax.scan(step, jnp.zeros_like(values[0]), values, reverse=reverse)[1]
+
+
+def powers(base: Array, size: int) -> Array:
+    """base⁰ … base^(size − 1) by multiplication, whose gradient is right at zero too."""
+    return lax.scan(lambda power, _: (power * base, power), jnp.ones_like(base), length=size)[1]

@@ -1,0 +1,59 @@
+"""From a planner's parameters to the few numbers that decide a two-echelon system.
+
+The arithmetic is written for either array library, because windows are sized in NumPy from the
+same numbers that the kernels then use in JAX.
+"""
+
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any, NamedTuple
+
+
+class Network(NamedTuple):
+    """A depot and its bases. Per-base fields have the bases on their first axis."""
+
+    demand_rate: Any
+    share: Any
+    """Each base's part of the depot's demand."""
+    local_mean: Any
+    """Mean units in base repair or on their way from the depot."""
+    depot_rate: Any
+    in_repair: Any
+    """Mean units in depot repair."""
+    on_order: Any
+    """Mean units condemned within the last procurement lead time."""
+    order_quantity: Any
+    order_rate: Any
+    first_order_mean: Any
+    """Zero in value. See ``network_of``."""
+
+    @property
+    def depot_mean(self) -> Any:
+        """The mean of the depot's pipeline."""
+        return self.in_repair + self.on_order
+
+
+def network_of(xp: ModuleType, parameters: Mapping[str, Any]) -> Network:
+    """Reduce fully broadcast parameters, with the bases first, using ``numpy`` or ``jax.numpy``."""
+    demand, repaired = parameters["demand_rate"], parameters["base_repair_fraction"]
+    condemned = parameters["condemnation_fraction"]
+    sent = demand * (1 - repaired)
+    depot_rate = sent.sum(0)
+    repair_time = (1 - condemned) * parameters["depot_repair_time"]
+    lead_time = condemned * parameters["procurement_lead_time"]
+    idle = depot_rate == 0
+    return Network(
+        demand_rate=demand,
+        share=sent / xp.where(idle, 1.0, depot_rate)[None],
+        local_mean=demand * repaired * parameters["base_repair_time"]
+        + sent * parameters["ship_time"],
+        depot_rate=depot_rate,
+        in_repair=depot_rate * repair_time,
+        on_order=depot_rate * lead_time,
+        # A depot that scraps nothing never orders, so its position stays at the top.
+        order_quantity=xp.where(depot_rate * condemned > 0, parameters["order_quantity"], 1.0),
+        order_rate=depot_rate * condemned / parameters["order_quantity"],
+        # Shares are 0/0 at an idle depot. If it has no stock, the first demand to appear waits
+        # a whole turnaround, and this term puts that wait into the gradient.
+        first_order_mean=sent * xp.where(idle, repair_time + lead_time, 0.0)[None],
+    )

@@ -1,0 +1,99 @@
+"""One measure at every depot stock and every base stock, for little more than the cost of one.
+
+Any measure f(s) of a base stock s is linear in the pipeline's law. Adding a unit to the pipeline
+with probability p turns it into (Wf)(s) = (1 − p)·f(s) + p·f(s − 1). With g the measure of the
+base's own pipeline alone, the measure at depot stock S is P(M ≤ S)·g + H(S), where
+
+    H(S − 1) = W[H(S) + P(M = S)·g].
+
+So one pass down from the tail of the depot's shortfall M visits every depot stock.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from rotables.kernels.counts import Window, count_law
+from rotables.kernels.depot import backorder_law, shortfall_law
+from rotables.kernels.echelons import fitted_law, own_mean, per_demand, pipeline_moments
+from rotables.kernels.heads import at_most_one
+from rotables.kernels.levels import resize, running_sum
+from rotables.kernels.network import Network
+from rotables.kernels.windows import Windows
+
+PROBABILITIES = ("fill_rate", "in_stock_probability", "no_backorder_probability")
+MOMENTS = ("pipeline_mean", "pipeline_variance")
+MEASURES = ("backorders", "on_hand", "waiting_time", *PROBABILITIES, *MOMENTS)
+
+
+def tabulate(
+    network: Network, shape: tuple[int, int], measure: str, method: str, windows: Windows
+) -> Array:
+    """The measure at [depot stock, base stock, base, …], for ``shape`` levels from zero."""
+    if measure == "waiting_time":
+        backorders = tabulate(network, shape, "backorders", method, windows)
+        return per_demand(backorders, network.demand_rate[None, None])
+    shortfall = shortfall_law(network, windows, from_zero=True)
+    if method == "exact" and measure not in MOMENTS:
+        table = _by_recursion(network, shortfall, shape, measure, windows)
+    else:
+        table = _by_moments(network, shortfall, shape, measure, method, windows)
+    return at_most_one(table) if measure in PROBABILITIES else table
+
+
+def measure_by_stock(pmf: Array, levels: int, measure: str) -> Array:
+    """A measure of the pipeline with this law, at the stocks 0 … levels − 1."""
+    if measure == "backorders":
+        at_least = running_sum(pmf, reverse=True)
+        return resize(running_sum(at_least, reverse=True)[1:], levels)
+    at_most = running_sum(resize(pmf, levels))
+    if measure == "no_backorder_probability":
+        return at_most
+    return resize(running_sum(at_most) if measure == "on_hand" else at_most, levels, before=1)
+
+
+def _by_recursion(
+    network: Network, shortfall: Window, shape: tuple[int, int], measure: str, windows: Windows
+) -> Array:
+    depot_levels, levels = shape
+    local = count_law(
+        network.local_mean, None, windows.local, large=bool(windows.large), from_zero=True
+    )
+    alone, share = measure_by_stock(local.pmf, levels, measure), network.share[None]
+    pmf = resize(shortfall.pmf, max(windows.depot, depot_levels))[:, None, None]
+    masses = jnp.stack([pmf, running_sum(pmf, reverse=True), running_sum(pmf)], 1)
+
+    def step(short: Array, mass: Array) -> tuple[Array, Array]:
+        equal, at_least, at_most = mass
+        total = short + equal * alone
+        # At a stock of −1 every outcome has one more backorder, and nothing on hand.
+        edge = total[:1] + at_least if measure == "backorders" else jnp.zeros_like(total[:1])
+        lower = jnp.concatenate([edge, total[:-1]])
+        return (1 - share) * total + share * lower, short + at_most * alone
+
+    def skip(short: Array, mass: Array) -> tuple[Array, None]:
+        return step(short, mass)[0], None
+
+    short, _ = lax.scan(skip, jnp.zeros_like(alone), masses[depot_levels:], reverse=True)
+    return lax.scan(step, short, masses[:depot_levels], reverse=True)[1]
+
+
+def _by_moments(
+    network: Network,
+    shortfall: Window,
+    shape: tuple[int, int],
+    measure: str,
+    method: str,
+    windows: Windows,
+) -> Array:
+    depot_levels, levels = shape
+
+    def row(level: Array) -> Array:
+        stock = jnp.full_like(shortfall.first, level)
+        depot_moments = backorder_law(shortfall, stock, windows.depot).moments()
+        moments = pipeline_moments(own_mean(network, stock), network.share, *depot_moments, method)
+        if measure in MOMENTS:
+            return jnp.broadcast_to(moments[MOMENTS.index(measure)], (levels, *network.share.shape))
+        law = fitted_law(*moments, method, windows, from_zero=True)
+        return measure_by_stock(law.pmf, levels, measure)
+
+    return lax.map(row, jnp.arange(depot_levels, dtype=float))

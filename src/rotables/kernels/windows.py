@@ -1,0 +1,85 @@
+"""How long each array of a two-echelon kernel must be, so that no mass that counts is lost.
+
+A count is taken to lie within 9.5 standard deviations and 10 units of its mean. That leaves out
+less than 1e-19 of a Poisson or binomial law; a negative binomial gets 48 more units for each unit
+of variance-to-mean ratio above 1. The tests check both bounds against exact tails.
+"""
+
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from rotables.kernels.network import Network
+
+_DEVIATIONS = 9.5
+_MARGIN = 10
+_DISPERSION_MARGIN = 48
+# Up to here, products of ratios and their gradients stay far from overflow.
+_LARGEST_SMALL_MEAN = 256
+
+
+class Windows(NamedTuple):
+    """Static array lengths for a two-echelon kernel. Get them from ``two_echelon_windows``."""
+
+    depot: int
+    """Counts of the depot's pipeline."""
+    backorders: int
+    """Counts of the depot's backorders."""
+    local: int
+    """Counts of a base's own pipeline, or of its whole pipeline in an approximation."""
+    levels: int
+    """Probabilities kept of a base's whole pipeline."""
+    large: int
+    """1 to start windows near the mean and work in logarithms, else 0."""
+    lots: int
+    """1 if the depot may order more than one unit at a time, else 0."""
+
+
+def lowest_count(xp: ModuleType, mean: Any, variance: Any) -> Any:
+    """The count below which a law has no mass worth keeping."""
+    return xp.maximum(xp.floor(mean - _DEVIATIONS * xp.sqrt(variance) - _MARGIN), 0.0)
+
+
+def highest_count(xp: ModuleType, mean: Any, variance: Any, dispersion: Any = 0.0) -> Any:
+    """The count above which a law has none. ``dispersion`` is variance / mean − 1."""
+    margin = _MARGIN + _DISPERSION_MARGIN * dispersion
+    return xp.ceil(mean + _DEVIATIONS * xp.sqrt(variance) + margin)
+
+
+def _width(xp: ModuleType, variance: Any, dispersion: Any = 0.0) -> Any:
+    return 2 * highest_count(xp, 0.0, variance) + xp.ceil(_DISPERSION_MARGIN * dispersion) + 1
+
+
+def needed_windows(
+    xp: ModuleType,
+    network: Network,
+    depot_stock: Any,
+    base_stock: Any,
+    method: str,
+    *,
+    from_zero: bool = False,
+) -> Windows:
+    """The least lengths for each system, as arrays. ``base_stock`` is the highest of any base."""
+    mean, spare = network.depot_mean, network.order_quantity - 1
+    share, local_mean = network.share.max(0), network.local_mean.max(0)
+    variance, dispersion = local_mean, 0.0
+    if method != "exact":
+        # Upper bounds on the moments of a base's whole pipeline.
+        short = xp.maximum(mean + spare - depot_stock, 0) + xp.sqrt(mean) / 2
+        variance = local_mean = local_mean + share * short
+    if method == "vari_metric":
+        variance = variance + share**2 * (mean + spare * (spare + 2) / 12)
+        dispersion = share * (xp.sqrt(mean) + spare)
+
+    large = xp.maximum(mean + spare, local_mean) > _LARGEST_SMALL_MEAN
+    shifted = large & (not from_zero)
+    first = xp.where(shifted, lowest_count(xp, mean, mean), 0.0)
+    end = highest_count(xp, mean, mean) + spare + 1
+    backorders = xp.maximum(end - xp.maximum(depot_stock, first), 1)
+    local = highest_count(xp, local_mean, variance, dispersion) + 1
+    support = local = xp.where(shifted, xp.minimum(local, _width(xp, variance, dispersion)), local)
+    if method == "exact":
+        certain = share * xp.maximum(first - depot_stock, 0)
+        support = support + highest_count(xp, share * backorders, share * backorders)
+        support = support + xp.where(certain > 0, _width(xp, certain), 0.0)
+    levels = xp.minimum(base_stock + 1, support)
+    return Windows(end - first, backorders, local, levels, large, spare > 0)

@@ -1,0 +1,6 @@
+"""The list of models. Tables, sweeps, help and the equivalence tests all follow it."""
+
+from rotables.models.declaration import Model
+from rotables.models.two_echelon import TWO_ECHELON
+
+MODELS: dict[str, Model] = {model.name: model for model in (TWO_ECHELON,)}

@@ -1,0 +1,100 @@
+"""Two echelons with single-unit demand: equations 4.19 to 4.26 of Shanker (1977)."""
+
+from typing import Any
+
+import numpy as np
+
+from rotables.reference.laws import Law, fitted, poisson, stock_measures, thinned
+from rotables.reference.loop import stack
+
+
+def evaluate_system(
+    *,
+    demand_rate: np.ndarray,
+    base_stock: np.ndarray,
+    base_repair_fraction: np.ndarray,
+    base_repair_time: np.ndarray,
+    ship_time: np.ndarray,
+    depot_stock: float,
+    order_quantity: float,
+    depot_repair_time: float,
+    condemnation_fraction: float,
+    procurement_lead_time: float,
+    method: str,
+    distributions: bool = False,
+) -> dict[str, Any]:
+    """Every measure of one system. A base's stock may be an array of levels."""
+    to_depot = demand_rate * (1 - base_repair_fraction)
+    scrap_rate = to_depot.sum() * condemnation_fraction
+    in_repair = to_depot.sum() * (1 - condemnation_fraction) * depot_repair_time
+    positions = int(order_quantity) if scrap_rate > 0 else 1
+    drawdown = Law(0, np.full(positions, 1 / positions))
+    shortfall = poisson(in_repair + scrap_rate * procurement_lead_time).plus(drawdown)
+    depot_backorders = shortfall.excess_over(int(depot_stock))
+    depot = stock_measures(shortfall, depot_stock)
+
+    shares = to_depot / to_depot.sum() if to_depot.any() else to_depot
+    local_means = demand_rate * base_repair_fraction * base_repair_time + to_depot * ship_time
+    pipelines = [
+        _pipeline(depot_backorders, share, local_mean, method)
+        for share, local_mean in zip(shares, local_means, strict=True)
+    ]
+    results = base_results(pipelines, base_stock, demand_rate) | {
+        "depot_backorders": depot["backorders"],
+        "depot_fill_rate": depot["in_stock_probability"],
+        "depot_on_hand": depot["on_hand"],
+        "depot_in_repair": in_repair,
+        "order_rate": scrap_rate / order_quantity,
+    }
+    if distributions:
+        laws = {"drawdown": drawdown, "shortfall": shortfall, "in_repair": poisson(in_repair)}
+        results |= as_windows(pipelines, laws)
+    return results
+
+
+def tabulate_system(
+    *, shape: tuple[int, int], measure: str, **system: Any
+) -> dict[str, np.ndarray]:
+    """One measure at [base, depot stock, base stock], one depot stock at a time."""
+    levels = np.tile(np.arange(shape[1]), (len(system["demand_rate"]), 1))
+    rows = [
+        evaluate_system(**system, depot_stock=depot_stock, base_stock=levels)[measure]
+        for depot_stock in range(shape[0])
+    ]
+    return {"table": np.stack(rows, 1)}
+
+
+def base_results(
+    pipelines: list[Law], base_stock: np.ndarray, demand_rate: np.ndarray
+) -> dict[str, Any]:
+    """The per-base measures under single-unit Poisson demand."""
+    rows = []
+    for pipeline, stock, rate in zip(pipelines, base_stock, demand_rate, strict=True):
+        row = stock_measures(pipeline, stock)
+        row["fill_rate"] = row["in_stock_probability"]
+        row["waiting_time"] = row["backorders"] / rate if rate else np.zeros(np.shape(stock))
+        row["pipeline_mean"] = np.full(np.shape(stock), pipeline.mean)
+        row["pipeline_variance"] = np.full(np.shape(stock), pipeline.variance)
+        rows.append(row)
+    return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
+
+
+def as_windows(pipelines: list[Law], laws: dict[str, Law]) -> dict[str, Any]:
+    """Distributions in the form in which both backends hand them over."""
+    windows: dict[str, Any] = {
+        "pipeline_first": np.array([pipeline.first for pipeline in pipelines]),
+        "pipeline_pmf": stack([pipeline.pmf for pipeline in pipelines]),
+    }
+    for name, law in laws.items():
+        windows |= {f"{name}_first": law.first, f"{name}_pmf": law.pmf}
+    return windows
+
+
+def _pipeline(depot_backorders: Law, share: float, local_mean: float, method: str) -> Law:
+    if method == "exact":
+        return thinned(depot_backorders, share).plus(poisson(local_mean))
+    mean = local_mean + share * depot_backorders.mean
+    if method == "metric":
+        return poisson(mean)
+    owed_variance = share * (1 - share) * depot_backorders.mean
+    return fitted(mean, local_mean + owed_variance + share**2 * depot_backorders.variance)
