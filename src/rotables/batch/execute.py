@@ -39,7 +39,7 @@ class _Chunk(NamedTuple):
     layout: tuple[int, int]
     """Tiles, and systems in each."""
     rows: Rows
-    count: int
+    length: int
 
 
 def execute(kernel: BatchKernel, systems: Systems, device: str = "auto") -> Arrays:
@@ -68,7 +68,7 @@ def execute(kernel: BatchKernel, systems: Systems, device: str = "auto") -> Arra
     def run(task: tuple[_Chunk, Any]) -> int:
         chunk, place = task
         outputs.store(chunk.rows, _compute(kernel, systems, chunk, place))
-        return chunk.count
+        return chunk.length
 
     # Taking each group's first chunk early lets the groups compile side by side.
     ordered = [group[0] for group in chunks] + [chunk for group in chunks for chunk in group[1:]]
@@ -108,14 +108,14 @@ def _compute(kernel: BatchKernel, systems: Systems, chunk: _Chunk, device: Any) 
     size = chunk.layout[0] * chunk.layout[1]
     tiles = {}
     for name, values in systems.take(chunk.rows).items():
-        if chunk.count < size:
-            values = values[np.minimum(np.arange(size), chunk.count - 1)]
+        if chunk.length < size:
+            values = values[np.minimum(np.arange(size), chunk.length - 1)]
         tiles[name] = values.reshape(*chunk.layout, *values.shape[1:])
     # These settings belong to the thread, and end with the block.
     with jax.enable_x64(True), jax.default_device(device):
         results = _over_tiles(kernel, chunk.sizes, tiles)
     return {
-        name: np.asarray(values).reshape(size, *values.shape[2:])[: chunk.count]
+        name: np.asarray(values).reshape(size, *values.shape[2:])[: chunk.length]
         for name, values in results.items()
     }
 

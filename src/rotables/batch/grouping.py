@@ -63,7 +63,7 @@ def _merge(sizes: np.ndarray, counts: np.ndarray, cost: Cost) -> tuple[np.ndarra
     alive = np.ones(len(sizes), bool)
 
     def waste(rows: Any) -> np.ndarray:
-        work = counts * cost(sizes.T.astype(float))
+        work = counts * cost(list(sizes.T.astype(float)))
         joined = np.maximum(sizes[rows, None], sizes[None]).astype(float)
         together = (counts[rows, None] + counts) * cost(list(np.moveaxis(joined, -1, 0)))
         allowed = alive & (np.arange(len(sizes)) != np.asarray(rows)[:, None])

@@ -47,7 +47,9 @@ class Systems:
             else:
                 if position is None:
                     position = np.unravel_index(row_numbers(rows, len(self)), self.shape)
-                values = array[tuple(i if n > 1 else 0 for i, n in zip(position, outer, strict=True))]
+                values = array[
+                    tuple(i if n > 1 else 0 for i, n in zip(position, outer, strict=True))
+                ]
             values = values.astype(float, copy=False)
             taken[name] = values if len(values) == count else np.broadcast_to(values, (count, *own))
         return taken

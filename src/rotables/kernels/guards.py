@@ -1,7 +1,7 @@
 """What stands between a caller's transformation and a silently wrong answer."""
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ import numpy as np
 
 from rotables.errors import ParameterError
 
-_Sizes = TypeVar("_Sizes", bound=tuple)
+_Sizes = TypeVar("_Sizes", bound=NamedTuple)
 _Results = TypeVar("_Results")
 
 
@@ -38,7 +38,7 @@ def choose_windows(given: _Sizes | None, needed: _Sizes, helper: str) -> _Sizes:
                 f"pass windows={helper}(...) of the systems you will use",
             )
         return given
-    least = type(needed)(*(int(np.max(size)) for size in needed))
+    least: Any = needed._make(int(np.max(size)) for size in needed)
     if given is not None and any(have < need for have, need in zip(given, least, strict=True)):
         raise ParameterError("windows", f"is {given}; these systems need at least {least}")
     return least if given is None else given

@@ -44,7 +44,9 @@ class Domain:
         extremes = np.array([values.min(), values.max()], float)
         if not self.admits(extremes).all():
             return False
-        return not self.whole or values.dtype.kind != "f" or bool((values == np.floor(values)).all())
+        return (
+            not self.whole or values.dtype.kind != "f" or bool((values == np.floor(values)).all())
+        )
 
     def complaint(self, value: float) -> str:
         """What to say about a value that is not allowed."""
@@ -88,6 +90,8 @@ class Parameter:
     required: bool | Condition = False
     """Under a condition that does not hold, a missing value is taken as zero."""
     unit: Literal["rate", "time"] | None = None
+    zero_at_absent_base: bool = False
+    """Whether this must be zero at a base that only pads a part out to the size of others."""
 
     def check(self, values: np.ndarray) -> None:
         """Refuse the first value that lies outside the domain."""

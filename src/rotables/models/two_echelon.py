@@ -28,8 +28,22 @@ from rotables.models.distributions import from_zero, levels_below
 from rotables.models.results import Floats, Result, measure
 
 PARAMETERS = (
-    Parameter("demand_rate", "Requisitions per unit time", per="base", required=True, unit="rate"),
-    Parameter("base_stock", "One-for-one stock level", STOCK, "base", required=True),
+    Parameter(
+        "demand_rate",
+        "Requisitions per unit time",
+        per="base",
+        required=True,
+        unit="rate",
+        zero_at_absent_base=True,
+    ),
+    Parameter(
+        "base_stock",
+        "One-for-one stock level",
+        STOCK,
+        "base",
+        required=True,
+        zero_at_absent_base=True,
+    ),
     Parameter("base_repair_fraction", "Share repaired at the base", FRACTION, "base", default=0),
     Parameter(
         "base_repair_time",
@@ -38,7 +52,9 @@ PARAMETERS = (
         required=positive("base_repair_fraction"),
         unit="time",
     ),
-    Parameter("ship_time", "Order and ship time from the depot", per="base", default=0, unit="time"),
+    Parameter(
+        "ship_time", "Order and ship time from the depot", per="base", default=0, unit="time"
+    ),
     Parameter("depot_stock", "Highest inventory position of the depot", STOCK, required=True),
     inventory.ORDER_QUANTITY,
     Parameter(

@@ -1,0 +1,25 @@
+"""Run the chosen sections of the benchmark, or all of them."""
+
+import argparse
+import importlib
+import platform
+
+import jax
+
+from rotables.batch.devices import core_count, local_devices
+
+SECTIONS = ("kernel", "memory", "catalogue")
+
+parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
+parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}")
+parser.add_argument("--device", default="auto", choices=("auto", "cpu", "gpu"))
+parser.add_argument("--catalogue", help="a two_echelon table; without it, one is made up")
+options = parser.parse_args()
+if unknown := set(options.sections) - set(SECTIONS):
+    parser.error(f"no section {min(unknown)}; choose from {', '.join(SECTIONS)}")
+
+devices = local_devices(options.device)
+print(f"{platform.machine()}, {core_count()} cores, JAX {jax.__version__}, devices {devices}")
+for section in options.sections or SECTIONS:
+    print(f"\n{section}")
+    importlib.import_module(f"benchmarks.{section}").run(options)

@@ -1,0 +1,1 @@
+"""The verbs of the ``rotables`` command, and their wiring to Hydra."""

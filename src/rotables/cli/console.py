@@ -1,0 +1,52 @@
+"""What a verb shows while it works, and how it hands over its table."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import pyarrow as pa
+
+from rotables.batch.progress import listening
+from rotables.cli.request import Request
+from rotables.models.declaration import STOCK
+from rotables.report.terminal import format_table
+from rotables.tables.write import STANDARD_STREAM, write_tables
+
+_QUIET_SECONDS = 1
+
+
+@contextmanager
+def progress_bar(systems: int) -> Iterator[None]:
+    """Show a bar on a terminal, once the work has taken a second."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from tqdm import tqdm
+
+    bar = tqdm(total=systems, unit=" systems", unit_scale=True, delay=_QUIET_SECONDS, leave=False)
+    with bar, listening(bar.update):
+        yield
+
+
+def say(request: Request, text: str) -> None:
+    """Print for the user, keeping clear of a table on standard output."""
+    stream = sys.stderr if request["output"] == STANDARD_STREAM else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), file=stream)
+
+
+def deliver(request: Request, table: pa.Table, shown: Sequence[str]) -> None:
+    """Write the table to the output, or else show its chief columns."""
+    if request["output"] is None:
+        say(request, format_table(table.select(terminal_columns(request, table, shown))))
+        return
+    write_tables(request["output"], table.schema, [table])
+    if request["output"] != STANDARD_STREAM:
+        say(request, f"Wrote {len(table):,} rows to {request['output']}")
+
+
+def terminal_columns(request: Request, table: pa.Table, shown: Sequence[str]) -> list[str]:
+    """The columns that say what a row is, then those in ``shown``."""
+    stocks = [p.name for p in request.model.parameters if p.domain is STOCK]
+    wanted = dict.fromkeys(["scenario", "part", "base", *sorted(stocks, reverse=True), *shown])
+    return [name for name in wanted if name in table.column_names]

@@ -1,0 +1,60 @@
+"""``rotables evaluate``: a model's results for every row of a catalogue."""
+
+import pyarrow as pa
+
+from rotables.cli.console import deliver, progress_bar, say
+from rotables.cli.paths import check_outputs
+from rotables.cli.request import Request
+from rotables.errors import InputError
+from rotables.report.terminal import format_summary
+from rotables.tables.catalogue import Catalogue
+from rotables.tables.evaluation import output_table, result_columns
+from rotables.tables.scenarios import Scenarios, check_scenarios
+
+
+def run(request: Request) -> None:
+    """Evaluate one catalogue, hand over the table, and sum it up."""
+    check_outputs(request)
+    catalogue, scenarios = request.catalogue(), request.scenarios()
+    check(request, catalogue, scenarios)
+    with progress_bar(passes(request) * (int(catalogue.part_of_row.max()) + 1)):
+        table = rows(request, catalogue, scenarios)
+    deliver(request, table, shown(request))
+    if request.model.has_bases and "scenario" not in table.column_names:
+        say(request, "\n" + format_summary(table, request["compare"]))
+
+
+def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
+    """Refuse all that ``rows`` would refuse."""
+    methods = [c for o in request.model.options if o.name == "method" for c in o.choices]
+    if request["compare"] not in (None, *methods):
+        allowed = (
+            f"it must be one of {', '.join(methods)}" if methods else "the model has one method"
+        )
+        raise InputError(f"compare is {request['compare']!r}; {allowed}")
+    check_scenarios(catalogue, scenarios)
+
+
+def passes(request: Request) -> int:
+    """How many times ``rows`` goes through the systems."""
+    return 2 if request["compare"] else 1
+
+
+def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Table:
+    """The output table of these scenarios."""
+    model, method = request.model, request["compare"]
+    results = result_columns(catalogue, scenarios, model.function, **request.execution)
+    if method:
+        other = result_columns(
+            catalogue, scenarios, model.function, method=method, **request.execution
+        )
+        results |= {f"{method}_{name}": other[name] for name in model.headline}
+    return output_table(catalogue, scenarios, results)
+
+
+def shown(request: Request) -> list[str]:
+    """The result columns for a terminal."""
+    headline, method = request.model.headline, request["compare"]
+    if method:
+        return [column for name in headline[:2] for column in (name, f"{method}_{name}")]
+    return [*headline, "cost"]

@@ -1,0 +1,71 @@
+"""Help text, made from the declarations of verbs and models."""
+
+from collections.abc import Mapping
+
+from rotables.cli.verbs import VERBS, Verb
+from rotables.models.declaration import Condition, Model, Parameter, show
+from rotables.models.registry import MODELS
+from rotables.tables.planning_columns import table_parameters
+
+
+def main_help() -> str:
+    """What the command does, and its verbs."""
+    verbs = {verb.name: verb.summary for verb in VERBS.values()}
+    return "\n\n".join(
+        [
+            "Rotables: exact inventory models for repairable spare parts.",
+            "Usage: rotables <verb> [key=value ...]",
+            _section("Verbs", verbs),
+            _section(
+                "Models, chosen with model=<name>", {m.name: m.summary for m in MODELS.values()}
+            ),
+            "Start with `rotables evaluate`, which runs an example.\n"
+            "`rotables <verb> --help` lists the keys and the table's columns.",
+        ]
+    )
+
+
+def verb_help(verb: Verb, model: Model) -> str:
+    """A verb's keys, and those of one model."""
+    keys = {}
+    for setting in verb.settings:
+        default = "" if setting.default is None else f" [{str(setting.default).lower()}]"
+        choices = f": {setting.allowed}" if setting.allowed.startswith("one of") else ""
+        keys[f"{setting.name}="] = setting.help + choices + default
+    keys["model="] = f"One of {', '.join(MODELS)}"
+    keys["model.<name>="] = "Set a parameter or an option for every part"
+    keys["scale.<name>="] = "Multiply a parameter's column"
+    parameters = {p.name: p.help + _remarks(p) for p in table_parameters(model)}
+    options = {
+        option.name: f"{option.help}: {', '.join(map(str, option.choices))}"
+        for option in model.options
+    }
+    rows = "part and base, named in the columns part and base" if model.has_bases else "system"
+    sections = [
+        f"{verb.summary}.",
+        f"Usage: rotables {verb.name} [key=value ...]",
+        _section("Keys", keys),
+        _section(f"Parameters of {model.name}. A table has one row per {rows}", parameters),
+        _section(f"Options of {model.name}; the first choice is the default", options),
+        "Examples:\n" + "\n".join(f"  rotables {verb.name} {line}" for line in verb.examples),
+        "Add model=<name> to see another model's parameters, or --hydra-help for Hydra's flags.",
+    ]
+    return "\n\n".join(filter(None, sections))
+
+
+def _remarks(parameter: Parameter) -> str:
+    remarks = ["per base"] if parameter.per == "base" else []
+    if isinstance(parameter.required, Condition):
+        remarks.append(f"required when {parameter.required}")
+    elif parameter.required:
+        remarks.append("required")
+    elif parameter.default is not None:
+        remarks.append(f"default {show(parameter.default)}")
+    return f" ({'; '.join(remarks)})" if remarks else ""
+
+
+def _section(title: str, entries: Mapping[str, str]) -> str:
+    if not entries:
+        return ""
+    width = max(map(len, entries))
+    return f"{title}:\n" + "\n".join(f"  {k.ljust(width)}  {v}" for k, v in entries.items())

@@ -1,0 +1,58 @@
+"""Prepare what the user typed for Hydra's parsers."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from hydra.core.override_parser.types import Quote, QuotedString
+
+from rotables.cli.verbs import Verb
+
+_FLAGS_WITH_A_VALUE = {
+    *("--cfg", "-c", "--package", "-p", "--config-path", "-cp", "--config-name", "-cn"),
+    *("--config-dir", "-cd", "--info", "-i", "--experimental-rerun"),
+}
+
+
+class CommandLine(NamedTuple):
+    """Hydra's flags and its overrides, which it cannot take mixed."""
+
+    flags: list[str]
+    overrides: list[str]
+
+
+def split_arguments(verb: Verb, arguments: Sequence[str]) -> CommandLine:
+    """Separate flags from overrides, and quote the paths."""
+    flags: list[str] = []
+    overrides = []
+    for before, argument in zip(["", *arguments], arguments, strict=False):
+        if argument.startswith("-") or before in _FLAGS_WITH_A_VALUE:
+            flags.append(argument)
+        else:
+            overrides.append(argument)
+    sweeping = bool({"-m", "--multirun"} & set(flags))
+    return CommandLine(flags, [_quote_path(verb, override, sweeping) for override in overrides])
+
+
+def _quote_path(verb: Verb, override: str, sweeping: bool) -> str:
+    """Keep Hydra's grammar away from a path, which may hold any character."""
+    key, equals, value = override.partition("=")
+    roles = {setting.name: setting.path for setting in verb.settings}
+    role = roles.get(key.lstrip("+"))
+    already_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+    if not (equals and role) or already_quoted or value == "null":
+        return override
+    several = sweeping and role == "read" and not _exists(value)
+    return f"{key}={','.join(map(quoted, value.split(',') if several else [value]))}"
+
+
+def _exists(path: str) -> bool:
+    try:
+        return Path(path).expanduser().exists()
+    except OSError:
+        return False
+
+
+def quoted(text: str) -> str:
+    """Text that Hydra and OmegaConf will both take literally."""
+    return QuotedString(text.replace("${", r"\${"), Quote.single).with_quotes()

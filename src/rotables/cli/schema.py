@@ -1,0 +1,45 @@
+"""Tell Hydra which keys exist, from the declarations of verbs and models."""
+
+from pathlib import Path
+from typing import Any
+
+from hydra.core.config_store import ConfigStore
+
+from rotables.cli.verbs import VERBS, Verb
+from rotables.models.declaration import Model
+from rotables.models.registry import MODELS
+from rotables.tables.planning_columns import table_parameters
+
+
+def config_folder() -> Path:
+    """The wheel's copy of ``conf``, or else the checkout's."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
+
+
+def register_schemas() -> None:
+    """Make ``schema/<verb>`` and ``schema/<model>`` available to the configs."""
+    store = ConfigStore.instance()
+    for verb in VERBS.values():
+        store.store(verb.name, verb_schema(verb), "schema", "_global_")
+    for model in MODELS.values():
+        store.store(model.name, model_schema(model), "schema", "_global_")
+
+
+def verb_schema(verb: Verb) -> dict[str, Any]:
+    """A verb's keys, with their defaults."""
+    return {setting.name: setting.default for setting in verb.settings}
+
+
+def model_schema(model: Model) -> dict[str, Any]:
+    """A model's keys. All start as None, so that what the user set can be told apart."""
+    parameters = dict.fromkeys(parameter.name for parameter in table_parameters(model))
+    options = dict.fromkeys(option.name for option in model.options)
+    return {"model": {"name": model.name, **parameters, **options}, "scale": parameters}
+
+
+def known_keys(verb: Verb, *models: Model) -> list[str]:
+    """Every dotted key of a verb and some models."""
+    schemas = [model_schema(model).items() for model in models]
+    dotted = [f"{group}.{key}" for schema in schemas for group, keys in schema for key in keys]
+    return [*verb_schema(verb), *dotted]

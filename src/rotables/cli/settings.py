@@ -1,0 +1,64 @@
+"""The keys that a verb takes, apart from the model's own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from rotables.errors import InputError
+from rotables.models.declaration import BACKEND, DEVICE, Domain, Option
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A top-level config key. None is always allowed where it is the default."""
+
+    name: str
+    help: str
+    default: Any
+    allowed: str
+    admits: Callable[[Any], bool]
+    path: Literal["read", "written"] | None = None
+
+    def check(self, value: Any) -> None:
+        """Refuse a value that is not allowed."""
+        if not (value is None and self.default is None) and not self.admits(value):
+            raise InputError(f"{self.name} is {value!r}; it must be {self.allowed}")
+
+
+def text(name: str, help: str, path: Literal["read", "written"] | None = None) -> Setting:
+    """A key that holds a name or a path."""
+    allowed = "a path" if path else "a name"
+    return Setting(name, help, None, allowed, lambda v: isinstance(v, str) and v != "", path)
+
+
+def flag(name: str, help: str) -> Setting:
+    """A key that is off unless set to true."""
+    return Setting(name, help, False, "true or false", lambda value: isinstance(value, bool))
+
+
+def number(name: str, help: str, domain: Domain, default: float | None = None) -> Setting:
+    """A key that holds one number."""
+
+    def admits(value: Any) -> bool:
+        return is_number(value) and bool(domain.admits(float(value)))
+
+    return Setting(name, help, default, str(domain), admits)
+
+
+def choice(option: Option) -> Setting:
+    """A key that holds one of an option's choices."""
+    allowed = "one of " + ", ".join(map(str, option.choices))
+    return Setting(option.name, option.help, option.default, allowed, option.choices.__contains__)
+
+
+def is_number(value: Any) -> bool:
+    """Whether a config value is a number. True and false are not."""
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+COMMON = (
+    text("input", "Catalogue to read; without it, the model's example", "read"),
+    text("output", "File to write, or - for CSV on standard output", "written"),
+    choice(BACKEND),
+    choice(DEVICE),
+)

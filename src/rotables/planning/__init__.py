@@ -1,0 +1,1 @@
+"""Judge and choose the stock of a whole catalogue."""

@@ -1,0 +1,56 @@
+"""Write a file so that it appears whole or not at all."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from rotables.errors import InputError
+
+
+def check_writable(key: str, path: str) -> None:
+    """Refuse, before any work, a path that could not be written afterwards."""
+    target = _target(path)
+    try:
+        if target.is_dir():
+            raise InputError(f"{key}={path} is a folder; it must name a file")
+        if not target.parent.is_dir():
+            raise InputError(f"{key}={path} cannot be written: there is no folder {target.parent}")
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise InputError(f"{key}={path} cannot be written: it is read-only or not a file")
+        probe = _beside(target)
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"{key}={path} cannot be written: {error.strerror}") from None
+
+
+@contextmanager
+def replacing(path: str | Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of ``path`` only if the block ends without an error."""
+    target = _target(path)
+    temporary = _beside(target)
+    try:
+        with temporary.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _target(path: str | Path) -> Path:
+    """Follow links, so that it is the linked file that gets replaced."""
+    return Path(os.path.realpath(Path(path).expanduser()))
+
+
+def _beside(target: Path) -> Path:
+    return target.with_name(f".rotables-{secrets.token_hex(6)}.tmp")

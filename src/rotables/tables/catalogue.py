@@ -1,0 +1,181 @@
+"""A checked table of parts, ready to be turned into a model's arguments."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rotables.errors import suggestion
+from rotables.models.declaration import Model, Option, Parameter, show
+from rotables.tables.keys import first_rows, group_codes, label_codes, member_rows
+from rotables.tables.numbers import read_numbers
+from rotables.tables.planning_columns import FLEET_SIZE, table_parameters
+from rotables.tables.sheet import Faults, Sheet
+
+
+class Block(NamedTuple):
+    """Parts that one call of the model can evaluate."""
+
+    rows: np.ndarray
+    """The row of each [part, base], or −1 where a part has fewer bases than the others."""
+    options: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """One row per part and base, or per system if the model has no bases."""
+
+    model: Model
+    sheet: Sheet
+    part_of_row: np.ndarray
+    values: Mapping[str, np.ndarray]
+    """Each parameter column, with a part's own values on all its rows. NaN is an empty cell."""
+    blocks: tuple[Block, ...]
+
+    def __len__(self) -> int:
+        return len(self.part_of_row)
+
+
+def catalogue_of(
+    sheet: Sheet, model: Model, options: Mapping[str, Any], replaced: Collection[str] = ()
+) -> Catalogue:
+    """Check a sheet against a model.
+
+    ``options`` are those that the user chose. The ``replaced`` columns will get their values
+    from elsewhere, so they may be missing and their cells are not read.
+    """
+    faults, headers = Faults(sheet), sheet.table.column_names
+    parameters = [p for p in table_parameters(model) if p.name not in replaced]
+    _check_headers(faults, model, parameters)
+    faults.raise_any()
+
+    part_of_row, base_of_row = _identify(faults, model)
+    values = {}
+    for parameter in parameters:
+        if parameter.name not in headers:
+            continue
+        column = read_numbers(faults, parameter)
+        if parameter.per == "system":
+            column = _spread(faults, parameter.name, column, part_of_row, "part")
+        elif parameter is FLEET_SIZE:
+            column = _spread(faults, parameter.name, column, base_of_row, "base")
+        values[parameter.name] = column
+    choices = {
+        option: _spread(faults, option.name, _read_choices(faults, option), part_of_row, "part")
+        for option in model.options
+        if option.name in headers and option.name not in options
+    }
+    faults.raise_any()
+    for parameter in parameters:
+        if parameter.required is True:
+            rows = np.flatnonzero(np.isnan(values[parameter.name]))
+            faults.add(
+                rows, parameter.name, (f"empty; it must be {parameter.domain}" for _ in rows)
+            )
+    faults.raise_any()
+    blocks = _blocks(model, part_of_row, values, choices, options)
+    return Catalogue(model, sheet, part_of_row, values, blocks)
+
+
+def _check_headers(faults: Faults, model: Model, parameters: list[Parameter]) -> None:
+    headers = faults.sheet.table.column_names
+    for name in sorted({name for name in headers if headers.count(name) > 1}):
+        faults.add_general(f"column {name} appears more than once")
+    keys = ["part", "base"] if model.has_bases else []
+    strangers = set(headers) - {parameter.name for parameter in table_parameters(model)}
+    for name in keys + [parameter.name for parameter in parameters if parameter.required is True]:
+        if name not in headers:
+            remedy = "Add it" if name in keys else f"Add it, or set model.{name}=<value>"
+            faults.add_general(f"column {name} is missing. {remedy}.{suggestion(name, strangers)}")
+    if not len(faults.sheet.table):
+        faults.add_general("there are no rows under the header")
+
+
+def _identify(faults: Faults, model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Number each row's part and base. A sweep's copies of one count as different."""
+    table = faults.sheet.table
+    codes = {}
+    for name in ("scenario", "part", "base"):
+        if name in table.column_names:
+            labels = table[name].cast(pa.string()).fill_null("")
+            codes[name] = label_codes(labels)
+            if model.has_bases and name != "scenario":
+                rows = np.flatnonzero(pc.equal(labels, "").to_numpy())
+                faults.add(rows, name, (f"empty; every row needs a {name}" for _ in rows))
+    every_row = np.arange(len(table))
+    if "part" in codes:
+        key = group_codes(list(codes.values()))
+        first = first_rows(key)[key]
+        rows = np.flatnonzero(first != every_row)
+        named = [name for name in ("part", "base") if name in codes]
+        problems = (
+            " and ".join(f"{name} {table[name][row]}" for name in named)
+            + f" is a duplicate of {faults.sheet.place(first[row])}"
+            for row in rows
+        )
+        faults.add(rows, None, problems)
+    if not model.has_bases:
+        return every_row, every_row
+    scenario = [codes["scenario"]] if "scenario" in codes else []
+    return group_codes([*scenario, codes["part"]]), group_codes([*scenario, codes["base"]])
+
+
+def _spread(
+    faults: Faults, name: str, column: np.ndarray, groups: np.ndarray, group: str
+) -> np.ndarray:
+    """Copy each group's value to all its rows, and note the rows that give another."""
+    given = ~np.isnan(column)
+    source = first_rows(groups, given)[groups]
+    spread = np.append(column, np.nan)[source]
+    rows, table = np.flatnonzero(given & (column != spread)), faults.sheet.table
+
+    def cell(row: Any) -> str:
+        value = table[name][row].as_py()
+        return show(value) if isinstance(value, float) else str(value).strip()
+
+    problems = (
+        f"{cell(row)} conflicts with {cell(source[row])} in {faults.sheet.place(source[row])}; "
+        f"{group} {table[group][row]} can have only one {name}"
+        for row in rows
+    )
+    faults.add(rows, name, problems)
+    return spread
+
+
+def _read_choices(faults: Faults, option: Option) -> np.ndarray:
+    """Each row's index among the option's choices, or NaN for an empty cell."""
+    cells = faults.sheet.table[option.name].cast(pa.string()).fill_null("")
+    words = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
+    allowed = [str(choice) for choice in option.choices]
+    index = pc.index_in(words, pa.array([word.lower() for word in allowed]))
+    rows = np.flatnonzero(pc.and_(index.is_null(), pc.not_equal(words, "")).to_numpy())
+    problems = (f"{cells[row].as_py()!r} is not one of {', '.join(allowed)}" for row in rows)
+    faults.add(rows, option.name, problems)
+    return index.cast(pa.float64()).to_numpy()
+
+
+def _blocks(
+    model: Model,
+    part_of_row: np.ndarray,
+    values: Mapping[str, np.ndarray],
+    choices: Mapping[Option, np.ndarray],
+    options: Mapping[str, Any],
+) -> tuple[Block, ...]:
+    """Group parts by their options, the optional values they have, and how many bases."""
+    first = first_rows(part_of_row)
+    chosen = {option: np.nan_to_num(index[first]).astype(int) for option, index in choices.items()}
+    traits = [np.ceil(np.log2(np.maximum(np.bincount(part_of_row), 8))).astype(int)]
+    traits += chosen.values()
+    for parameter in model.parameters:
+        if parameter.name in values and parameter.default is None and not parameter.required:
+            traits.append(np.isnan(values[parameter.name][first]).astype(int))
+    kinds = group_codes(traits)
+    blocks = []
+    for kind in np.unique(kinds):
+        parts = np.flatnonzero(kinds == kind)
+        own = {option.name: option.choices[index[parts[0]]] for option, index in chosen.items()}
+        blocks.append(Block(member_rows(part_of_row, parts), {**options, **own}))
+    return tuple(blocks)

@@ -1,0 +1,102 @@
+"""Run a model over a catalogue, and put its results beside the input's columns."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from rotables.models.declaration import Model, Parameter
+from rotables.models.results import Result, as_column, field_axes, present_fields
+from rotables.tables.catalogue import Catalogue
+from rotables.tables.planning_columns import table_parameters
+from rotables.tables.scenarios import Scenarios, block_arguments, column_values, naming_rows
+
+Columns = dict[str, np.ndarray]
+"""Results at [scenario, row], with a further axis for a distribution. NaN is no value."""
+
+
+def result_columns(
+    catalogue: Catalogue,
+    scenarios: Scenarios,
+    function: Callable[..., Result],
+    **keywords: Any,
+) -> Columns:
+    """Call the function on each block of parts, and lay its results out by row."""
+    columns: Columns = {}
+    for block in catalogue.blocks:
+        with naming_rows(catalogue, block):
+            result = function(**block_arguments(catalogue, scenarios, block) | keywords)
+        part, base = np.nonzero(block.rows >= 0)
+        axes = field_axes(type(result))
+        for name, values in present_fields(result).items():
+            values = values[:, part, base] if axes[name].per_base else values[:, part]
+            column = columns.get(name)
+            if column is None:
+                column = np.full((scenarios.count, len(catalogue), *values.shape[2:]), np.nan)
+            if axes[name].listed:
+                length = max(column.shape[-1], values.shape[-1])
+                column, values = _lengthen(name, column, length), _lengthen(name, values, length)
+            column[:, block.rows[part, base]] = values
+            columns[name] = column
+    return columns
+
+
+def _lengthen(name: str, values: np.ndarray, length: int) -> np.ndarray:
+    """Continue a distribution with zeros, or its levels downwards."""
+    if length == values.shape[-1]:
+        return values
+    if name.endswith("_levels"):
+        return values[..., :1] - np.arange(length)
+    return np.pad(values, [(0, 0), (0, 0), (0, length - values.shape[-1])])
+
+
+def output_table(catalogue: Catalogue, scenarios: Scenarios, results: Columns) -> pa.Table:
+    """The input's rows for each scenario, with the values that were used, then the results."""
+    table, shape = catalogue.sheet.table, (scenarios.count, len(catalogue))
+    stale = _earlier_results(catalogue.model, table.column_names)
+    # None holds a column's place until its numbers are known.
+    columns: dict[str, Any] = {name: None for name in table.column_names if name not in stale}
+    for parameter in table_parameters(catalogue.model):
+        if (values := column_values(catalogue, scenarios, parameter)) is not None:
+            columns[parameter.name] = _parameter_column(parameter, values, shape)
+    for name, choice in _options_by_row(catalogue, table.column_names).items():
+        columns[name] = pa.array(np.tile(choice, scenarios.count))
+    rows = np.tile(np.arange(len(catalogue)), scenarios.count)
+    for name, column in columns.items():
+        if column is None:
+            columns[name] = table[name] if scenarios.count == 1 else table[name].take(rows)
+    for name, values in results.items():
+        flat = values.reshape(-1, *values.shape[2:])
+        columns[name] = as_column(flat) if flat.ndim > 1 else pa.array(flat, from_pandas=True)
+    return pa.table(columns)
+
+
+def _parameter_column(parameter: Parameter, values: np.ndarray, shape: tuple[int, int]) -> pa.Array:
+    flat = np.broadcast_to(values, shape).ravel()
+    column = pa.array(flat, mask=~np.isfinite(flat))
+    return column.cast(pa.int64()) if parameter.domain.whole else column
+
+
+def _options_by_row(catalogue: Catalogue, headers: Collection[str]) -> Mapping[str, np.ndarray]:
+    """The choices that were used, for the options that have a column."""
+    block_of_row = np.empty(len(catalogue), int)
+    for number, block in enumerate(catalogue.blocks):
+        block_of_row[block.rows[block.rows >= 0]] = number
+    return {
+        option.name: np.array([block.options[option.name] for block in catalogue.blocks])[
+            block_of_row
+        ]
+        for option in catalogue.model.options
+        if option.name in headers
+    }
+
+
+def _earlier_results(model: Model, headers: Collection[str]) -> set[str]:
+    """Columns that an earlier run wrote, which would no longer match the new results."""
+    results = set(field_axes(model.result))
+    methods = [c for option in model.options if option.name == "method" for c in option.choices]
+    compared = {f"{method}_{name}" for method in methods for name in model.headline}
+    stale = (results | compared) & set(headers)
+    # Alone, a column such as "cost" or "on_hand" is more likely the planner's own than ours.
+    return stale if model.headline[0] in stale else set()

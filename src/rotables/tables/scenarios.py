@@ -1,0 +1,142 @@
+"""What-if changes to a catalogue, and the model arguments that result."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rotables.errors import InputError, ParameterError
+from rotables.models.arguments import checked_systems
+from rotables.models.declaration import Condition, Parameter, first_index
+from rotables.tables.catalogue import Block, Catalogue
+from rotables.tables.planning_columns import table_parameters
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """Copies of a catalogue, each with some columns replaced or multiplied."""
+
+    count: int = 1
+    replace: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """By parameter, one value for each scenario or one for all."""
+    scale: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def changes(self, name: str) -> bool:
+        """Whether this parameter's column is replaced or multiplied."""
+        return name in self.replace or name in self.scale
+
+
+def column_values(
+    catalogue: Catalogue, scenarios: Scenarios, parameter: Parameter
+) -> np.ndarray | None:
+    """The parameter at [scenario, row], either axis of which may have length 1.
+
+    NaN marks an empty cell without a default, and None a parameter that is absent altogether.
+    """
+    name = parameter.name
+    if name in scenarios.replace:
+        values = scenarios.replace[name][:, None]
+    elif name in catalogue.values:
+        values = catalogue.values[name][None]
+        if parameter.default is not None:
+            values = np.where(np.isnan(values), parameter.default, values)
+    elif name in scenarios.scale:
+        raise InputError(
+            f"scale.{name} has nothing to multiply: {catalogue.sheet.name} has no column {name}. "
+            f"Set a value with model.{name}="
+        )
+    else:
+        return None
+    return _scaled(catalogue, parameter, values, scenarios) if name in scenarios.scale else values
+
+
+def _scaled(
+    catalogue: Catalogue, parameter: Parameter, values: np.ndarray, scenarios: Scenarios
+) -> np.ndarray:
+    factors = scenarios.scale[parameter.name][:, None]
+    with np.errstate(over="ignore"):
+        scaled = values * factors
+    if parameter.domain.whole:
+        # 1.1 × 10 is a whole number, though not quite in binary.
+        scaled = np.where(np.isclose(scaled, scaled.round(), 1e-12, 0), scaled.round(), scaled)
+    bad = ~np.isnan(scaled) & ~parameter.domain.admits(scaled)
+    if bad.any():
+        index = first_index(bad)
+        factor = np.broadcast_to(factors, bad.shape)[index]
+        problem = f"after scale.{parameter.name}={factor:g} it "
+        raise catalogue.sheet.error(
+            index[1], parameter.name, problem + parameter.domain.complaint(scaled[index])
+        )
+    return scaled
+
+
+def block_arguments(catalogue: Catalogue, scenarios: Scenarios, block: Block) -> dict[str, Any]:
+    """Keywords for the model's function, with the axes [scenario, part] and perhaps [base]."""
+    rows = np.where(block.rows < 0, block.rows[:, :1], block.rows)
+    parameters = {parameter.name: parameter for parameter in catalogue.model.parameters}
+    arguments: dict[str, Any] = {}
+    for name, parameter in parameters.items():
+        values = column_values(catalogue, scenarios, parameter)
+        if values is not None:
+            own_rows = rows if parameter.per == "base" else rows[:, :1]
+            values = np.broadcast_to(values, (len(values), len(catalogue)))[:, own_rows]
+            if parameter.zero_at_absent_base:
+                values = np.where(block.rows < 0, 0.0, values)
+            arguments[name] = values
+    for parameter in parameters.values():
+        if isinstance(parameter.required, Condition):
+            _check_needed(catalogue, parameter, parameter.required, arguments, rows)
+    for name, values in list(arguments.items()):
+        if np.isnan(values).all() and not parameters[name].required:
+            del arguments[name]
+        else:
+            values = np.where(np.isnan(values), 0.0, values)
+            arguments[name] = values if parameters[name].per == "base" else values[:, :, 0]
+    return arguments | dict(block.options)
+
+
+def _check_needed(
+    catalogue: Catalogue,
+    parameter: Parameter,
+    condition: Condition,
+    arguments: Mapping[str, np.ndarray],
+    rows: np.ndarray,
+) -> None:
+    (other,) = (p for p in catalogue.model.parameters if p.name == condition.parameter)
+    absent = np.full((1, 1, 1), np.nan)
+    subject = arguments.get(other.name, absent if other.default is None else other.default)
+    lacking = np.isnan(arguments.get(parameter.name, absent)) & condition.holds(np.array(subject))
+    if lacking.any():
+        cell = "empty" if parameter.name in arguments else "the column is missing"
+        raise catalogue.sheet.error(
+            rows[first_index(lacking)[1:]],
+            parameter.name,
+            f"{cell}, but a value is required when {condition}",
+        )
+
+
+def check_scenarios(catalogue: Catalogue, scenarios: Scenarios) -> None:
+    """Refuse whatever the model would refuse, without computing anything."""
+    for parameter in table_parameters(catalogue.model):
+        if parameter.name in scenarios.scale:
+            column_values(catalogue, scenarios, parameter)
+    for block in catalogue.blocks:
+        with naming_rows(catalogue, block):
+            checked_systems(catalogue.model, block_arguments(catalogue, scenarios, block))
+
+
+@contextmanager
+def naming_rows(catalogue: Catalogue, block: Block) -> Iterator[None]:
+    """Reword a model's refusal of an array index as the refusal of a row."""
+    try:
+        yield
+    except ParameterError as error:
+        if len(error.index) < 2:
+            raise
+        part, base = (*error.index[1:], 0)[:2]
+        row = block.rows[part, base] if base < block.rows.shape[1] else -1
+        raise catalogue.sheet.error(
+            block.rows[part, 0] if row < 0 else row, error.parameter, f"it {error.problem}"
+        ) from None

@@ -1,0 +1,60 @@
+import os
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# One fresh cache of compiled kernels serves all workers and all commands that the tests start.
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    _CACHE = tempfile.TemporaryDirectory(prefix="rotables-tests-")
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _CACHE.name)
+os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capfd):
+    """Run the command in this process, in an empty folder."""
+    from rotables.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, fails=False):
+        capfd.readouterr()
+        outcome = Outcome(main([str(argument) for argument in arguments]), *capfd.readouterr())
+        assert bool(outcome.status) == fails, outcome.err
+        assert "Traceback" not in outcome.err
+        return outcome
+
+    return run
+
+
+@pytest.fixture
+def parts(cli):
+    """A small catalogue in the command's folder. Its parts have different bases."""
+    path = Path("parts.csv")
+    path.write_text((Path(__file__).parent / "cases" / "parts.csv").read_text("utf-8"), "utf-8")
+    return path
+
+
+@pytest.fixture(params=["jax", "numpy"])
+def backend(request):
+    return request.param
