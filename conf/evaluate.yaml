@@ -4,3 +4,4 @@ defaults:
   - common
   - model: two_echelon
   - _self_
+  - sweep: null

@@ -15,6 +15,7 @@ find_python() {
 }
 
 prepare() {
+    set -- "$1${ROTABLES_EXTRAS:+,$ROTABLES_EXTRAS}"
     stamp="$venv/installed-$1"
     wanted="$root $(cksum < "$root/pyproject.toml")"
     [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && return

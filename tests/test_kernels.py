@@ -14,7 +14,7 @@ from test_two_echelon import EDGES
 
 WHOLE = ("depot_stock", "base_stock", "order_quantity")
 DEFAULTS = {"order_quantity": 1, "condemnation_fraction": 0, "procurement_lead_time": 0}
-WINDOWS = kernels.Windows(depot=128, backorders=128, local=320, levels=4, large=0, lots=1)
+WINDOWS = kernels.Windows(depot=128, backorders=128, local=1024, levels=4, large=0, lots=1)
 
 
 @pytest.fixture(autouse=True)

@@ -162,7 +162,7 @@ def test_results_are_immutable_and_readable():
         result.backorders = None
     with pytest.raises(ValueError, match="read-only"):
         result.backorders[0] = 0
-    assert "depot_backorders=[1.79558 , 1.266029]" in repr(result)
+    assert "depot_in_repair=[10.91188, 10.91188]" in repr(result)
     table = result.to_table()
     assert table["system"].to_pylist() == [0] * 5 + [1] * 5
     assert table["base"].to_pylist() == [0, 1, 2, 3, 4] * 2

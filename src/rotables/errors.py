@@ -1,4 +1,4 @@
-"""The error that every refusal of bad input raises."""
+"""The errors that Rotables raises on purpose."""
 
 import difflib
 from collections.abc import Iterable
@@ -18,6 +18,10 @@ class ParameterError(InputError):
     def __str__(self) -> str:
         place = f"[{', '.join(map(str, self.index))}]" if self.index else ""
         return f"{self.parameter}{place} {self.problem}"
+
+
+class JobError(RuntimeError):
+    """A job of a sweep failed."""
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

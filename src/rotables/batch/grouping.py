@@ -5,7 +5,9 @@ up a ladder, and groups are merged for as long as the padding costs next to noth
 stays in a group of its own, because padding the others up to it would not be cheap.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +18,10 @@ Cost = Callable[[Sequence[Any]], Any]
 # 0, 1, 2, 3, 4, 6, 8, 12, …: never more than half as much again.
 _LADDER = np.unique([0, *(step << shift for shift in range(30) for step in (1, 3))])
 _RUNG_OF_SMALL = np.searchsorted(_LADDER, np.arange(4097))
-_MERGE_BUDGET = 6e6
-_COARSE_BUDGET = 3e6
 _MOST_GROUPS = 12
+# Nanoseconds of padding that are worth spending to save a compilation.
+_BUDGET = ContextVar("padding_budget", default=6e6)
+_SHORT_RUN_BUDGET = 5e8
 
 
 class Group(NamedTuple):
@@ -26,6 +29,19 @@ class Group(NamedTuple):
 
     sizes: tuple[int, ...]
     rows: np.ndarray | range
+
+
+@contextmanager
+def used_for(calls: int) -> Iterator[None]:
+    """Pad more freely, because the compiled kernels will serve only this many calls.
+
+    Even from the disk cache, loading a kernel takes a third of a second.
+    """
+    token = _BUDGET.set(max(_BUDGET.get(), _SHORT_RUN_BUDGET / calls**0.5))
+    try:
+        yield
+    finally:
+        _BUDGET.reset(token)
 
 
 def size_codes(needed: Sequence[np.ndarray]) -> np.ndarray:
@@ -72,7 +88,7 @@ def _merge(sizes: np.ndarray, counts: np.ndarray, cost: Cost) -> tuple[np.ndarra
     wastes = waste(np.arange(len(sizes)))
     for remaining in range(len(sizes), 1, -1):
         keep, drop = np.unravel_index(wastes.argmin(), wastes.shape)
-        if wastes[keep, drop] > _MERGE_BUDGET and remaining <= _MOST_GROUPS:
+        if wastes[keep, drop] > _BUDGET.get() and remaining <= _MOST_GROUPS:
             break
         sizes[keep] = np.maximum(sizes[keep], sizes[drop])
         counts[keep] += counts[drop]
@@ -88,6 +104,6 @@ def _coarsen(sizes: np.ndarray, count: int, common: Sequence[int], cost: Cost) -
         ratio = np.maximum(sizes, 1) / np.maximum(common, 1)
         factor = base ** np.maximum(np.ceil(np.log2(ratio) / np.log2(base)), 0)
         coarse = np.where(sizes > common, factor * np.maximum(common, 1), common)
-        if count * (cost(list(coarse)) - cost(list(sizes.astype(float)))) <= _COARSE_BUDGET:
+        if count * (cost(list(coarse)) - cost(list(sizes.astype(float)))) <= _BUDGET.get() / 2:
             return tuple(int(size) for size in coarse)
     return tuple(int(size) for size in sizes)

@@ -1,22 +1,23 @@
-"""Run a verb as a Hydra app."""
+"""Run a verb as a Hydra app, once or as a sweep."""
 
 import functools
-import os
 import re
-import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TextIO, cast
 
-import hydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from rotables.cli.overrides import CommandLine, split_arguments
+from rotables.batch.grouping import used_for
+from rotables.cli.hydra_calls import run_hydra
+from rotables.cli.overrides import MULTIRUN_FLAGS, CommandLine, split_arguments
+from rotables.cli.paths import check_outputs
 from rotables.cli.request import request_of
-from rotables.cli.schema import config_folder, known_keys, register_schemas
+from rotables.cli.schema import known_keys, register_schemas
 from rotables.cli.verbs import Verb
 from rotables.errors import InputError, suggestion
 from rotables.models.registry import MODELS
@@ -27,37 +28,26 @@ def run_verb(verb: Verb, arguments: Sequence[str]) -> None:
     register_schemas()
     command = split_arguments(verb, arguments)
     with _short_errors(verb):
-        _run_hydra(verb, command, functools.partial(_run_once, verb))
+        if command.only_asks:
+            flags = [flag for flag in command.flags if flag not in MULTIRUN_FLAGS]
+            run_hydra(verb, command._replace(flags=flags), lambda config: None)
+        elif command.sweeps:
+            from rotables.cli.multirun import run_multirun
+
+            run_multirun(verb, command)
+        else:
+            run_hydra(verb, command, functools.partial(_run_once, verb, command))
 
 
-def _run_once(verb: Verb, config: DictConfig) -> None:
-    verb.module.run(request_of(verb, config))
-
-
-def _run_hydra(verb: Verb, command: CommandLine, task: Callable[[DictConfig], None]) -> None:
-    # Hydra reads the process's arguments, and would print a traceback for every error.
-    arguments, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR", "")
-    sys.argv = [f"rotables {verb.name}", *command.overrides, *command.flags]
-    os.environ["HYDRA_FULL_ERROR"] = "1"
-    stderr, sys.stderr = sys.stderr, cast(TextIO, _WithoutHydraRemark(sys.stderr))
-    try:
-        hydra.main(str(config_folder()), verb.name, version_base="1.3")(task)()
-    finally:
-        sys.argv, os.environ["HYDRA_FULL_ERROR"] = arguments, full_error
-        sys.stderr = stderr
-
-
-class _WithoutHydraRemark:
-    """Standard error, less the line that Hydra prints ahead of any error of ours."""
-
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
-
-    def write(self, text: str) -> int:
-        return 0 if text.startswith("Error executing job") else self._stream.write(text)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._stream, name)
+def _run_once(verb: Verb, command: CommandLine, config: DictConfig) -> None:
+    if HydraConfig.get().mode == RunMode.MULTIRUN:
+        raise InputError("this config describes a sweep; add -m")
+    request = request_of(verb, config)
+    if request["plot"] or request["shards"] > 1:
+        raise InputError("plot= and shards= are for sweeps; add -m and the values to sweep")
+    check_outputs(request)
+    with used_for(calls=1):
+        verb.module.run(request, command)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""What a verb shows while it works, and how it hands over its table."""
+"""What a verb shows on the terminal."""
 
 import sys
 from collections.abc import Iterator, Sequence
@@ -9,8 +9,7 @@ import pyarrow as pa
 from rotables.batch.progress import listening
 from rotables.cli.request import Request
 from rotables.models.declaration import STOCK
-from rotables.report.terminal import format_table
-from rotables.tables.write import STANDARD_STREAM, write_tables
+from rotables.tables.write import STANDARD_STREAM
 
 _QUIET_SECONDS = 1
 
@@ -33,16 +32,6 @@ def say(request: Request, text: str) -> None:
     stream = sys.stderr if request["output"] == STANDARD_STREAM else sys.stdout
     encoding = stream.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding), file=stream)
-
-
-def deliver(request: Request, table: pa.Table, shown: Sequence[str]) -> None:
-    """Write the table to the output, or else show its chief columns."""
-    if request["output"] is None:
-        say(request, format_table(table.select(terminal_columns(request, table, shown))))
-        return
-    write_tables(request["output"], table.schema, [table])
-    if request["output"] != STANDARD_STREAM:
-        say(request, f"Wrote {len(table):,} rows to {request['output']}")
 
 
 def terminal_columns(request: Request, table: pa.Table, shown: Sequence[str]) -> list[str]:

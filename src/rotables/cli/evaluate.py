@@ -2,8 +2,9 @@
 
 import pyarrow as pa
 
-from rotables.cli.console import deliver, progress_bar, say
-from rotables.cli.paths import check_outputs
+from rotables.cli.console import progress_bar, say
+from rotables.cli.delivery import deliver
+from rotables.cli.overrides import CommandLine
 from rotables.cli.request import Request
 from rotables.errors import InputError
 from rotables.report.terminal import format_summary
@@ -12,14 +13,13 @@ from rotables.tables.evaluation import output_table, result_columns
 from rotables.tables.scenarios import Scenarios, check_scenarios
 
 
-def run(request: Request) -> None:
+def run(request: Request, command: CommandLine) -> None:
     """Evaluate one catalogue, hand over the table, and sum it up."""
-    check_outputs(request)
-    catalogue, scenarios = request.catalogue(), request.scenarios()
+    catalogue, scenarios = request.catalogue(request.sheet()), request.scenarios()
     check(request, catalogue, scenarios)
-    with progress_bar(passes(request) * (int(catalogue.part_of_row.max()) + 1)):
+    with progress_bar(request.systems(catalogue)):
         table = rows(request, catalogue, scenarios)
-    deliver(request, table, shown(request))
+    deliver(request, command, catalogue.sheet, table, shown(request))
     if request.model.has_bases and "scenario" not in table.column_names:
         say(request, "\n" + format_summary(table, request["compare"]))
 
@@ -33,11 +33,6 @@ def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
         )
         raise InputError(f"compare is {request['compare']!r}; {allowed}")
     check_scenarios(catalogue, scenarios)
-
-
-def passes(request: Request) -> int:
-    """How many times ``rows`` goes through the systems."""
-    return 2 if request["compare"] else 1
 
 
 def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Table:
@@ -57,4 +52,4 @@ def shown(request: Request) -> list[str]:
     headline, method = request.model.headline, request["compare"]
     if method:
         return [column for name in headline[:2] for column in (name, f"{method}_{name}")]
-    return [*headline, "cost"]
+    return [*headline, "cost", "pipeline_pmf"]

@@ -11,6 +11,7 @@ from rotables.tables.planning_columns import table_parameters
 def main_help() -> str:
     """What the command does, and its verbs."""
     verbs = {verb.name: verb.summary for verb in VERBS.values()}
+    verbs["devices"] = "Show the processors and GPUs that JAX finds"
     return "\n\n".join(
         [
             "Rotables: exact inventory models for repairable spare parts.",
@@ -35,6 +36,8 @@ def verb_help(verb: Verb, model: Model) -> str:
     keys["model="] = f"One of {', '.join(MODELS)}"
     keys["model.<name>="] = "Set a parameter or an option for every part"
     keys["scale.<name>="] = "Multiply a parameter's column"
+    keys["-m"] = "Sweep keys given as a,b,c or range(start,stop,step), into one table"
+    keys["sweep="] = "A ready-made sweep, such as shanker_table_4"
     parameters = {p.name: p.help + _remarks(p) for p in table_parameters(model)}
     options = {
         option.name: f"{option.help}: {', '.join(map(str, option.choices))}"

@@ -8,7 +8,7 @@ from pathlib import Path
 import rotables
 from rotables.cli.help import main_help, verb_help
 from rotables.cli.verbs import VERBS
-from rotables.errors import InputError, suggestion
+from rotables.errors import InputError, JobError, suggestion
 from rotables.models.registry import MODELS
 
 _HELP_FLAGS = {"-h", "--help"}
@@ -20,6 +20,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _dispatch(list(sys.argv[1:] if arguments is None else arguments))
     except InputError as error:
         return _fail(str(error), 2)
+    except JobError as error:
+        return _fail(str(error), 1)
     except BrokenPipeError:
         # Whoever read our output has all they want. Keep the final flush from complaining.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -39,8 +41,13 @@ def _dispatch(arguments: list[str]) -> None:
         print(main_help())
     elif name == "--version":
         print(f"rotables {rotables.__version__}")
+    elif name == "devices":
+        from rotables.cli.devices import describe_devices
+
+        print(describe_devices())
     elif name not in VERBS:
-        raise InputError(f"{name} is not a verb; use {', '.join(VERBS)}.{suggestion(name, VERBS)}")
+        verbs = [*VERBS, "devices"]
+        raise InputError(f"{name} is not a verb; use {', '.join(verbs)}.{suggestion(name, verbs)}")
     elif _HELP_FLAGS & set(rest):
         chosen = [model for model in MODELS.values() if f"model={model.name}" in rest]
         print(verb_help(VERBS[name], (chosen or list(MODELS.values()))[0]))

@@ -1,6 +1,8 @@
 """Prepare what the user typed for Hydra's parsers."""
 
+import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +10,8 @@ from hydra.core.override_parser.types import Quote, QuotedString
 
 from rotables.cli.verbs import Verb
 
+MULTIRUN_FLAGS = {"-m", "--multirun"}
+_QUESTION_FLAGS = {"--cfg", "-c", "--info", "-i", "--hydra-help", "--version"}
 _FLAGS_WITH_A_VALUE = {
     *("--cfg", "-c", "--package", "-p", "--config-path", "-cp", "--config-name", "-cn"),
     *("--config-dir", "-cd", "--info", "-i", "--experimental-rerun"),
@@ -19,6 +23,22 @@ class CommandLine(NamedTuple):
 
     flags: list[str]
     overrides: list[str]
+    typed: Sequence[str]
+
+    @property
+    def sweeps(self) -> bool:
+        """Whether this is a multirun."""
+        return bool(MULTIRUN_FLAGS & set(self.flags))
+
+    @property
+    def only_asks(self) -> bool:
+        """Whether a flag makes Hydra print something instead of running."""
+        return any(flag.partition("=")[0] in _QUESTION_FLAGS for flag in self.flags)
+
+    def flag_value(self, *names: str) -> str | None:
+        """The value of the flag that has these names."""
+        words = [word for flag in self.flags for word in flag.split("=", flag.startswith("-"))]
+        return next((value for name, value in pairwise(words) if name in names), None)
 
 
 def split_arguments(verb: Verb, arguments: Sequence[str]) -> CommandLine:
@@ -30,8 +50,10 @@ def split_arguments(verb: Verb, arguments: Sequence[str]) -> CommandLine:
             flags.append(argument)
         else:
             overrides.append(argument)
-    sweeping = bool({"-m", "--multirun"} & set(flags))
-    return CommandLine(flags, [_quote_path(verb, override, sweeping) for override in overrides])
+    if any(re.match(r"sweep=(?!null$)|hydra\.mode=MULTIRUN", word) for word in overrides):
+        flags.insert(0, "-m")
+    sweeping = bool(MULTIRUN_FLAGS & set(flags))
+    return CommandLine(flags, [_quote_path(verb, word, sweeping) for word in overrides], arguments)
 
 
 def _quote_path(verb: Verb, override: str, sweeping: bool) -> str:

@@ -1,6 +1,7 @@
 """A composed config, checked and turned into what a verb works with."""
 
-from collections.abc import Collection, Mapping
+import copy
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,7 @@ from rotables.tables.example import example_sheet
 from rotables.tables.planning_columns import table_parameters
 from rotables.tables.read import read_sheet
 from rotables.tables.scenarios import Scenarios
+from rotables.tables.sheet import Sheet
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Request:
     options: Mapping[str, Any]
     scale: Mapping[str, float]
     example: Mapping[str, Any]
+    config: Mapping[str, Any]
+    """The whole config, resolved."""
 
     def __getitem__(self, name: str) -> Any:
         return self.settings[name]
@@ -41,20 +45,40 @@ class Request:
         """The keywords that say where a model runs."""
         return {"backend": self["backend"], "device": self["device"]}
 
-    def catalogue(self, optional: Collection[str] = ()) -> Catalogue:
-        """The input, or the example if there is none. ``optional`` columns are left unread."""
-        replaced = {*self.scenarios().replace, *optional}
+    def device_name(self) -> str:
+        """What the model will run on. A device that is absent is refused."""
+        if self["backend"] == "numpy":
+            return "cpu (NumPy)"
+        from rotables.batch.devices import local_devices
+
+        devices = local_devices(self["device"])
+        return f"{devices[0].platform} ({len(devices)} x {devices[0].device_kind})"
+
+    def sheet(self, already_read: dict[Any, Sheet] | None = None) -> Sheet:
+        """The input, or the example if there is none."""
         if self["input"] is None:
-            sheet = example_sheet(self.model, {**self.example, **self.values})
-            names = {option.name for option in self.model.options}
-            options = {name: value for name, value in self.example.items() if name in names}
-            return catalogue_of(sheet, self.model, options | dict(self.options), replaced)
-        if per_base := self.values.keys() - replaced:
+            return example_sheet(self.model, {**self.example, **self.values})
+        if lists := self.values.keys() - self.scenarios().replace.keys():
             raise InputError(
-                f"model.{min(per_base)} is {self.values[min(per_base)]}; with input= it must be "
+                f"model.{min(lists)} is {self.values[min(lists)]}; with input= it must be "
                 "one number. Values that differ belong in the table"
             )
-        return catalogue_of(read_sheet(self["input"]), self.model, self.options, replaced)
+        known = {} if already_read is None else already_read
+        if self["input"] not in known:
+            known[self["input"]] = read_sheet(self["input"])
+        return known[self["input"]]
+
+    def catalogue(self, sheet: Sheet) -> Catalogue:
+        """The sheet, checked against the model."""
+        options = dict(self.options)
+        if self["input"] is None:
+            names = {option.name for option in self.model.options}
+            options = {k: v for k, v in self.example.items() if k in names} | options
+        return catalogue_of(sheet, self.model, options, self.scenarios().replace)
+
+    def systems(self, catalogue: Catalogue) -> int:
+        """The systems that one scenario makes the verb compute, for a progress bar."""
+        return (int(catalogue.part_of_row.max()) + 1) * (2 if self.settings.get("compare") else 1)
 
     def scenarios(self) -> Scenarios:
         """The one scenario that the config describes."""
@@ -68,6 +92,7 @@ class Request:
 def request_of(verb: Verb, config: DictConfig) -> Request:
     """Check every key and value of a config."""
     settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    resolved = copy.deepcopy(settings)
     chosen, scale = settings.pop("model", None), settings.pop("scale", {})
     if not isinstance(chosen, dict) or str(chosen.get("name")) not in MODELS:
         raise InputError(f"model must be one of {', '.join(MODELS)}")
@@ -98,13 +123,18 @@ def request_of(verb: Verb, config: DictConfig) -> Request:
         if not is_number(factor):
             raise InputError(f"scale.{name} is {factor!r}; it must be {NON_NEGATIVE}")
         check_values(model, f"scale.{name}", factor)
-    return Request(verb, model, settings, values, options, scale, example)
+    return Request(verb, model, settings, values, options, scale, example, resolved)
 
 
 def check_values(model: Model, key: str, values: Any) -> None:
     """Refuse values that ``model.<parameter>`` or ``scale.<parameter>`` cannot take."""
     group, _, name = key.partition(".")
-    (parameter,) = (p for p in table_parameters(model) if p.name == name)
+    parameters = {parameter.name: parameter for parameter in table_parameters(model)}
+    if name not in parameters:
+        raise InputError(
+            f"{key} is not a number of {model.name}, so it cannot be swept over numbers"
+        )
+    parameter = parameters[name]
     if group == "scale":
         parameter = Parameter(name, "A factor")
     try:

@@ -62,3 +62,13 @@ COMMON = (
     choice(BACKEND),
     choice(DEVICE),
 )
+SWEEPING = (
+    number("shards", "Jobs to split a sweep into, for a launcher", Domain(1, 10_000, True), 1),
+    number("chunk_rows", "Rows that a sweep computes at a time", Domain(1, 1e8, True), 200_000),
+    flag("restart", "Discard the chunks of an unfinished sweep"),
+    text("plot", "Picture of a sweep to write: .png, .svg or .pdf", "written"),
+    text("plot_measure", "Result to plot, if not the model's chief one"),
+    Setting(
+        "plot_base", "Plot this base alone", None, "a base", lambda v: isinstance(v, str | int)
+    ),
+)

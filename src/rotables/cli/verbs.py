@@ -16,6 +16,8 @@ class Verb:
     summary: str
     settings: tuple[Setting, ...]
     examples: tuple[str, ...]
+    batches: bool = False
+    """Whether many points of a sweep are quicker together than one by one."""
 
     @property
     def module(self) -> ModuleType:
@@ -29,12 +31,15 @@ EVALUATE = Verb(
     (
         *settings.COMMON,
         settings.text("compare", "A second method, such as metric, to show beside the first"),
+        *settings.SWEEPING,
     ),
     (
         "compare=metric",
         "input=parts.csv output=results.csv",
         "input=parts.csv model.method=vari_metric scale.demand_rate=1.2",
+        "-m model.depot_stock='range(0,30)' model.base_stock=0,1,2 output=sweep.parquet",
     ),
+    batches=True,
 )
 
 VERBS = {verb.name: verb for verb in (EVALUATE,)}

@@ -90,6 +90,8 @@ class Parameter:
     required: bool | Condition = False
     """Under a condition that does not hold, a missing value is taken as zero."""
     unit: Literal["rate", "time"] | None = None
+    listed: bool = False
+    """Whether each value is a list, on a further last axis that may be padded with zeros."""
     zero_at_absent_base: bool = False
     """Whether this must be zero at a base that only pads a part out to the size of others."""
 

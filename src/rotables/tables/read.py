@@ -1,5 +1,6 @@
 """Read a CSV or Parquet file."""
 
+import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -25,4 +26,4 @@ def read_sheet(path: str) -> Sheet:
             table, first_row = csv.read_csv(pa.BufferReader(data), convert_options=as_text), 2
     except (pa.ArrowException, UnicodeError) as error:
         raise InputError(f"{path} is not a CSV or Parquet table: {error}") from None
-    return Sheet(path, table, first_row + np.arange(len(table)))
+    return Sheet(path, table, first_row + np.arange(len(table)), hashlib.sha256(data).hexdigest())

@@ -19,6 +19,8 @@ class Sheet:
     table: pa.Table
     row_numbers: np.ndarray
     """Each row's number as the user sees it in the file."""
+    digest: str | None = None
+    """The SHA-256 of the file."""
 
     def place(self, row: int, column: str | None = None) -> str:
         """Name a row, or a cell in it."""

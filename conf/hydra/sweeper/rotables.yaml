@@ -1,0 +1,2 @@
+_target_: hydra_plugins.rotables_sweeper.sweeper.RotablesSweeper
+params: null

@@ -1,0 +1,12 @@
+# @package _global_
+# Table II of Shanker (1977): each base's pipeline distribution and backorders, by both methods.
+model:
+  base_repair_fraction: 0.5
+  depot_stock: 11
+  distributions: true
+  example:
+    base_stock: [1, 2, 1, 1, 1]
+hydra:
+  sweeper:
+    params:
+      model.method: exact,metric

@@ -1,0 +1,1 @@
+"""Grids of parameter values, cut into chunks that survive an interrupted run."""
