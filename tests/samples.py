@@ -10,6 +10,15 @@ from rotables.models.registry import MODELS
 FURTHER = {
     "two_echelon": {
         "large": {"depot_repair_time": 2000, "depot_stock": 350},
+        "lumpy": {
+            "variance_to_mean": 1.5,
+            "condemnation_fraction": 0.2,
+            "procurement_lead_time": 90,
+        },
+        "repair lines": {"repair_servers": 20},
+    },
+    "single_location": {
+        "renewal": {"arrival_cv": 0.6, "condemnation_fraction": 0.5, "repair_time": 1},
     },
 }
 # Choices that the example's kernel does not depend on, or that change only the layout.
@@ -22,7 +31,7 @@ def sample(name, count=6, **changes):
     rng = np.random.default_rng(0)
     for parameter in MODELS[name].parameters:
         if parameter.unit and example.get(parameter.name) is not None and not parameter.listed:
-            shape = (count, 1) if parameter.per == "base" else (count,)
+            shape = (count, 1) if parameter.repeats else (count,)
             factor = rng.uniform(0.8, 1.2, shape)
             example[parameter.name] = factor * np.array(example[parameter.name])
     return example

@@ -7,11 +7,7 @@ import rotables
 from helpers import published_cases
 from rotables.models.results import present_fields
 
-CASES = [
-    case
-    for case in published_cases()
-    if case["model"] == "two_echelon" and "order_size" not in case["inputs"]
-]
+CASES = [case for case in published_cases() if case["model"] != "site_dependent"]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['model']}: {case['source']}")

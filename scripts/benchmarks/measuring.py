@@ -5,7 +5,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rotables.models.results import present_fields
 
 
 class Usage(NamedTuple):
@@ -63,3 +67,27 @@ def at_least(label: str, value: float, target: float) -> None:
 def at_most(label: str, value: float, target: float) -> None:
     """Print a figure that should stay within its target."""
     note(label, value, f"{'meets' if value <= target else 'MISSES'} at most {target:g}")
+
+
+def compare_backends(
+    label: str,
+    function: Callable[..., Any],
+    work: Mapping[str, Any],
+    few: int,
+    device: str,
+    target: float,
+) -> None:
+    """Time a whole batch in JAX against its first few systems in NumPy, and check they agree."""
+    systems = max(len(values) for values in work.values() if np.ndim(values))
+    first = {name: v[:few] if np.ndim(v) else v for name, v in work.items()}
+    results = {}
+    fast, slow = warm_seconds(
+        lambda: results.update(jax=function(**work, device=device)),
+        lambda: results.update(numpy=function(**first, backend="numpy")),
+        repeats=2,
+    )
+    for name, values in present_fields(results["numpy"]).items():
+        np.testing.assert_allclose(getattr(results["jax"], name)[:few], values, 1e-7, 1e-8)
+    note(f"{label}, JAX", fast / systems * 1e6, "µs a system")
+    note(f"{label}, NumPy", slow / few * 1e6, "µs a system")
+    at_least("times faster than NumPy", slow / few / (fast / systems), target)

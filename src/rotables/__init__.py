@@ -6,12 +6,26 @@ The names in ``__all__`` and those of ``rotables.kernels`` are public. All else 
 import importlib
 from typing import Any
 
-from rotables.errors import InputError
+from rotables.errors import InputError, SimulationWarning
+from rotables.models.order_sizes import order_size_law
+from rotables.models.simulate import simulate
+from rotables.models.single_location import SingleLocationResult, failure_modes, single_location
 from rotables.models.stock_table import stock_table
 from rotables.models.two_echelon import TwoEchelonResult, two_echelon
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "TwoEchelonResult", "stock_table", "two_echelon"]
+__all__ = [
+    "InputError",
+    "SimulationWarning",
+    "SingleLocationResult",
+    "TwoEchelonResult",
+    "failure_modes",
+    "order_size_law",
+    "simulate",
+    "single_location",
+    "stock_table",
+    "two_echelon",
+]
 
 
 def __getattr__(name: str) -> Any:

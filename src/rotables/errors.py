@@ -20,6 +20,10 @@ class ParameterError(InputError):
         return f"{self.parameter}{place} {self.problem}"
 
 
+class SimulationWarning(UserWarning):
+    """A simulation stopped before it reached the precision asked for."""
+
+
 class JobError(RuntimeError):
     """A job of a sweep failed."""
 

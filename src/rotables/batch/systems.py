@@ -1,8 +1,9 @@
 """Parameters that broadcast against each other, without being copied out to full size."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,15 @@ class Systems:
         for start in range(0, len(self), size):
             yield slice(start, min(start + size, len(self)))
 
+    def subset(self, rows: np.ndarray) -> "Systems":
+        """Some of the systems, along one axis."""
+        return Systems((len(rows),), self.take(rows))
+
+    def each(self, function: Callable[[Arrays], np.ndarray]) -> np.ndarray:
+        """A function of the parameters, for all systems, worked out block by block."""
+        blocks = list(self.blocks()) or [slice(0, 0)]
+        return np.concatenate([function(self.take(block)) for block in blocks])
+
     def only(self, *names: str) -> "Systems":
         """The same systems with just these parameters, where they have them."""
         return Systems(self.shape, {name: self[name] for name in names if name in self})
@@ -69,3 +79,25 @@ class Systems:
 def row_numbers(rows: Rows, count: int) -> np.ndarray:
     """The rows as an array, whether they came as one or as a slice."""
     return np.arange(*rows.indices(count)) if isinstance(rows, slice) else rows
+
+
+def route(
+    systems: Systems,
+    mask: np.ndarray,
+    where_true: Callable[[Systems], Arrays],
+    where_false: Callable[[Systems], Arrays],
+) -> Arrays:
+    """Evaluate two kinds of system in two ways. Distributions are padded to the longer."""
+    if not mask.any():
+        return where_false(systems)
+    if mask.all():
+        return where_true(systems)
+    chosen = where_true(systems.subset(np.flatnonzero(mask)))
+    others = where_false(systems.subset(np.flatnonzero(~mask)))
+    merged = {}
+    for name in chosen:
+        merged[name] = np.zeros((len(mask), *max(chosen[name].shape[1:], others[name].shape[1:])))
+        for rows, values in ((mask, chosen[name]), (~mask, others[name])):
+            corner: Any = (rows, *map(slice, values.shape[1:]))
+            merged[name][corner] = values
+    return merged

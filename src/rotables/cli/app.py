@@ -20,12 +20,11 @@ from rotables.cli.request import request_of
 from rotables.cli.schema import known_keys, register_schemas
 from rotables.cli.verbs import Verb
 from rotables.errors import InputError, suggestion
-from rotables.models.registry import MODELS
 
 
 def run_verb(verb: Verb, arguments: Sequence[str]) -> None:
     """Compose the verb's config from the arguments, and run it."""
-    register_schemas()
+    register_schemas(verb)
     command = split_arguments(verb, arguments)
     with _short_errors(verb):
         if command.only_asks:
@@ -69,7 +68,7 @@ def _short_errors(verb: Verb) -> Iterator[None]:
 def _explain(verb: Verb, error: Exception) -> str:
     if unknown := re.match(r"Could not override '(.*?)'", str(error)):
         # Hydra would advise adding the key with a plus sign, which cannot help.
-        hint = suggestion(unknown[1], set(known_keys(verb, *MODELS.values())) - {unknown[1]})
+        hint = suggestion(unknown[1], set(known_keys(verb, *verb.models.values())) - {unknown[1]})
         return f"{unknown[1]} is not a key of this verb and model; --help lists them.{hint}"
     if ambiguous := re.match(r"Ambiguous value for argument '(.*)'", str(error)):
         return f"{ambiguous[1]} has several values. Add -m to sweep them, or write a list as [1,2]"

@@ -37,5 +37,7 @@ def say(request: Request, text: str) -> None:
 def terminal_columns(request: Request, table: pa.Table, shown: Sequence[str]) -> list[str]:
     """The columns that say what a row is, then those in ``shown``."""
     stocks = [p.name for p in request.model.parameters if p.domain is STOCK]
-    wanted = dict.fromkeys(["scenario", "part", "base", *sorted(stocks, reverse=True), *shown])
+    wanted = dict.fromkeys(
+        ["scenario", "part", "base", "mode", *sorted(stocks, reverse=True), *shown]
+    )
     return [name for name in wanted if name in table.column_names]

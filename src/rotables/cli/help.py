@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from rotables.cli.verbs import VERBS, Verb
-from rotables.models.declaration import Condition, Model, Parameter, show
+from rotables.models.declaration import Condition, Model, Parameter
 from rotables.models.registry import MODELS
 from rotables.tables.planning_columns import table_parameters
 
@@ -33,7 +33,7 @@ def verb_help(verb: Verb, model: Model) -> str:
         default = "" if setting.default is None else f" [{str(setting.default).lower()}]"
         choices = f": {setting.allowed}" if setting.allowed.startswith("one of") else ""
         keys[f"{setting.name}="] = setting.help + choices + default
-    keys["model="] = f"One of {', '.join(MODELS)}"
+    keys["model="] = f"One of {', '.join(verb.models)}"
     keys["model.<name>="] = "Set a parameter or an option for every part"
     keys["scale.<name>="] = "Multiply a parameter's column"
     keys["-m"] = "Sweep keys given as a,b,c or range(start,stop,step), into one table"
@@ -43,7 +43,7 @@ def verb_help(verb: Verb, model: Model) -> str:
         option.name: f"{option.help}: {', '.join(map(str, option.choices))}"
         for option in model.options
     }
-    rows = "part and base, named in the columns part and base" if model.has_bases else "system"
+    rows = f"part and {model.member}, named in columns so headed" if model.member else "system"
     sections = [
         f"{verb.summary}.",
         f"Usage: rotables {verb.name} [key=value ...]",
@@ -57,13 +57,17 @@ def verb_help(verb: Verb, model: Model) -> str:
 
 
 def _remarks(parameter: Parameter) -> str:
-    remarks = ["per base"] if parameter.per == "base" else []
+    remarks = [f"per {parameter.per}"] if parameter.repeats else []
+    if parameter.listed:
+        remarks.append("a list")
+    if parameter.choices:
+        remarks.append(" or ".join(parameter.choices))
     if isinstance(parameter.required, Condition):
         remarks.append(f"required when {parameter.required}")
     elif parameter.required:
         remarks.append("required")
     elif parameter.default is not None:
-        remarks.append(f"default {show(parameter.default)}")
+        remarks.append(f"default {parameter.default}")
     return f" ({'; '.join(remarks)})" if remarks else ""
 
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,7 +10,6 @@ import rotables
 from rotables.cli.help import main_help, verb_help
 from rotables.cli.verbs import VERBS
 from rotables.errors import InputError, JobError, suggestion
-from rotables.models.registry import MODELS
 
 _HELP_FLAGS = {"-h", "--help"}
 
@@ -17,7 +17,9 @@ _HELP_FLAGS = {"-h", "--help"}
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     try:
-        _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            _dispatch(list(sys.argv[1:] if arguments is None else arguments))
     except InputError as error:
         return _fail(str(error), 2)
     except JobError as error:
@@ -49,8 +51,9 @@ def _dispatch(arguments: list[str]) -> None:
         verbs = [*VERBS, "devices"]
         raise InputError(f"{name} is not a verb; use {', '.join(verbs)}.{suggestion(name, verbs)}")
     elif _HELP_FLAGS & set(rest):
-        chosen = [model for model in MODELS.values() if f"model={model.name}" in rest]
-        print(verb_help(VERBS[name], (chosen or list(MODELS.values()))[0]))
+        models = list(VERBS[name].models.values())
+        chosen = [model for model in models if f"model={model.name}" in rest]
+        print(verb_help(VERBS[name], (chosen or models)[0]))
     else:
         from rotables.cli.app import run_verb
 
@@ -69,6 +72,10 @@ def _use_disk_cache() -> None:
     except (OSError, RuntimeError):
         return  # Without a home to write to, each run compiles afresh.
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
+    print(f"rotables: warning: {message}", file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> int:

@@ -12,9 +12,8 @@ from rotables.cli.schema import known_keys
 from rotables.cli.settings import is_number
 from rotables.cli.verbs import Verb
 from rotables.errors import InputError, ParameterError, suggestion
-from rotables.models.arguments import as_numbers
+from rotables.models.arguments import checked_values
 from rotables.models.declaration import NON_NEGATIVE, Model, Parameter
-from rotables.models.registry import MODELS
 from rotables.tables.catalogue import Catalogue, catalogue_of
 from rotables.tables.example import example_sheet
 from rotables.tables.planning_columns import table_parameters
@@ -47,7 +46,7 @@ class Request:
 
     def device_name(self) -> str:
         """What the model will run on. A device that is absent is refused."""
-        if self["backend"] == "numpy":
+        if self.settings.get("backend") != "jax":
             return "cpu (NumPy)"
         from rotables.batch.devices import local_devices
 
@@ -61,7 +60,7 @@ class Request:
         if lists := self.values.keys() - self.scenarios().replace.keys():
             raise InputError(
                 f"model.{min(lists)} is {self.values[min(lists)]}; with input= it must be "
-                "one number. Values that differ belong in the table"
+                "one value. Values that differ belong in the table"
             )
         known = {} if already_read is None else already_read
         if self["input"] not in known:
@@ -82,9 +81,15 @@ class Request:
 
     def scenarios(self) -> Scenarios:
         """The one scenario that the config describes."""
+        replace = {}
+        for parameter in table_parameters(self.model):
+            if parameter.name in self.values:
+                value = checked_values(parameter, self.values[parameter.name]).astype(float)
+                if value.ndim == parameter.listed:
+                    replace[parameter.name] = value[None]
         return Scenarios(
             1,
-            {name: np.array([v], float) for name, v in self.values.items() if is_number(v)},
+            replace,
             {name: np.array([factor], float) for name, factor in self.scale.items()},
         )
 
@@ -94,11 +99,11 @@ def request_of(verb: Verb, config: DictConfig) -> Request:
     settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     resolved = copy.deepcopy(settings)
     chosen, scale = settings.pop("model", None), settings.pop("scale", {})
-    if not isinstance(chosen, dict) or str(chosen.get("name")) not in MODELS:
-        raise InputError(f"model must be one of {', '.join(MODELS)}")
+    if not isinstance(chosen, dict) or str(chosen.get("name")) not in verb.models:
+        raise InputError(f"for {verb.name}, model must be one of {', '.join(verb.models)}")
     if not isinstance(scale, dict):
         raise InputError(f"scale is {scale!r}; write scale.<parameter>=<factor>")
-    model, example = MODELS[chosen.pop("name")], chosen.pop("example", None) or {}
+    model, example = verb.models[chosen.pop("name")], chosen.pop("example", None) or {}
     known = known_keys(verb, model)
     for key in (*settings, *(f"model.{k}" for k in chosen), *(f"scale.{k}" for k in scale)):
         if key not in known:
@@ -126,11 +131,11 @@ def request_of(verb: Verb, config: DictConfig) -> Request:
     return Request(verb, model, settings, values, options, scale, example, resolved)
 
 
-def check_values(model: Model, key: str, values: Any) -> None:
+def check_values(model: Model, key: str, values: Any, *, swept: bool = False) -> None:
     """Refuse values that ``model.<parameter>`` or ``scale.<parameter>`` cannot take."""
     group, _, name = key.partition(".")
     parameters = {parameter.name: parameter for parameter in table_parameters(model)}
-    if name not in parameters:
+    if name not in parameters or (swept and group == "model" and parameters[name].listed):
         raise InputError(
             f"{key} is not a number of {model.name}, so it cannot be swept over numbers"
         )
@@ -138,6 +143,6 @@ def check_values(model: Model, key: str, values: Any) -> None:
     if group == "scale":
         parameter = Parameter(name, "A factor")
     try:
-        parameter.check(as_numbers(name, values))
+        checked_values(parameter, values)
     except ParameterError as error:
         raise InputError(f"{key} {error.problem}") from None

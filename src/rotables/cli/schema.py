@@ -5,7 +5,7 @@ from typing import Any
 
 from hydra.core.config_store import ConfigStore
 
-from rotables.cli.verbs import VERBS, Verb
+from rotables.cli.verbs import Verb
 from rotables.models.declaration import Model
 from rotables.models.registry import MODELS
 from rotables.tables.planning_columns import table_parameters
@@ -17,12 +17,11 @@ def config_folder() -> Path:
     return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
 
 
-def register_schemas() -> None:
+def register_schemas(verb: Verb) -> None:
     """Make ``schema/<verb>`` and ``schema/<model>`` available to the configs."""
     store = ConfigStore.instance()
-    for verb in VERBS.values():
-        store.store(verb.name, verb_schema(verb), "schema", "_global_")
-    for model in MODELS.values():
+    store.store(verb.name, verb_schema(verb), "schema", "_global_")
+    for model in (MODELS | dict(verb.models)).values():
         store.store(model.name, model_schema(model), "schema", "_global_")
 
 
@@ -34,8 +33,9 @@ def verb_schema(verb: Verb) -> dict[str, Any]:
 def model_schema(model: Model) -> dict[str, Any]:
     """A model's keys. All start as None, so that what the user set can be told apart."""
     parameters = dict.fromkeys(parameter.name for parameter in table_parameters(model))
+    factors = dict.fromkeys(p.name for p in table_parameters(model) if not p.choices)
     options = dict.fromkeys(option.name for option in model.options)
-    return {"model": {"name": model.name, **parameters, **options}, "scale": parameters}
+    return {"model": {"name": model.name, **parameters, **options}, "scale": factors}
 
 
 def known_keys(verb: Verb, *models: Model) -> list[str]:

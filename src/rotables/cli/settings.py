@@ -56,12 +56,11 @@ def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-COMMON = (
+FILES = (
     text("input", "Catalogue to read; without it, the model's example", "read"),
     text("output", "File to write, or - for CSV on standard output", "written"),
-    choice(BACKEND),
-    choice(DEVICE),
 )
+EXECUTION = (choice(BACKEND), choice(DEVICE))
 SWEEPING = (
     number("shards", "Jobs to split a sweep into, for a launcher", Domain(1, 10_000, True), 1),
     number("chunk_rows", "Rows that a sweep computes at a time", Domain(1, 1e8, True), 200_000),

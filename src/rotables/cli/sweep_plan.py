@@ -123,7 +123,7 @@ def plan_sweep(
         raise InputError(f"the basic sweeper is limited to {_MOST_UNBATCHED_JOBS:,} jobs")
     for request in requests:
         for key, values in axes.numbers.items():
-            check_values(request.model, key, values)
+            check_values(request.model, key, values, swept=True)
 
     read: dict[Any, Sheet] = {}
     sheets = [request.sheet(read) for request in requests]

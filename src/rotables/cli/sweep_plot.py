@@ -13,7 +13,7 @@ from rotables.cli.settings import is_number
 from rotables.cli.sweep_plan import SweepPlan
 from rotables.errors import InputError
 from rotables.models.results import field_axes
-from rotables.planning.totals import numbers
+from rotables.planning.totals import numbers, unit_demand
 from rotables.sweeps.grid import column_name
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.keys import first_rows, group_codes, label_codes
@@ -35,6 +35,8 @@ class Chart:
     columns: Mapping[str, str]
     """The measure's column under each method that ``compare=`` adds a name for."""
     per_base: bool
+    repeated: bool
+    """Whether a part's value stands on each of its rows."""
     distribution: bool
     base: str | None
 
@@ -70,7 +72,8 @@ def chart_of(
     if method and measure in first.model.headline:
         columns = {first.options.get("method", "exact"): measure, method: f"{method}_{measure}"}
     base = None if first["plot_base"] is None else str(first["plot_base"])
-    return Chart(axes, numeric, measure, columns, field.per_base, field.listed, base)
+    repeated = bool(first.model.member) and not field.per_base
+    return Chart(axes, numeric, measure, columns, field.per_base, repeated, field.listed, base)
 
 
 def _check_measure(request: Request, catalogue: Catalogue, measure: str) -> None:
@@ -131,12 +134,12 @@ def _by_scenario(chart: Chart, table: pa.Table, name: str) -> Any:
         counts = table[levels].to_pylist() if has_levels else [range(len(law)) for law in laws]
         return list(zip(counts, laws, strict=True))
     values, weights = numbers(table, name), np.ones(len(table))
-    if "part" in table.column_names and "base_stock" in table.column_names and not chart.per_base:
+    if chart.repeated:
         weights[:] = 0
         weights[first_rows(group_codes([scenario, label_codes(table["part"])]))] = 1
     if name.endswith(_ADDITIVE):
         return np.bincount(scenario, weights * values)
-    demand = weights * numbers(table, "demand_rate", 1) if chart.per_base else weights
+    demand = weights * unit_demand(table) if chart.per_base else weights
     weights = np.where(np.bincount(scenario, demand)[scenario] > 0, demand, weights)
     return np.bincount(scenario, weights * values) / np.bincount(scenario, weights)
 

@@ -1,11 +1,15 @@
 """The list of verbs. Help needs no more than this, so it stays free of heavy imports."""
 
 import importlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from types import ModuleType
 
 from rotables.cli import settings
 from rotables.cli.settings import Setting
+from rotables.models.declaration import Model
+from rotables.models.registry import MODELS
+from rotables.models.simulate import CONTROLS, SIMULATED
 
 
 @dataclass(frozen=True)
@@ -14,6 +18,7 @@ class Verb:
 
     name: str
     summary: str
+    models: Mapping[str, Model]
     settings: tuple[Setting, ...]
     examples: tuple[str, ...]
     batches: bool = False
@@ -28,8 +33,10 @@ class Verb:
 EVALUATE = Verb(
     "evaluate",
     "Work out how often given stocks will be short",
+    MODELS,
     (
-        *settings.COMMON,
+        *settings.FILES,
+        *settings.EXECUTION,
         settings.text("compare", "A second method, such as metric, to show beside the first"),
         *settings.SWEEPING,
     ),
@@ -42,4 +49,16 @@ EVALUATE = Verb(
     batches=True,
 )
 
-VERBS = {verb.name: verb for verb in (EVALUATE,)}
+SIMULATE = Verb(
+    "simulate",
+    "Simulate the physical system, with a 95% half-width for each result",
+    SIMULATED,
+    (
+        *settings.FILES,
+        *(settings.number(c.name, c.help, c.domain, c.default) for c in CONTROLS),
+        *settings.SWEEPING,
+    ),
+    ("input=plan.csv seed=1 output=check.csv", "model.depot_repair_cv=0.5"),
+)
+
+VERBS = {verb.name: verb for verb in (EVALUATE, SIMULATE)}

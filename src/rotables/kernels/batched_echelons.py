@@ -33,15 +33,17 @@ class EchelonKernel:
         return needed._replace(levels=np.maximum(needed.levels, 4))
 
     def cost(self, sizes: Sequence[Any]) -> Any:
-        depot, backorders, local, levels, large, lots = sizes
+        depot, backorders, local, levels, large, lots, on_order = sizes
         per_base = local * (1.5 + 12 * large) + 4 * levels
         if self.method == "exact":
             steps = backorders * (0.25 + 0.5 * large) + 0.7 * (levels + depot * large)
             per_base = per_base + steps * (levels + 2) + 15 * depot * large
-        return depot * (3 + 6 * lots + 12 * large) + 5 * backorders + self.bases * per_base
+        return (
+            depot * (3 + 6 * lots + 12 * large + on_order) + 5 * backorders + self.bases * per_base
+        )
 
     def footprint(self, sizes: Sequence[int]) -> int:
-        depot, _, local, levels, large, _ = sizes
+        depot, _, local, levels, large, _, _ = sizes
         return depot + self.bases * (local + 3 * levels + depot * large)
 
     def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
@@ -74,8 +76,10 @@ class StockTableKernel:
         return needed._replace(backorders=0, levels=0)
 
     def cost(self, sizes: Sequence[Any]) -> Any:
-        depot, _, local, _, large, lots = sizes
-        laws = depot * (4 + 6 * lots + 12 * large) + self.bases * local * (3 + 12 * large)
+        depot, _, local, _, large, lots, on_order = sizes
+        laws = depot * (4 + 6 * lots + 12 * large + on_order) + self.bases * local * (
+            3 + 12 * large
+        )
         if self.method == "exact":
             return laws + self.bases * self.shape[1] * (depot + 2 * self.shape[0])
         return self.shape[0] * (laws + 2 * self.bases * self.shape[1])

@@ -5,6 +5,7 @@ ratio and dividing by their sum needs neither exp(−mean), which underflows, no
 loses digits as the mean grows. It also keeps values and gradients right at a mean of zero.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
@@ -35,6 +36,12 @@ class Window(NamedTuple):
         return mean, ((self.counts - mean[None]) ** 2 * self.pmf).sum(0)
 
 
+def as_outputs(laws: Mapping[str, Window]) -> dict[str, Array]:
+    """Each law as the outputs ``<name>_first`` and ``<name>_pmf``."""
+    firsts = {f"{name}_first": law.first for name, law in laws.items()}
+    return firsts | {f"{name}_pmf": law.pmf for name, law in laws.items()}
+
+
 def count_law(
     mean: Array, variance: Array | None, size: int, *, large: bool, from_zero: bool = False
 ) -> Window:
@@ -57,6 +64,16 @@ def count_law(
     return Window(first, _from_log_ratios(jnp.log(ratios)))
 
 
+def negative_binomial_start(mean: Array, variance: Array, size: int) -> Array:
+    """The first probabilities of ``count_law``'s law, for a size that need not hold all of it."""
+    slope = (variance - mean) / jnp.where(variance > 0, variance, 1.0)
+    safe = jnp.where(slope > 1e-8, slope, 0.5)
+    intercept, counts = mean * (1 - slope), level_index(size, mean)
+    log_zero = intercept * jnp.where(slope > 1e-8, jnp.log1p(-safe) / safe, -1 - slope / 2)
+    log_ratios = jnp.log((intercept[None] + slope[None] * counts + _NUDGE) / (counts + 1))
+    return jnp.exp(log_zero[None] + resize(running_sum(log_ratios), size, before=1))
+
+
 def binomial_law(trials: Array, chance: Array, size: int) -> Window:
     """The binomial law, for any number of trials and any chance from 0 to 1."""
     mean = lax.stop_gradient(trials * chance)
@@ -67,6 +84,13 @@ def binomial_law(trials: Array, chance: Array, size: int) -> Window:
     left = trials[None] - counts
     log_ratios = jnp.log(jnp.maximum(left, 1) / (counts + 1)) + odds[None]
     return Window(first, _from_log_ratios(jnp.where(left > 0, log_ratios, -1e3)))
+
+
+def queue_law(work: Array, servers: Array, size: int) -> Window:
+    """The count in an M/M/k queue with ``work`` = arrival rate × mean service time < k."""
+    first = lowest_count(jnp, *lax.stop_gradient((work, work)))
+    busy = jnp.minimum(first[None] + level_index(size, work) + 1, servers[None])
+    return Window(first, _from_log_ratios(jnp.log((work[None] + _NUDGE) / busy)))
 
 
 def uniform_law(values: Array, size: int) -> Window:

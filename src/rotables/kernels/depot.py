@@ -1,25 +1,24 @@
 """The depot of a two-echelon system with single-unit demand.
 
-Its pipeline N is Poisson, and its inventory position Z is uniform on S − Q + 1 … S. Net stock is
-Z − N = S − M, where the *shortfall* M is N plus a uniform count on 0 … Q − 1. Everything after
-that is as if the depot had a one-for-one stock S and the pipeline M.
+Its pipeline N is Poisson, or an M/M/k count plus a Poisson one if repair lines are limited. Its
+inventory position Z is uniform on S − Q + 1 … S. Net stock is Z − N = S − M, where the *shortfall*
+M is N plus a uniform count on 0 … Q − 1. Everything after that is as if the depot had a
+one-for-one stock S and the pipeline M.
 """
 
 import jax.numpy as jnp
 from jax import Array
 
-from rotables.kernels.counts import Window, count_law
+from rotables.kernels.counts import Window, count_law, queue_law, uniform_law
 from rotables.kernels.heads import at_most_one
-from rotables.kernels.levels import level_index, running_sum, take
+from rotables.kernels.levels import convolve, level_index, running_sum, take
 from rotables.kernels.network import Network
 from rotables.kernels.windows import Windows
 
 
 def shortfall_law(network: Network, windows: Windows, *, from_zero: bool = False) -> Window:
     """The law of M, the distance of the depot's net stock below S."""
-    pipeline = count_law(
-        network.depot_mean, None, windows.depot, large=bool(windows.large), from_zero=from_zero
-    )
+    pipeline = _pipeline_law(network, windows, from_zero)
     if not windows.lots:
         return pipeline
     # P(M = n) = P(n − Q < N ≤ n) / Q, taken from whichever end of the law keeps its digits.
@@ -29,6 +28,26 @@ def shortfall_law(network: Network, windows: Windows, *, from_zero: bool = False
     from_below = at_most - take(at_most, index - quantity)
     from_above = take(at_least, jnp.maximum(index - quantity + 1, 0)) - take(at_least, index + 1)
     return Window(pipeline.first, jnp.where(at_most < 0.5, from_below, from_above) / quantity)
+
+
+def repair_law(network: Network, windows: Windows) -> Window:
+    """The law of the units in repair, with those that wait for a line."""
+    if network.servers is None:
+        return count_law(network.in_repair, None, windows.depot, large=bool(windows.large))
+    return queue_law(network.in_repair, network.servers, windows.depot)
+
+
+def _pipeline_law(network: Network, windows: Windows, from_zero: bool) -> Window:
+    large = bool(windows.large)
+    if network.servers is None:
+        return count_law(network.depot_mean, None, windows.depot, large=large, from_zero=from_zero)
+    queue = repair_law(network, windows)
+    on_order = count_law(network.on_order, None, windows.on_order, large=large)
+    law = Window(queue.first + on_order.first, convolve(queue.pmf, on_order.pmf))
+    if not from_zero:
+        return law
+    index = level_index(windows.depot, law.first) - law.first[None]
+    return Window(jnp.zeros_like(law.first), take(law.pmf, index))
 
 
 def backorder_law(shortfall: Window, stock: Array, size: int) -> Window:
@@ -43,10 +62,23 @@ def backorder_law(shortfall: Window, stock: Array, size: int) -> Window:
     )
 
 
-def depot_stock_measures(shortfall: Window, stock: Array) -> dict[str, Array]:
-    """The depot's fill rate and mean stock on hand."""
+def depot_laws(network: Network, shortfall: Window, windows: Windows) -> dict[str, Window]:
+    """The laws of S − Z, of M and of the units in repair."""
+    drawdown = uniform_law(network.order_quantity, windows.depot)
+    return {"drawdown": drawdown, "shortfall": shortfall, "in_repair": repair_law(network, windows)}
+
+
+def depot_measures(
+    network: Network, shortfall: Window, stock: Array, windows: Windows
+) -> dict[str, Array]:
+    """The depot's measures, apart from its backorders."""
     left = stock[None] - shortfall.counts
+    limited = network.servers is not None
     return {
+        "depot_in_repair": repair_law(network, windows).moments()[0]
+        if limited
+        else network.in_repair,
+        "order_rate": network.order_rate,
         "depot_fill_rate": at_most_one(jnp.where(left > 0, shortfall.pmf, 0.0).sum(0)),
         "depot_on_hand": (jnp.maximum(left, 0) * shortfall.pmf).sum(0),
     }

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from rotables.kernels.counts import Window, count_law, uniform_law
-from rotables.kernels.depot import backorder_law, depot_stock_measures, shortfall_law
+from rotables.kernels.counts import Window, as_outputs, count_law
+from rotables.kernels.depot import backorder_law, depot_laws, depot_measures, shortfall_law
 from rotables.kernels.heads import head_of, stock_measures
 from rotables.kernels.network import Network
 from rotables.kernels.sharing import child_pipeline
@@ -37,8 +37,8 @@ def evaluate_network(
         law = fitted_law(mean, variance, method, windows)
         first, head = law.first, head_of(law.pmf, windows.levels)
 
-    results = stock_measures(head, base_stock - first) | depot_stock_measures(
-        shortfall, depot_stock
+    results = stock_measures(head, base_stock - first) | depot_measures(
+        network, shortfall, depot_stock, windows
     )
     results |= {
         # Poisson arrivals see time averages.
@@ -47,19 +47,10 @@ def evaluate_network(
         "pipeline_mean": mean,
         "pipeline_variance": variance,
         "depot_backorders": depot_backorders,
-        "depot_in_repair": network.in_repair,
-        "order_rate": network.order_rate,
     }
     if distributions:
-        repair = count_law(network.in_repair, None, windows.depot, large=bool(windows.large))
-        laws = {
-            "pipeline": Window(first, head[:-2]),
-            "drawdown": uniform_law(network.order_quantity, windows.depot),
-            "shortfall": shortfall,
-            "in_repair": repair,
-        }
-        for name, law in laws.items():
-            results |= {f"{name}_first": law.first, f"{name}_pmf": law.pmf}
+        laws = depot_laws(network, shortfall, windows)
+        results |= as_outputs({"pipeline": Window(first, head[:-2]), **laws})
     return results
 
 

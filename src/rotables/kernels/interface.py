@@ -30,6 +30,7 @@ _PER_SYSTEM = {
     "depot_repair_time": 0,
     "condemnation_fraction": 0,
     "procurement_lead_time": 0,
+    "repair_servers": None,
 }
 
 
@@ -44,7 +45,8 @@ def two_echelon(
 ) -> dict[str, Array]:
     """The measures of ``rotables.two_echelon`` for single-unit demand, as a dictionary.
 
-    ``parameters`` are that function's other rates, fractions, times and ``order_quantity``.
+    ``parameters`` are that function's other rates, fractions, times, ``order_quantity`` and
+    ``repair_servers``.
     A time that is left out is zero. ``method`` and ``windows`` are static. Under a
     transformation, pass ``windows`` from ``two_echelon_windows``; a system that does not fit
     them gets NaN, never a truncated answer.
@@ -115,10 +117,11 @@ def _broadcast(xp: ModuleType, given: Mapping[str, Any]) -> dict[str, Any]:
     values = {
         name: xp.asarray(value, dtype=float)
         for name, value in {**_PER_BASE, **_PER_SYSTEM, **given}.items()
+        if value is not None
     }
     shape = np.broadcast_shapes(
         *(values[name].shape for name in _PER_BASE),
-        *((*values[name].shape, 1) for name in _PER_SYSTEM),
+        *((*values[name].shape, 1) for name in _PER_SYSTEM if name in values),
     )
     return {
         name: xp.moveaxis(xp.broadcast_to(value, shape), -1, 0)

@@ -31,6 +31,15 @@ def running_sum(values: Array, *, reverse: bool = False) -> Array:
     return lax.scan(step, jnp.zeros_like(values[0]), values, reverse=reverse)[1]
 
 
+def convolve(values: Array, weights: Array) -> Array:
+    """The first len(values) terms of the convolution, in len(weights) steps."""
+
+    def step(total: Array, weight: Array) -> tuple[Array, None]:
+        return resize(total, len(values), before=1) + weight[None] * values, None
+
+    return lax.scan(step, jnp.zeros_like(values * weights[:1]), weights, reverse=True)[0]
+
+
 def powers(base: Array, size: int) -> Array:
     """base⁰ … base^(size − 1) by multiplication, whose gradient is right at zero too."""
     return lax.scan(lambda power, _: (power * base, power), jnp.ones_like(base), length=size)[1]

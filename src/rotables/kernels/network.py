@@ -19,7 +19,9 @@ class Network(NamedTuple):
     """Mean units in base repair or on their way from the depot."""
     depot_rate: Any
     in_repair: Any
-    """Mean units in depot repair."""
+    """Mean units being worked on at the depot, not counting any that queue."""
+    servers: Any
+    """Repair lines at the depot, or None if they are unlimited."""
     on_order: Any
     """Mean units condemned within the last procurement lead time."""
     order_quantity: Any
@@ -29,7 +31,7 @@ class Network(NamedTuple):
 
     @property
     def depot_mean(self) -> Any:
-        """The mean of the depot's pipeline."""
+        """The mean of the depot's pipeline, less any queue."""
         return self.in_repair + self.on_order
 
 
@@ -49,6 +51,7 @@ def network_of(xp: ModuleType, parameters: Mapping[str, Any]) -> Network:
         + sent * parameters["ship_time"],
         depot_rate=depot_rate,
         in_repair=depot_rate * repair_time,
+        servers=parameters.get("repair_servers"),
         on_order=depot_rate * lead_time,
         # A depot that scraps nothing never orders, so its position stays at the top.
         order_quantity=xp.where(depot_rate * condemned > 0, parameters["order_quantity"], 1.0),

@@ -1,6 +1,6 @@
 """Turn a model function's arguments into a checked batch of systems."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -29,8 +29,7 @@ def checked_systems(model: Model, arguments: Mapping[str, Any]) -> Systems:
         value = arguments.get(parameter.name)
         value = parameter.default if value is None else value
         if value is not None:
-            values[parameter.name] = as_numbers(parameter.name, value)
-            parameter.check(values[parameter.name])
+            values[parameter.name] = checked_values(parameter, value)
     for parameter in model.parameters:
         if parameter.required and parameter.name not in values:
             _refuse_if_needed(parameter, values)
@@ -38,6 +37,44 @@ def checked_systems(model: Model, arguments: Mapping[str, Any]) -> Systems:
     systems = _broadcast([p for p in model.parameters if p.name in values], values)
     model.check(systems, arguments)
     return systems
+
+
+def checked_values(parameter: Parameter, value: Any) -> np.ndarray:
+    """One argument as an array of allowed numbers."""
+    if parameter.choices:
+        words = np.asarray(value, dtype=str)
+        matches = words[..., None] == np.array(parameter.choices)
+        if not matches.any(-1).all():
+            index = first_index(~matches.any(-1))
+            problem = f"is {str(words[index])!r}; it must be one of {', '.join(parameter.choices)}"
+            raise ParameterError(parameter.name, problem, index)
+        return np.asarray(matches.argmax(-1))
+    values = as_numbers(parameter.name, _rectangular(value) if parameter.listed else value)
+    if parameter.listed and not (values.ndim and values.shape[-1]):
+        raise ParameterError(parameter.name, f"is {value!r:.60}; it must be a list of numbers")
+    parameter.check(values)
+    return values
+
+
+def _rectangular(lists: Any) -> Any:
+    """Pad lists of different lengths with zeros."""
+    if isinstance(lists, list | tuple) and all(isinstance(row, Sized) for row in lists):
+        longest = max(map(len, lists), default=0)
+        if all(np.isscalar(entry) for row in lists if len(row) < longest for entry in row):
+            return [[*row, *[0] * (longest - len(row))] for row in lists]
+    return lists
+
+
+def refuse_where(
+    systems: Systems, breaks: Callable[[Arrays], np.ndarray], parameter: str, problem: str
+) -> None:
+    """Refuse the first system, or base, that breaks a rule. ``{}`` is the parameter's value."""
+
+    def culprit(inputs: Arrays) -> tuple[np.ndarray, np.ndarray]:
+        broken, values = breaks(inputs), inputs[parameter]
+        return broken, values if values.shape == broken.shape else np.zeros(broken.shape)
+
+    _refuse(systems, culprit, parameter, problem)
 
 
 def as_numbers(name: str, value: Any) -> np.ndarray:
@@ -69,10 +106,24 @@ def refuse_above(
 
     ``wording`` has a ``{}`` for the quantity. A quantity per base gives an index per base.
     """
+
+    def culprit(inputs: Arrays) -> tuple[np.ndarray, np.ndarray]:
+        values = quantity(inputs)
+        return values > limit, values
+
+    _refuse(systems, culprit, parameter, wording)
+
+
+def _refuse(
+    systems: Systems,
+    culprit: Callable[[Arrays], tuple[np.ndarray, np.ndarray]],
+    parameter: str,
+    wording: str,
+) -> None:
     for block in systems.blocks():
-        values = quantity(systems.take(block))
-        if (values > limit).any():
-            row, *rest = index = first_index(values > limit)
+        broken, values = culprit(systems.take(block))
+        if broken.any():
+            row, *rest = index = first_index(broken)
             system = np.unravel_index(block.start + row, systems.shape)
             problem = wording.format(show(float(f"{values[index]:.7g}")))
             raise ParameterError(parameter, problem, (*map(int, system), *rest))
@@ -87,43 +138,45 @@ def _refuse_if_needed(parameter: Parameter, values: Mapping[str, np.ndarray]) ->
 
 
 def _broadcast(parameters: Sequence[Parameter], values: Mapping[str, np.ndarray]) -> Systems:
-    # Give every parameter a last axis for the bases, to find the common shape in one go.
-    padded = {
-        p.name: np.atleast_1d(values[p.name]) if p.per == "base" else values[p.name][..., None]
-        for p in parameters
-    }
+    # Give every parameter an axis for the bases, to find the common shape in one go.
+    outer = {}
+    for parameter in parameters:
+        shape = values[parameter.name].shape[: -1 if parameter.listed else None]
+        outer[parameter.name] = (shape or (1,)) if parameter.repeats else (*shape, 1)
     try:
-        *shape, bases = np.broadcast_shapes(*(array.shape for array in padded.values()))
+        *systems, members = np.broadcast_shapes(*outer.values())
     except ValueError:
-        raise _mismatch(parameters, values, padded) from None
-    if bases == 0:
-        empty = next(name for name, array in padded.items() if array.shape[-1] == 0)
-        raise ParameterError(empty, "is empty; a system needs at least one base")
+        raise _mismatch(parameters, values, outer) from None
+    if members == 0:
+        empty = next(p for p in parameters if outer[p.name][-1] == 0)
+        raise ParameterError(empty.name, f"is empty; a system needs at least one {empty.per}")
     arrays = {}
     for parameter in parameters:
-        array = padded[parameter.name]
-        array = array.reshape((1,) * (len(shape) + 1 - array.ndim) + array.shape)
-        if parameter.per == "system":
-            array = array[..., 0]
-        elif array.shape[-1] != bases:
-            array = np.broadcast_to(array, (*array.shape[:-1], bases))
-        arrays[parameter.name] = array
-    return Systems(tuple(shape), arrays)
+        array = values[parameter.name]
+        *batch, own = (1,) * (len(systems) + 1 - len(outer[parameter.name])) + outer[parameter.name]
+        entries = array.shape[-1:] if parameter.listed else ()
+        if parameter.repeats:
+            array = array.reshape(*batch, own, *entries)
+            arrays[parameter.name] = np.broadcast_to(array, (*batch, members, *entries))
+        else:
+            arrays[parameter.name] = array.reshape((*batch, *entries))
+    return Systems(tuple(systems), arrays)
 
 
 def _mismatch(
     parameters: Sequence[Parameter],
     values: Mapping[str, np.ndarray],
-    padded: Mapping[str, np.ndarray],
+    outer: Mapping[str, tuple[int, ...]],
 ) -> InputError:
     def clash(one: Parameter, other: Parameter) -> bool:
-        lengths = zip(padded[one.name].shape[::-1], padded[other.name].shape[::-1], strict=False)
+        lengths = zip(outer[one.name][::-1], outer[other.name][::-1], strict=False)
         return any(a != b and 1 not in (a, b) for a, b in lengths)
 
     one, other = next((a, b) for a in parameters for b in parameters if clash(a, b))
-    rule = "The last axis of a per-base parameter is the bases, and all other axes must broadcast"
+    member = next((parameter.per for parameter in parameters if parameter.repeats), None)
+    rule = f"The last axis of a per-{member} parameter is the {member}s, and all other axes must"
     return InputError(
         f"{one.name} (per {one.per}) has shape {values[one.name].shape}, which does not fit "
         f"{other.name} (per {other.per}) with shape {values[other.name].shape}. "
-        + (rule if any(p.per == "base" for p in parameters) else "Shapes must broadcast")
+        f"{rule if member else 'Shapes must'} broadcast"
     )

@@ -85,15 +85,24 @@ class Parameter:
     name: str
     help: str
     domain: Domain = NON_NEGATIVE
-    per: Literal["system", "base"] = "system"
-    default: float | None = None
+    per: Literal["system", "base", "mode"] = "system"
+    default: Any = None
     required: bool | Condition = False
     """Under a condition that does not hold, a missing value is taken as zero."""
     unit: Literal["rate", "time"] | None = None
     listed: bool = False
     """Whether each value is a list, on a further last axis that may be padded with zeros."""
+    choices: tuple[str, ...] = ()
+    """Words that the parameter takes instead of numbers. Kernels get a word's position."""
+    when_empty: float = 0
+    """What an empty cell stands for, beside cells that are not. In a list, the first entry."""
     zero_at_absent_base: bool = False
     """Whether this must be zero at a base that only pads a part out to the size of others."""
+
+    @property
+    def repeats(self) -> bool:
+        """Whether there is a value for each base or failure mode."""
+        return self.per != "system"
 
     def check(self, values: np.ndarray) -> None:
         """Refuse the first value that lies outside the domain."""
@@ -142,9 +151,19 @@ class Model:
     """The results that a terminal shows. A plot shows the first."""
 
     @property
+    def keywords(self) -> list[str]:
+        """The names of the parameters and options."""
+        return [p.name for p in self.parameters] + [option.name for option in self.options]
+
+    @property
+    def member(self) -> str | None:
+        """What a system has several of, each with a row in a table: a base, a mode or nothing."""
+        return next((parameter.per for parameter in self.parameters if parameter.repeats), None)
+
+    @property
     def has_bases(self) -> bool:
-        """Whether a system has several bases, and so several rows in a table."""
-        return any(parameter.per == "base" for parameter in self.parameters)
+        """Whether a system is a depot with bases."""
+        return self.member == "base"
 
 
 def first_index(mask: np.ndarray) -> tuple[int, ...]:

@@ -1,18 +1,38 @@
 """Parameters, limits and costs that the inventory models have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 
 import numpy as np
 
 from rotables.batch.systems import Arrays, Systems
-from rotables.models.declaration import FRACTION, Domain, Option, Parameter, positive
+from rotables.models.arguments import refuse_above
+from rotables.models.declaration import FRACTION, Condition, Domain, Option, Parameter, positive
 
 LARGEST_PIPELINE = 1_000_000
-PIPELINE_WORDING = (
-    f"gives a pipeline with a mean of {{}} units; the limit is {LARGEST_PIPELINE:,}. "
-    "Do rates and times share one unit?"
+_HIGHEST_LOAD = 0.9999
+USE_SIMULATOR = "The simulator, rotables simulate, takes such a system"
+SERVERS_ASSUMPTION = (
+    f"is {{}}; limited repair lines assume one Poisson stream of single units. {USE_SIMULATOR}"
+)
+FACTOR_ASSUMPTION = (
+    "is {}; the snQ policy assumes that it shares no factor with all the scrapped order sizes. "
+    + USE_SIMULATOR
 )
 
+DEMAND_RATE = Parameter(
+    "demand_rate",
+    "Requisitions per unit time",
+    per="base",
+    required=True,
+    unit="rate",
+    zero_at_absent_base=True,
+)
+REPAIRS = Condition("condemnation_fraction", lambda share: share < 1, "is below 1")
+REPAIR_SERVERS = Parameter(
+    "repair_servers",
+    "Repair lines, with exponential repair; unlimited if not given",
+    Domain(1, 1e9, True),
+)
 ORDER_QUANTITY = Parameter(
     "order_quantity", "Highest position minus reorder point", Domain(1, 100_000, True), default=1
 )
@@ -39,11 +59,44 @@ POLICY = Option("policy", "Order up to the stock level, or in whole lots", ("sS"
 DISTRIBUTIONS = Option("distributions", "Also return the full distributions", (False, True))
 
 
-def has_costs(systems: Systems) -> bool:
-    """Whether any cost was given."""
-    return any(cost.name in systems for cost in COSTS)
+def without_costs(systems: Systems) -> Systems:
+    """The parameters that decide how stock behaves."""
+    return systems.only(*systems.arrays.keys() - {cost.name for cost in COSTS})
 
 
-def total_cost(inputs: Arrays, amounts: Mapping[str, np.ndarray]) -> np.ndarray:
-    """The cost per unit time, given the amount that each kind of cost is charged on."""
-    return np.sum([inputs[c.name] * amounts[c.name] for c in COSTS if c.name in inputs], axis=0)
+def add_cost(
+    systems: Systems, results: Arrays, amounts: Callable[[Arrays, Arrays], Arrays]
+) -> None:
+    """Add the result ``cost`` if any is given. ``amounts`` says what each is charged on."""
+    given = [cost.name for cost in COSTS if cost.name in systems]
+    if not given:
+        return
+    total = np.empty(len(systems))
+    for block in systems.blocks():
+        inputs = systems.take(block)
+        charged = amounts(inputs, {name: values[block] for name, values in results.items()})
+        total[block] = sum(inputs[name] * charged[name] for name in given)
+    results["cost"] = total
+
+
+def check_pipeline(systems: Systems, mean: Callable[[Arrays], np.ndarray]) -> None:
+    """Refuse a system with more units on the move than the kernels are sized for."""
+    problem = f"gives a pipeline with a mean of {{}} units; the limit is {LARGEST_PIPELINE:,}."
+    refuse_above(
+        systems,
+        LARGEST_PIPELINE,
+        mean,
+        "demand_rate",
+        f"{problem} Do rates and times share one unit?",
+    )
+
+
+def check_load(systems: Systems, work: Callable[[Arrays], np.ndarray]) -> None:
+    """Refuse repair lines that cannot keep up with the mean units that need one."""
+    refuse_above(
+        systems,
+        _HIGHEST_LOAD,
+        lambda inputs: work(inputs) / inputs["repair_servers"],
+        "repair_servers",
+        f"gives a load of {{}}; it must be below 1, and at most {_HIGHEST_LOAD}",
+    )

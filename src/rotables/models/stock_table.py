@@ -9,7 +9,7 @@ from rotables.errors import InputError, ParameterError
 from rotables.models.arguments import as_numbers, checked_systems
 from rotables.models.declaration import STOCK, Option, Parameter
 from rotables.models.results import Floats, field_axes
-from rotables.models.two_echelon import PARAMETERS, TWO_ECHELON, TwoEchelonResult
+from rotables.models.two_echelon import PARAMETERS, TWO_ECHELON, TwoEchelonResult, solve
 
 _LARGEST_TABLE = 1_000_000_000
 _MEASURE = Option(
@@ -19,7 +19,7 @@ _MEASURE = Option(
 )
 _WITHOUT_STOCKS = dataclasses.replace(
     TWO_ECHELON,
-    parameters=tuple(parameter for parameter in PARAMETERS if parameter.domain is not STOCK),
+    parameters=PARAMETERS,
     options=(*TWO_ECHELON.options, _MEASURE),
 )
 
@@ -37,6 +37,9 @@ def stock_table(
     depot_repair_time: ArrayLike | None = None,
     condemnation_fraction: ArrayLike = 0,
     procurement_lead_time: ArrayLike | None = None,
+    order_size: ArrayLike | None = None,
+    variance_to_mean: ArrayLike = 1,
+    repair_servers: ArrayLike | None = None,
     inspection: Literal["batch", "unit"] = "batch",
     policy: Literal["sS", "snQ"] = "sS",
     method: Literal["exact", "metric", "vari_metric"] = "exact",
@@ -47,7 +50,8 @@ def stock_table(
 
     Both stocks run from 0 to their maxima. The whole table costs little more than one entry.
     """
-    systems = checked_systems(_WITHOUT_STOCKS, locals())
+    arguments = dict(locals())
+    systems = checked_systems(_WITHOUT_STOCKS, arguments | {"depot_stock": 0, "base_stock": 0})
     shape = _levels("max_depot_stock", max_depot_stock), _levels("max_base_stock", max_base_stock)
     (bases,) = systems.own_shape("demand_rate")
     if (entries := len(systems) * bases * shape[0] * shape[1]) > _LARGEST_TABLE:
@@ -55,16 +59,7 @@ def stock_table(
             f"max_depot_stock and max_base_stock give a table of {entries:,} entries; the limit is "
             f"{_LARGEST_TABLE:,}. Lower them, or ask for fewer systems at a time"
         )
-    if backend == "numpy":
-        from rotables.reference.loop import each_system
-        from rotables.reference.two_echelon import tabulate_system
-
-        results = each_system(tabulate_system, systems, shape=shape, measure=measure, method=method)
-    else:
-        from rotables.batch.execute import execute
-        from rotables.kernels.batched_echelons import StockTableKernel
-
-        results = execute(StockTableKernel(bases, method, measure, shape), systems, device)
+    results = solve(systems, arguments, measure=measure, shape=shape)
     return results["table"].reshape(*systems.shape, bases, *shape)
 
 

@@ -5,6 +5,7 @@ to the depot, ordering a replacement for each unit. The depot repairs what it ca
 and buys under an (s,S) policy. Shortages are backordered and filled first come, first served.
 """
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -12,30 +13,24 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rotables.batch.systems import Arrays, Systems
+from rotables.batch.systems import Arrays, Systems, route
 from rotables.models import inventory
-from rotables.models.arguments import checked_systems, refuse_above
+from rotables.models.arguments import checked_systems
 from rotables.models.declaration import (
     FRACTION,
     STOCK,
-    Condition,
     Model,
     Option,
     Parameter,
     positive,
 )
-from rotables.models.distributions import from_zero, levels_below
+from rotables.models.distributions import lay_out
+from rotables.models.network_assumptions import check_network, lumpy_systems
+from rotables.models.order_sizes import may_be_lumpy, mean_size, size_parameters
 from rotables.models.results import Floats, Result, measure
 
 PARAMETERS = (
-    Parameter(
-        "demand_rate",
-        "Requisitions per unit time",
-        per="base",
-        required=True,
-        unit="rate",
-        zero_at_absent_base=True,
-    ),
+    inventory.DEMAND_RATE,
     Parameter(
         "base_stock",
         "One-for-one stock level",
@@ -60,11 +55,13 @@ PARAMETERS = (
     Parameter(
         "depot_repair_time",
         "Mean time from a failure until the depot has the unit repaired",
-        required=Condition("condemnation_fraction", lambda share: share < 1, "is below 1"),
+        required=inventory.REPAIRS,
         unit="time",
     ),
     inventory.CONDEMNATION_FRACTION,
     inventory.PROCUREMENT_LEAD_TIME,
+    *size_parameters("base"),
+    inventory.REPAIR_SERVERS,
 )
 METHOD = Option("method", "The exact model or an approximation", ("exact", "metric", "vari_metric"))
 
@@ -120,6 +117,9 @@ def two_echelon(
     depot_repair_time: ArrayLike | None = None,
     condemnation_fraction: ArrayLike = 0,
     procurement_lead_time: ArrayLike | None = None,
+    order_size: ArrayLike | None = None,
+    variance_to_mean: ArrayLike = 1,
+    repair_servers: ArrayLike | None = None,
     holding_cost: ArrayLike | None = None,
     backorder_cost: ArrayLike | None = None,
     shortage_cost: ArrayLike | None = None,
@@ -134,9 +134,10 @@ def two_echelon(
 ) -> TwoEchelonResult:
     """Evaluate any number of depot-and-bases systems at once.
 
-    ``demand_rate``, ``base_stock``, ``base_repair_fraction``, ``base_repair_time`` and
-    ``ship_time`` have the bases on their last axis. The other parameters have no such axis, and
-    all remaining axes broadcast. Bad input raises ``InputError``.
+    ``demand_rate``, ``base_stock``, ``base_repair_fraction``, ``base_repair_time``,
+    ``ship_time`` and ``variance_to_mean`` have the bases on their last axis, and ``order_size``
+    on the one before. The other parameters have no such axis, and all remaining axes broadcast.
+    Bad input raises ``InputError``.
 
     Base 2 of Shanker's Table II:
 
@@ -148,76 +149,73 @@ def two_echelon(
     >>> print(result.backorders[1].round(4))
     0.4855
     """
-    systems = checked_systems(TWO_ECHELON, locals())
-    physical = systems.only(*(parameter.name for parameter in PARAMETERS))
-    if backend == "numpy":
-        from rotables.reference.loop import each_system
-        from rotables.reference.two_echelon import evaluate_system
-
-        results = each_system(evaluate_system, physical, method=method, distributions=distributions)
-    else:
-        from rotables.batch.execute import execute
-        from rotables.kernels.batched_echelons import EchelonKernel
-
-        kernel = EchelonKernel(systems.own_shape("demand_rate")[0], method, bool(distributions))
-        results = execute(kernel, physical, device)
-    if inventory.has_costs(systems):
-        results["cost"] = network_cost(systems, results)
+    arguments = dict(locals())
+    systems = checked_systems(TWO_ECHELON, arguments)
+    results = solve(inventory.without_costs(systems), arguments, distributions=bool(distributions))
+    inventory.add_cost(systems, results, network_amounts)
     if distributions:
-        _lay_out_distributions(systems, results)
+        lay_out(systems, results, "depot_stock", prefix="depot_")
     return TwoEchelonResult._from_flat(systems.shape, results)
 
 
-def network_cost(systems: Systems, results: Arrays) -> np.ndarray:
-    """Holding and repair are charged at every site; waiting and shortage at the bases only."""
-    cost = np.empty(len(systems))
-    for block in systems.blocks():
-        inputs, got = systems.take(block), {name: v[block] for name, v in results.items()}
-        demand = inputs["demand_rate"]
-        in_base_repair = demand * inputs["base_repair_fraction"] * inputs["base_repair_time"]
-        amounts = {
-            "holding_cost": got["on_hand"].sum(1) + got["depot_on_hand"],
-            "backorder_cost": got["backorders"].sum(1),
-            "shortage_cost": (demand * (1 - got["fill_rate"])).sum(1),
-            "order_cost": got["order_rate"],
-            "in_repair_cost": in_base_repair.sum(1) + got["depot_in_repair"],
-        }
-        cost[block] = inventory.total_cost(inputs, amounts)
-    return cost
+def solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Arrays:
+    """Send each system to its kernel. Single-unit systems keep the fast one in any batch.
 
-
-def _lay_out_distributions(systems: Systems, results: Arrays) -> None:
-    stock = systems.only("depot_stock").take(slice(None))["depot_stock"]
-    results["pipeline_pmf"] = from_zero(results, "pipeline")
-    results["depot_in_repair_pmf"] = from_zero(results, "in_repair")
-    for window, name in (("drawdown", "depot_position"), ("shortfall", "depot_net_stock")):
-        results[f"{name}_pmf"] = pmf = from_zero(results, window)
-        results[f"{name}_levels"] = levels_below(stock, pmf)
-
-
-def check_pipelines(systems: Systems, options: Mapping[str, Any]) -> None:
-    """Refuse a system with more units on the move than the kernels are sized for."""
-    times = ("base_repair_time", "ship_time", "depot_repair_time", "procurement_lead_time")
-    longest = sum(float(systems[name].max(initial=0)) for name in times)
-    busiest = float(systems["demand_rate"].max(initial=0)) * systems.own_shape("demand_rate")[0]
-    if busiest * longest <= inventory.LARGEST_PIPELINE:
-        return
-
-    def largest_pipeline(inputs: Arrays) -> np.ndarray:
-        repaired = inputs["demand_rate"] * inputs["base_repair_fraction"]
-        sent, scrapped = inputs["demand_rate"] - repaired, inputs["condemnation_fraction"]
-        local = repaired * inputs["base_repair_time"] + sent * inputs["ship_time"]
-        turnaround = (1 - scrapped) * inputs["depot_repair_time"]
-        turnaround += scrapped * inputs["procurement_lead_time"]
-        return np.maximum(local.max(1), sent.sum(1) * turnaround)
-
-    refuse_above(
+    The request is ``distributions=``, or the ``measure=`` and ``shape=`` of a stock table.
+    """
+    single_unit = systems.arrays.keys() - {"order_size", "variance_to_mean"}
+    compute = _in_numpy if options["backend"] == "numpy" else _in_jax
+    return route(
         systems,
-        inventory.LARGEST_PIPELINE,
-        largest_pipeline,
-        "demand_rate",
-        inventory.PIPELINE_WORDING,
+        systems.each(lumpy_systems) if may_be_lumpy(systems) else np.zeros(1, bool),
+        lambda some: compute(some, True, options, request),
+        lambda some: compute(some.only(*single_unit), False, options, request),
     )
+
+
+def _in_numpy(
+    systems: Systems, lumpy: bool, options: Mapping[str, Any], request: Mapping[str, Any]
+) -> Arrays:
+    from rotables.reference import lumpy_two_echelon, two_echelon
+    from rotables.reference.loop import each_system
+
+    names = ("method", "inspection", "policy") if lumpy else ("method",)
+    evaluate = (lumpy_two_echelon if lumpy else two_echelon).evaluate_system
+    if "shape" in request:
+        evaluate = functools.partial(two_echelon.tabulate_system, evaluate)
+    return each_system(evaluate, systems, **request, **{name: options[name] for name in names})
+
+
+def _in_jax(
+    systems: Systems, lumpy: bool, options: Mapping[str, Any], request: Mapping[str, Any]
+) -> Arrays:
+    from rotables.batch.execute import execute
+
+    (bases,), method = systems.own_shape("demand_rate"), options["method"]
+    if lumpy:
+        from rotables.kernels.batched_lumpy import LumpyKernel, LumpyOptions, depot_reach
+
+        choices = LumpyOptions(method, options["inspection"], options["policy"])
+        reach = {"depot_reach": systems.each(depot_reach).reshape(systems.shape)}
+        systems = Systems(systems.shape, {**systems.arrays, **reach})
+        return execute(LumpyKernel(bases, choices, **request), systems, options["device"])
+    from rotables.kernels.batched_echelons import EchelonKernel, StockTableKernel
+
+    kernel = (StockTableKernel if "shape" in request else EchelonKernel)(bases, method, **request)
+    return execute(kernel, systems, options["device"])
+
+
+def network_amounts(inputs: Arrays, results: Arrays) -> Arrays:
+    """Holding and repair are charged at every site; waiting and shortage at the bases only."""
+    units = inputs["demand_rate"] * mean_size(inputs)
+    in_base_repair = units * inputs["base_repair_fraction"] * inputs["base_repair_time"]
+    return {
+        "holding_cost": results["on_hand"].sum(1) + results["depot_on_hand"],
+        "backorder_cost": results["backorders"].sum(1),
+        "shortage_cost": (units * (1 - results["fill_rate"])).sum(1),
+        "order_cost": results["order_rate"],
+        "in_repair_cost": in_base_repair.sum(1) + results["depot_in_repair"],
+    }
 
 
 TWO_ECHELON = Model(
@@ -227,6 +225,6 @@ TWO_ECHELON = Model(
     options=(METHOD, inventory.INSPECTION, inventory.POLICY, inventory.DISTRIBUTIONS),
     result=TwoEchelonResult,
     function=two_echelon,
-    check=check_pipelines,
+    check=check_network,
     headline=("backorders", "fill_rate", "waiting_time"),
 )

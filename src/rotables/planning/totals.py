@@ -23,7 +23,7 @@ class Totals:
 
 def totals_of(table: pa.Table) -> Totals:
     """Total the evaluated rows of one scenario."""
-    backorders, demand = numbers(table, "backorders"), numbers(table, "demand_rate")
+    backorders, demand = numbers(table, "backorders"), unit_demand(table)
     fill_rate = numbers(table, "fill_rate") @ demand / demand.sum() if demand.any() else 1.0
     investment = float(row_investment(table).sum())
     fleet = numbers(table, "fleet_size", 0)
@@ -37,6 +37,17 @@ def totals_of(table: pa.Table) -> Totals:
         None if np.isnan(investment) else investment,
         availability,
     )
+
+
+def unit_demand(table: pa.Table) -> np.ndarray:
+    """The units that each row asks for per unit time."""
+    size = (numbers(table, "variance_to_mean", 1) + 1) / 2
+    if "order_size" in table.column_names:
+        lists = table["order_size"].combine_chunks()
+        rows = lists.value_parent_indices().to_numpy()
+        further = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        size = size + np.bincount(rows, further * lists.flatten().to_numpy(), len(table))
+    return numbers(table, "demand_rate", 1) * size
 
 
 def row_investment(table: pa.Table) -> np.ndarray:

@@ -31,10 +31,20 @@ class Law(NamedTuple):
         """The law of the sum of two independent counts."""
         return Law(self.first + other.first, np.convolve(self.pmf, other.pmf))
 
+    def at(self, counts: np.ndarray) -> np.ndarray:
+        """The probability of each of these counts."""
+        index = counts - self.first
+        inside = (index >= 0) & (index < len(self.pmf))
+        return np.where(inside, self.pmf[np.where(inside, index, 0)], 0.0)
+
     def excess_over(self, level: int) -> "Law":
         """The law of (count − level)⁺."""
         excess = np.maximum(self.counts - level, 0)
         return Law(int(excess[0]), np.bincount(excess - excess[0], self.pmf))
+
+
+NOTHING = Law(0, np.ones(1))
+SINGLE_UNIT = Law(1, np.ones(1))
 
 
 def likely_counts(mean: float, variance: float, extra: float = 0) -> np.ndarray:
@@ -48,6 +58,18 @@ def poisson(mean: float) -> Law:
     counts = likely_counts(mean, mean)
     pmf = stats.poisson.pmf(counts, mean)
     return Law(int(counts[0]), pmf / pmf.sum())
+
+
+def queue(work: float, servers: float | None) -> Law:
+    """The count in an M/M/k queue, by Erlang's formulas. No ``servers`` means no limit."""
+    free = poisson(work)
+    if servers is None or servers > free.counts[-1] or not work:
+        return free
+    load = work / servers
+    served = free.pmf[: int(servers) + 1 - free.first]
+    waiting = served[-1] * load ** np.arange(1, 70 / -np.log(load) + 2)
+    pmf = np.concatenate([served, waiting])
+    return Law(free.first, pmf / pmf.sum())
 
 
 def fitted(mean: float, variance: float) -> Law:
@@ -88,3 +110,9 @@ def stock_measures(pipeline: Law, stock: float | np.ndarray) -> dict[str, np.nda
         "in_stock_probability": np.minimum((left > 0) @ pipeline.pmf, 1),
         "no_backorder_probability": np.minimum((left >= 0) @ pipeline.pmf, 1),
     }
+
+
+def units_filled(pipeline: Law, stock: float | np.ndarray, size: Law) -> np.ndarray:
+    """The mean units of a requisition that are issued at once."""
+    on_hand = np.maximum(np.asarray(stock)[..., None] - pipeline.counts, 0)
+    return np.minimum(on_hand[..., None], size.counts) @ size.pmf @ pipeline.pmf

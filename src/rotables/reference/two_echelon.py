@@ -1,10 +1,20 @@
 """Two echelons with single-unit demand: equations 4.19 to 4.26 of Shanker (1977)."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from rotables.reference.laws import Law, fitted, poisson, stock_measures, thinned
+from rotables.reference.laws import (
+    SINGLE_UNIT,
+    Law,
+    fitted,
+    poisson,
+    queue,
+    stock_measures,
+    thinned,
+    units_filled,
+)
 from rotables.reference.loop import stack
 
 
@@ -21,6 +31,7 @@ def evaluate_system(
     condemnation_fraction: float,
     procurement_lead_time: float,
     method: str,
+    repair_servers: float | None = None,
     distributions: bool = False,
 ) -> dict[str, Any]:
     """Every measure of one system. A base's stock may be an array of levels."""
@@ -29,7 +40,11 @@ def evaluate_system(
     in_repair = to_depot.sum() * (1 - condemnation_fraction) * depot_repair_time
     positions = int(order_quantity) if scrap_rate > 0 else 1
     drawdown = Law(0, np.full(positions, 1 / positions))
-    shortfall = poisson(in_repair + scrap_rate * procurement_lead_time).plus(drawdown)
+    repair, on_order = queue(in_repair, repair_servers), scrap_rate * procurement_lead_time
+    if repair_servers is None:
+        shortfall = poisson(in_repair + on_order).plus(drawdown)
+    else:
+        shortfall = repair.plus(poisson(on_order)).plus(drawdown)
     depot_backorders = shortfall.excess_over(int(depot_stock))
     depot = stock_measures(shortfall, depot_stock)
 
@@ -43,35 +58,40 @@ def evaluate_system(
         "depot_backorders": depot["backorders"],
         "depot_fill_rate": depot["in_stock_probability"],
         "depot_on_hand": depot["on_hand"],
-        "depot_in_repair": in_repair,
+        "depot_in_repair": repair.mean,
         "order_rate": scrap_rate / order_quantity,
     }
     if distributions:
-        laws = {"drawdown": drawdown, "shortfall": shortfall, "in_repair": poisson(in_repair)}
+        laws = {"drawdown": drawdown, "shortfall": shortfall, "in_repair": repair}
         results |= as_windows(pipelines, laws)
     return results
 
 
 def tabulate_system(
-    *, shape: tuple[int, int], measure: str, **system: Any
+    evaluate: Callable[..., dict[str, Any]], *, shape: tuple[int, int], measure: str, **system: Any
 ) -> dict[str, np.ndarray]:
     """One measure at [base, depot stock, base stock], one depot stock at a time."""
     levels = np.tile(np.arange(shape[1]), (len(system["demand_rate"]), 1))
     rows = [
-        evaluate_system(**system, depot_stock=depot_stock, base_stock=levels)[measure]
+        evaluate(**system, depot_stock=depot_stock, base_stock=levels)[measure]
         for depot_stock in range(shape[0])
     ]
     return {"table": np.stack(rows, 1)}
 
 
 def base_results(
-    pipelines: list[Law], base_stock: np.ndarray, demand_rate: np.ndarray
+    pipelines: list[Law],
+    base_stock: np.ndarray,
+    demand_rate: np.ndarray,
+    sizes: list[Law] | None = None,
 ) -> dict[str, Any]:
-    """The per-base measures under single-unit Poisson demand."""
+    """The per-base measures under Poisson requisitions, for single units unless sized."""
     rows = []
-    for pipeline, stock, rate in zip(pipelines, base_stock, demand_rate, strict=True):
+    sizes = sizes or [SINGLE_UNIT] * len(pipelines)
+    for pipeline, stock, rate, size in zip(pipelines, base_stock, demand_rate, sizes, strict=True):
         row = stock_measures(pipeline, stock)
-        row["fill_rate"] = row["in_stock_probability"]
+        row["fill_rate"] = np.minimum(units_filled(pipeline, stock, size) / size.mean, 1)
+        rate = rate * size.mean
         row["waiting_time"] = row["backorders"] / rate if rate else np.zeros(np.shape(stock))
         row["pipeline_mean"] = np.full(np.shape(stock), pipeline.mean)
         row["pipeline_variance"] = np.full(np.shape(stock), pipeline.variance)
@@ -81,10 +101,10 @@ def base_results(
 
 def as_windows(pipelines: list[Law], laws: dict[str, Law]) -> dict[str, Any]:
     """Distributions in the form in which both backends hand them over."""
-    windows: dict[str, Any] = {
-        "pipeline_first": np.array([pipeline.first for pipeline in pipelines]),
-        "pipeline_pmf": stack([pipeline.pmf for pipeline in pipelines]),
-    }
+    windows: dict[str, Any] = {}
+    if pipelines:
+        windows["pipeline_first"] = np.array([pipeline.first for pipeline in pipelines])
+        windows["pipeline_pmf"] = stack([pipeline.pmf for pipeline in pipelines])
     for name, law in laws.items():
         windows |= {f"{name}_first": law.first, f"{name}_pmf": law.pmf}
     return windows

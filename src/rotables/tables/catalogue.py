@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from rotables.errors import suggestion
 from rotables.models.declaration import Model, Option, Parameter, show
 from rotables.tables.keys import first_rows, group_codes, label_codes, member_rows
-from rotables.tables.numbers import read_numbers
+from rotables.tables.numbers import is_empty, read_choices, read_parameter
 from rotables.tables.planning_columns import FLEET_SIZE, table_parameters
 from rotables.tables.sheet import Faults, Sheet
 
@@ -57,21 +57,27 @@ def catalogue_of(
     for parameter in parameters:
         if parameter.name not in headers:
             continue
-        column = read_numbers(faults, parameter)
-        if parameter.per == "system":
+        column = read_parameter(faults, parameter)
+        if not parameter.repeats and model.member:
             column = _spread(faults, parameter.name, column, part_of_row, "part")
         elif parameter is FLEET_SIZE:
             column = _spread(faults, parameter.name, column, base_of_row, "base")
         values[parameter.name] = column
     choices = {
-        option: _spread(faults, option.name, _read_choices(faults, option), part_of_row, "part")
+        option: _spread(
+            faults,
+            option.name,
+            read_choices(faults, option.name, option.choices),
+            part_of_row,
+            "part",
+        )
         for option in model.options
         if option.name in headers and option.name not in options
     }
     faults.raise_any()
     for parameter in parameters:
         if parameter.required is True:
-            rows = np.flatnonzero(np.isnan(values[parameter.name]))
+            rows = np.flatnonzero(is_empty(values[parameter.name]))
             faults.add(
                 rows, parameter.name, (f"empty; it must be {parameter.domain}" for _ in rows)
             )
@@ -84,7 +90,7 @@ def _check_headers(faults: Faults, model: Model, parameters: list[Parameter]) ->
     headers = faults.sheet.table.column_names
     for name in sorted({name for name in headers if headers.count(name) > 1}):
         faults.add_general(f"column {name} appears more than once")
-    keys = ["part", "base"] if model.has_bases else []
+    keys = ["part", model.member] if model.member else []
     strangers = set(headers) - {parameter.name for parameter in table_parameters(model)}
     for name in keys + [parameter.name for parameter in parameters if parameter.required is True]:
         if name not in headers:
@@ -96,13 +102,13 @@ def _check_headers(faults: Faults, model: Model, parameters: list[Parameter]) ->
 
 def _identify(faults: Faults, model: Model) -> tuple[np.ndarray, np.ndarray]:
     """Number each row's part and base. A sweep's copies of one count as different."""
-    table = faults.sheet.table
+    table, member = faults.sheet.table, model.member or "base"
     codes = {}
-    for name in ("scenario", "part", "base"):
+    for name in ("scenario", "part", member):
         if name in table.column_names:
             labels = table[name].cast(pa.string()).fill_null("")
             codes[name] = label_codes(labels)
-            if model.has_bases and name != "scenario":
+            if model.member and name != "scenario":
                 rows = np.flatnonzero(pc.equal(labels, "").to_numpy())
                 faults.add(rows, name, (f"empty; every row needs a {name}" for _ in rows))
     every_row = np.arange(len(table))
@@ -110,27 +116,30 @@ def _identify(faults: Faults, model: Model) -> tuple[np.ndarray, np.ndarray]:
         key = group_codes(list(codes.values()))
         first = first_rows(key)[key]
         rows = np.flatnonzero(first != every_row)
-        named = [name for name in ("part", "base") if name in codes]
+        named = [name for name in ("part", member) if name in codes]
         problems = (
             " and ".join(f"{name} {table[name][row]}" for name in named)
             + f" is a duplicate of {faults.sheet.place(first[row])}"
             for row in rows
         )
         faults.add(rows, None, problems)
-    if not model.has_bases:
+    if not model.member:
         return every_row, every_row
     scenario = [codes["scenario"]] if "scenario" in codes else []
-    return group_codes([*scenario, codes["part"]]), group_codes([*scenario, codes["base"]])
+    return group_codes([*scenario, codes["part"]]), group_codes([*scenario, codes[member]])
 
 
 def _spread(
     faults: Faults, name: str, column: np.ndarray, groups: np.ndarray, group: str
 ) -> np.ndarray:
     """Copy each group's value to all its rows, and note the rows that give another."""
-    given = ~np.isnan(column)
+    given = ~is_empty(column)
     source = first_rows(groups, given)[groups]
-    spread = np.append(column, np.nan)[source]
-    rows, table = np.flatnonzero(given & (column != spread)), faults.sheet.table
+    spread = np.concatenate([column, np.nan * column[:1]])[source]
+    rows, table = (
+        np.flatnonzero(given & (column != spread).reshape(len(given), -1).any(1)),
+        faults.sheet.table,
+    )
 
     def cell(row: Any) -> str:
         value = table[name][row].as_py()
@@ -143,18 +152,6 @@ def _spread(
     )
     faults.add(rows, name, problems)
     return spread
-
-
-def _read_choices(faults: Faults, option: Option) -> np.ndarray:
-    """Each row's index among the option's choices, or NaN for an empty cell."""
-    cells = faults.sheet.table[option.name].cast(pa.string()).fill_null("")
-    words = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
-    allowed = [str(choice) for choice in option.choices]
-    index = pc.index_in(words, pa.array([word.lower() for word in allowed]))
-    rows = np.flatnonzero(pc.and_(index.is_null(), pc.not_equal(words, "")).to_numpy())
-    problems = (f"{cells[row].as_py()!r} is not one of {', '.join(allowed)}" for row in rows)
-    faults.add(rows, option.name, problems)
-    return index.cast(pa.float64()).to_numpy()
 
 
 def _blocks(
@@ -171,7 +168,13 @@ def _blocks(
     traits += chosen.values()
     for parameter in model.parameters:
         if parameter.name in values and parameter.default is None and not parameter.required:
-            traits.append(np.isnan(values[parameter.name][first]).astype(int))
+            traits.append(
+                np.sign(
+                    np.bincount(
+                        part_of_row[~is_empty(values[parameter.name])], minlength=len(first)
+                    )
+                )
+            )
     kinds = group_codes(traits)
     blocks = []
     for kind in np.unique(kinds):

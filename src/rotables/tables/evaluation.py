@@ -73,8 +73,16 @@ def output_table(catalogue: Catalogue, scenarios: Scenarios, results: Columns) -
 
 
 def _parameter_column(parameter: Parameter, values: np.ndarray, shape: tuple[int, int]) -> pa.Array:
-    flat = np.broadcast_to(values, shape).ravel()
-    column = pa.array(flat, mask=~np.isfinite(flat))
+    flat = np.broadcast_to(values, (*shape, *values.shape[2:])).reshape(-1, *values.shape[2:])
+    if parameter.choices:
+        return pa.array(parameter.choices).take(flat.astype(int))
+    if parameter.listed:
+        # Leave out the zeros that only pad a list.
+        kept = np.cumsum(flat[:, ::-1] > 0, 1)[:, ::-1] > 0
+        kept[:, 0] = ~np.isnan(flat[:, 0])
+        offsets = np.append(0, np.cumsum(kept.sum(1)))
+        return pa.LargeListArray.from_arrays(offsets, flat[kept], mask=pa.array(~kept[:, 0]))
+    column = pa.array(flat, from_pandas=True)
     return column.cast(pa.int64()) if parameter.domain.whole else column
 
 
@@ -97,6 +105,7 @@ def _earlier_results(model: Model, headers: Collection[str]) -> set[str]:
     results = set(field_axes(model.result))
     methods = [c for option in model.options if option.name == "method" for c in option.choices]
     compared = {f"{method}_{name}" for method in methods for name in model.headline}
-    stale = (results | compared) & set(headers)
+    simulated = {f"{name}_half_width" for name in results} | {"requisitions", "converged"}
+    stale = (results | compared | simulated) & set(headers)
     # Alone, a column such as "cost" or "on_hand" is more likely the planner's own than ours.
     return stale if model.headline[0] in stale else set()

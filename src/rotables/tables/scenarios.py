@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rotables.errors import InputError, ParameterError
-from rotables.models.arguments import checked_systems
+from rotables.models.arguments import checked_systems, checked_values
 from rotables.models.declaration import Condition, Parameter, first_index
 from rotables.tables.catalogue import Block, Catalogue
 from rotables.tables.planning_columns import table_parameters
@@ -33,6 +33,7 @@ def column_values(
 ) -> np.ndarray | None:
     """The parameter at [scenario, row], either axis of which may have length 1.
 
+    A list has a further axis.
     NaN marks an empty cell without a default, and None a parameter that is absent altogether.
     """
     name = parameter.name
@@ -41,7 +42,9 @@ def column_values(
     elif name in catalogue.values:
         values = catalogue.values[name][None]
         if parameter.default is not None:
-            values = np.where(np.isnan(values), parameter.default, values)
+            values = np.where(
+                np.isnan(values), checked_values(parameter, parameter.default), values
+            )
     elif name in scenarios.scale:
         raise InputError(
             f"scale.{name} has nothing to multiply: {catalogue.sheet.name} has no column {name}. "
@@ -55,7 +58,7 @@ def column_values(
 def _scaled(
     catalogue: Catalogue, parameter: Parameter, values: np.ndarray, scenarios: Scenarios
 ) -> np.ndarray:
-    factors = scenarios.scale[parameter.name][:, None]
+    factors = scenarios.scale[parameter.name].reshape(-1, *[1] * (values.ndim - 1))
     with np.errstate(over="ignore"):
         scaled = values * factors
     if parameter.domain.whole:
@@ -80,21 +83,27 @@ def block_arguments(catalogue: Catalogue, scenarios: Scenarios, block: Block) ->
     for name, parameter in parameters.items():
         values = column_values(catalogue, scenarios, parameter)
         if values is not None:
-            own_rows = rows if parameter.per == "base" else rows[:, :1]
-            values = np.broadcast_to(values, (len(values), len(catalogue)))[:, own_rows]
+            shape = (len(values), len(catalogue), *values.shape[2:])
+            values = np.broadcast_to(values, shape)[:, rows if parameter.repeats else rows[:, :1]]
             if parameter.zero_at_absent_base:
                 values = np.where(block.rows < 0, 0.0, values)
             arguments[name] = values
     for parameter in parameters.values():
         if isinstance(parameter.required, Condition):
             _check_needed(catalogue, parameter, parameter.required, arguments, rows)
-    for name, values in list(arguments.items()):
-        if np.isnan(values).all() and not parameters[name].required:
-            del arguments[name]
-        else:
-            values = np.where(np.isnan(values), 0.0, values)
-            arguments[name] = values if parameters[name].per == "base" else values[:, :, 0]
-    return arguments | dict(block.options)
+    return {
+        name: _argument(parameters[name], values)
+        for name, values in arguments.items()
+        if parameters[name].required or not np.isnan(values).all()
+    } | dict(block.options)
+
+
+def _argument(parameter: Parameter, values: np.ndarray) -> np.ndarray:
+    """Fill the empty cells, drop a system's axis of bases, and put words back."""
+    filler = parameter.when_empty * (np.arange(values.shape[-1]) == 0 if parameter.listed else 1)
+    values = np.where(np.isnan(values), filler, values)
+    values = values if parameter.repeats else values[:, :, 0]
+    return np.array(parameter.choices)[values.astype(int)] if parameter.choices else values
 
 
 def _check_needed(
@@ -135,8 +144,9 @@ def naming_rows(catalogue: Catalogue, block: Block) -> Iterator[None]:
     except ParameterError as error:
         if len(error.index) < 2:
             raise
-        part, base = (*error.index[1:], 0)[:2]
-        row = block.rows[part, base] if base < block.rows.shape[1] else -1
+        repeats = any(p.repeats for p in catalogue.model.parameters if p.name == error.parameter)
+        part, base = error.index[1], (*error.index, 0)[2] if repeats else 0
+        row = block.rows[part, base]
         raise catalogue.sheet.error(
             block.rows[part, 0] if row < 0 else row, error.parameter, f"it {error.problem}"
         ) from None

@@ -1,0 +1,195 @@
+"""One location that repairs some failed units and buys to replace the rest (Shanker, 1977).
+
+``single_location`` has one stream of requisitions, shared by repairable and scrapped units.
+``failure_modes`` has several independent streams that draw on the same stock.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rotables.batch.systems import Arrays, route
+from rotables.models import inventory
+from rotables.models.arguments import checked_systems
+from rotables.models.declaration import STOCK, Domain, Model, Parameter
+from rotables.models.distributions import lay_out
+from rotables.models.location_assumptions import check_location, is_plain, with_modes
+from rotables.models.order_sizes import mean_size, size_parameters
+from rotables.models.results import Floats, Result, measure
+
+
+def _parameters(per: Literal["system", "mode"]) -> tuple[Parameter, ...]:
+    demand = dataclasses.replace(inventory.DEMAND_RATE, per=per, zero_at_absent_base=per == "mode")
+    return (
+        demand,
+        Parameter("stock", "Highest inventory position", STOCK, required=True),
+        inventory.ORDER_QUANTITY,
+        Parameter(
+            "repair_time", "Time to repair", per=per, required=inventory.REPAIRS, unit="time"
+        ),
+        dataclasses.replace(inventory.CONDEMNATION_FRACTION, per=per),
+        inventory.PROCUREMENT_LEAD_TIME,
+        *size_parameters(per),
+        Parameter("arrival_cv", "Of gaps between requisitions; 1 is Poisson", Domain(0, 5), per, 1),
+        inventory.REPAIR_SERVERS,
+        *inventory.COSTS,
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SingleLocationResult(Result):
+    """Long-run measures. The pipeline is the units in repair, and those scrapped within the
+    last procurement lead time."""
+
+    backorders: Floats = measure()
+    fill_rate: Floats = measure()
+    """Share of units issued at once."""
+    on_hand: Floats = measure()
+    waiting_time: Floats = measure()
+    in_stock_probability: Floats = measure()
+    no_backorder_probability: Floats = measure()
+    pipeline_mean: Floats = measure()
+    pipeline_variance: Floats = measure()
+    in_repair: Floats = measure()
+    order_rate: Floats = measure()
+    cost: Floats | None = measure(optional=True)
+    pipeline_pmf: Floats | None = measure(listed=True, optional=True)
+    position_pmf: Floats | None = measure(listed=True, optional=True)
+    position_levels: Floats | None = measure(listed=True, optional=True)
+    """The level that each probability belongs to: ``stock``, one less, and so on."""
+    net_stock_pmf: Floats | None = measure(listed=True, optional=True)
+    net_stock_levels: Floats | None = measure(listed=True, optional=True)
+    in_repair_pmf: Floats | None = measure(listed=True, optional=True)
+
+
+def single_location(
+    *,
+    demand_rate: ArrayLike,
+    stock: ArrayLike,
+    order_quantity: ArrayLike = 1,
+    repair_time: ArrayLike | None = None,
+    condemnation_fraction: ArrayLike = 0,
+    procurement_lead_time: ArrayLike | None = None,
+    order_size: ArrayLike | None = None,
+    variance_to_mean: ArrayLike = 1,
+    arrival_cv: ArrayLike = 1,
+    repair_servers: ArrayLike | None = None,
+    holding_cost: ArrayLike | None = None,
+    backorder_cost: ArrayLike | None = None,
+    shortage_cost: ArrayLike | None = None,
+    order_cost: ArrayLike | None = None,
+    in_repair_cost: ArrayLike | None = None,
+    inspection: Literal["batch", "unit"] = "batch",
+    policy: Literal["sS", "snQ"] = "sS",
+    distributions: bool = False,
+    backend: Literal["jax", "numpy"] = "jax",
+    device: Literal["auto", "cpu", "gpu"] = "auto",
+) -> SingleLocationResult:
+    """Evaluate any number of single locations at once. All axes broadcast.
+
+    A consumable with reorder point 3 and order quantity 5:
+
+    >>> result = single_location(
+    ...     demand_rate=1.5, condemnation_fraction=1, procurement_lead_time=2, stock=8,
+    ...     order_quantity=5, holding_cost=20, backorder_cost=150, order_cost=100,
+    ... )
+    >>> print(result.cost.round(4))
+    107.9236
+    """
+    return _evaluate(SINGLE_LOCATION, locals())
+
+
+def failure_modes(
+    *,
+    demand_rate: ArrayLike,
+    stock: ArrayLike,
+    order_quantity: ArrayLike = 1,
+    repair_time: ArrayLike | None = None,
+    condemnation_fraction: ArrayLike = 0,
+    procurement_lead_time: ArrayLike | None = None,
+    order_size: ArrayLike | None = None,
+    variance_to_mean: ArrayLike = 1,
+    arrival_cv: ArrayLike = 1,
+    repair_servers: ArrayLike | None = None,
+    holding_cost: ArrayLike | None = None,
+    backorder_cost: ArrayLike | None = None,
+    shortage_cost: ArrayLike | None = None,
+    order_cost: ArrayLike | None = None,
+    in_repair_cost: ArrayLike | None = None,
+    inspection: Literal["batch", "unit"] = "batch",
+    policy: Literal["sS", "snQ"] = "sS",
+    distributions: bool = False,
+    backend: Literal["jax", "numpy"] = "jax",
+    device: Literal["auto", "cpu", "gpu"] = "auto",
+) -> SingleLocationResult:
+    """``single_location`` with an independent stream of requisitions for each failure mode.
+
+    ``demand_rate``, ``repair_time``, ``condemnation_fraction``, ``variance_to_mean`` and
+    ``arrival_cv`` have the modes on their last axis, and ``order_size`` on the one before.
+    Separate repairable and scrapped streams are ``condemnation_fraction=[0, 1]``.
+    """
+    return _evaluate(FAILURE_MODES, locals())
+
+
+def _evaluate(model: Model, arguments: Mapping[str, Any]) -> SingleLocationResult:
+    systems = with_modes(checked_systems(model, arguments))
+    physical = inventory.without_costs(systems)
+    choices = {name: arguments[name] for name in ("inspection", "policy")}
+    distributions, device = bool(arguments["distributions"]), arguments["device"]
+    if arguments["backend"] == "numpy":
+        from rotables.reference.loop import each_system
+        from rotables.reference.single_location import evaluate_system
+
+        results = each_system(evaluate_system, physical, **choices, distributions=distributions)
+    else:
+        from rotables.batch.execute import execute
+        from rotables.kernels.batched_location import LocationKernel, SingleUnitLocationKernel
+
+        general = LocationKernel(
+            systems.own_shape("demand_rate")[0], **choices, distributions=distributions
+        )
+        results = route(
+            physical,
+            ~physical.each(is_plain),
+            lambda some: execute(general, some, device),
+            lambda some: execute(SingleUnitLocationKernel(distributions), some, device),
+        )
+    inventory.add_cost(systems, results, location_amounts)
+    if distributions:
+        lay_out(systems, results, "stock", prefix="")
+    return SingleLocationResult._from_flat(systems.shape, results)
+
+
+def location_amounts(inputs: Arrays, results: Arrays) -> dict[str, np.ndarray]:
+    """What each kind of cost is charged on."""
+    units = (inputs["demand_rate"] * mean_size(inputs)).sum(1)
+    return {
+        "holding_cost": results["on_hand"],
+        "backorder_cost": results["backorders"],
+        "shortage_cost": units * (1 - results["fill_rate"]),
+        "order_cost": results["order_rate"],
+        "in_repair_cost": results["in_repair"],
+    }
+
+
+SINGLE_LOCATION = Model(
+    name="single_location",
+    summary="One location with repair, scrap and any order sizes",
+    parameters=_parameters("system"),
+    options=(inventory.INSPECTION, inventory.POLICY, inventory.DISTRIBUTIONS),
+    result=SingleLocationResult,
+    function=single_location,
+    check=check_location,
+    headline=("backorders", "fill_rate", "waiting_time"),
+)
+FAILURE_MODES = dataclasses.replace(
+    SINGLE_LOCATION,
+    name="failure_modes",
+    summary="One location with a separate stream for each failure mode",
+    parameters=_parameters("mode"),
+    function=failure_modes,
+)
