@@ -17,6 +17,7 @@ FURTHER = {
         },
         "repair lines": {"repair_servers": 20},
     },
+    "site_dependent": {"gamma": {"depot_repair_cv": 0.5}},
     "single_location": {
         "renewal": {"arrival_cv": 0.6, "condemnation_fraction": 0.5, "repair_time": 1},
     },

@@ -7,7 +7,7 @@ import rotables
 from helpers import published_cases
 from rotables.models.results import present_fields
 
-CASES = [case for case in published_cases() if case["model"] != "site_dependent"]
+CASES = published_cases()
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['model']}: {case['source']}")

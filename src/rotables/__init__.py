@@ -10,6 +10,7 @@ from rotables.errors import InputError, SimulationWarning
 from rotables.models.order_sizes import order_size_law
 from rotables.models.simulate import simulate
 from rotables.models.single_location import SingleLocationResult, failure_modes, single_location
+from rotables.models.site_dependent import SiteDependentResult, site_dependent
 from rotables.models.stock_table import stock_table
 from rotables.models.two_echelon import TwoEchelonResult, two_echelon
 
@@ -18,11 +19,13 @@ __all__ = [
     "InputError",
     "SimulationWarning",
     "SingleLocationResult",
+    "SiteDependentResult",
     "TwoEchelonResult",
     "failure_modes",
     "order_size_law",
     "simulate",
     "single_location",
+    "site_dependent",
     "stock_table",
     "two_echelon",
 ]

@@ -21,35 +21,32 @@ def run(request: Request, command: CommandLine) -> None:
         table = rows(request, catalogue, scenarios)
     deliver(request, command, catalogue.sheet, table, shown(request))
     if request.model.has_bases and "scenario" not in table.column_names:
-        say(request, "\n" + format_summary(table, request["compare"]))
+        say(request, "\n" + format_summary(table, request.compared))
 
 
 def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
     """Refuse all that ``rows`` would refuse."""
-    methods = [c for o in request.model.options if o.name == "method" for c in o.choices]
-    if request["compare"] not in (None, *methods):
-        allowed = (
-            f"it must be one of {', '.join(methods)}" if methods else "the model has one method"
-        )
-        raise InputError(f"compare is {request['compare']!r}; {allowed}")
+    methods = request.model.methods
+    for method in request.compared:
+        if method not in methods:
+            allowed = f"use {', '.join(methods)}" if methods else "this model has only one method"
+            raise InputError(f"compare is {method!r}; {allowed}")
     check_scenarios(catalogue, scenarios)
 
 
 def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Table:
     """The output table of these scenarios."""
-    model, method = request.model, request["compare"]
-    results = result_columns(catalogue, scenarios, model.function, **request.execution)
-    if method:
-        other = result_columns(
-            catalogue, scenarios, model.function, method=method, **request.execution
-        )
+    model, execution = request.model, request.execution
+    results = result_columns(catalogue, scenarios, model.function, **execution)
+    for method in request.compared:
+        other = result_columns(catalogue, scenarios, model.function, method=method, **execution)
         results |= {f"{method}_{name}": other[name] for name in model.headline}
     return output_table(catalogue, scenarios, results)
 
 
 def shown(request: Request) -> list[str]:
     """The result columns for a terminal."""
-    headline, method = request.model.headline, request["compare"]
-    if method:
-        return [column for name in headline[:2] for column in (name, f"{method}_{name}")]
-    return [*headline, "cost", "pipeline_pmf"]
+    if not request.compared:
+        return [*request.model.headline, "cost", "pipeline_pmf"]
+    prefixes = ["", *(f"{method}_" for method in request.compared)]
+    return [prefix + name for name in request.model.headline[:2] for prefix in prefixes]

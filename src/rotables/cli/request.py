@@ -44,6 +44,12 @@ class Request:
         """The keywords that say where a model runs."""
         return {"backend": self["backend"], "device": self["device"]}
 
+    @property
+    def compared(self) -> list[str]:
+        """The methods to show beside the first."""
+        methods = self.settings.get("compare") or []
+        return [methods] if isinstance(methods, str) else methods
+
     def device_name(self) -> str:
         """What the model will run on. A device that is absent is refused."""
         if self.settings.get("backend") != "jax":
@@ -77,7 +83,7 @@ class Request:
 
     def systems(self, catalogue: Catalogue) -> int:
         """The systems that one scenario makes the verb compute, for a progress bar."""
-        return (int(catalogue.part_of_row.max()) + 1) * (2 if self.settings.get("compare") else 1)
+        return (int(catalogue.part_of_row.max()) + 1) * (1 + len(self.compared))
 
     def scenarios(self) -> Scenarios:
         """The one scenario that the config describes."""

@@ -51,7 +51,7 @@ def chart_of(
         _check_measure(request, catalogue, measure)
     if plan.copies > 1:
         raise InputError("plot= needs an input with one scenario")
-    field, method = field_axes(first.model.result)[measure], first.settings.get("compare")
+    field = field_axes(first.model.result)[measure]
     swept = {**{k: list(v.values()) for k, v in plan.axes.jobs.items()}, **plan.axes.numbers}
     axes: dict[str, Any] = {column_name(key): values for key, values in swept.items()}
     numeric = tuple(
@@ -69,8 +69,9 @@ def chart_of(
             f"the limits are {_MOST_SERIES} and {_MOST_POINTS:,}"
         )
     columns = {"": measure}
-    if method and measure in first.model.headline:
-        columns = {first.options.get("method", "exact"): measure, method: f"{method}_{measure}"}
+    if first.compared and measure in first.model.headline:
+        columns = {first.options.get("method", "exact"): measure}
+        columns |= {method: f"{method}_{measure}" for method in first.compared}
     base = None if first["plot_base"] is None else str(first["plot_base"])
     repeated = bool(first.model.member) and not field.per_base
     return Chart(axes, numeric, measure, columns, field.per_base, repeated, field.listed, base)

@@ -37,7 +37,13 @@ EVALUATE = Verb(
     (
         *settings.FILES,
         *settings.EXECUTION,
-        settings.text("compare", "A second method, such as metric, to show beside the first"),
+        Setting(
+            "compare",
+            "A method such as metric, or a list of them, to show beside the first",
+            None,
+            "a method or a list of methods",
+            lambda value: isinstance(value, str | list),
+        ),
         *settings.SWEEPING,
     ),
     (

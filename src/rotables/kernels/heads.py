@@ -38,6 +38,11 @@ def add_binomial_mixture(head: Array, weights: Array, chance: Array) -> Array:
     return lax.scan(step, jnp.zeros_like(head), weights, reverse=True)[0]
 
 
+def add_unit(head: Array) -> Array:
+    """The head of X + 1."""
+    return resize(head, len(head), before=1) + resize(head[-2:], len(head), before=len(head) - 2)
+
+
 def add_heads(first: Array, second: Array, second_mean: Array) -> Array:
     """The head of the sum of two independent counts."""
     total = add_binomial_mixture(second, first[:-2], jnp.ones_like(second_mean))

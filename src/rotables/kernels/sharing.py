@@ -25,8 +25,8 @@ def child_pipeline(
     """Each child's pipeline as (first, head), where the head is that of pipeline − first."""
     local = count_law(local_mean, None, windows.local, large=bool(windows.large))
     first, head = local.first, head_of(local.pmf, windows.levels)
-    if not windows.large and windows.backorders <= _LONGEST_POLYNOMIAL:
-        owed = _thin(backorders.pmf, share, windows.levels)
+    if not windows.large:
+        owed = thin(backorders.pmf, share, windows.levels)
         return first, add_heads(owed, head, local_mean)
     # The parent is short by at least backorders.first, and that much is shared in closed form.
     certain = binomial_law(backorders.first[None], share, windows.depot)
@@ -34,7 +34,7 @@ def child_pipeline(
     return first + certain.first, add_binomial_mixture(head, backorders.pmf, share)
 
 
-def _thin(pmf: Array, share: Array, levels: int) -> Array:
+def thin(pmf: Array, share: Array, levels: int) -> Array:
     """The head of Y = Binomial(B, p), with each row as a polynomial in q = 1 − p.
 
         P(Y = k)   = p^k     Σi C(i + k, k)         P(B = i + k)    q^i
@@ -44,6 +44,8 @@ def _thin(pmf: Array, share: Array, levels: int) -> Array:
     The last two condition on the K-th success coming at trial i + K. Unlike the steps of
     ``add_binomial_mixture``, the rows do not depend on each other, which is three times faster.
     """
+    if len(pmf) > _LONGEST_POLYNOMIAL:
+        return add_binomial_mixture(resize(jnp.ones_like(share)[None], levels + 2), pmf, share)
     blocks = -(-len(pmf) // _BLOCK)
     table = jnp.asarray(_binomial_coefficients(len(pmf), blocks * _BLOCK, levels))
     table = table.reshape(*table.shape, *[1] * share.ndim)

@@ -1,12 +1,12 @@
 """Turn a model function's arguments into a checked batch of systems."""
 
-from collections.abc import Callable, Mapping, Sequence, Sized
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
 
 from rotables.batch.systems import Arrays, Systems
-from rotables.errors import InputError, ParameterError
+from rotables.errors import InputError, ParameterError, suggestion
 from rotables.models.declaration import (
     BACKEND,
     DEVICE,
@@ -77,6 +77,21 @@ def refuse_where(
     _refuse(systems, culprit, parameter, problem)
 
 
+def refuse_unknown(keywords: Iterable[str], known: Collection[str], subject: str) -> None:
+    """Refuse a keyword that a function with open-ended keywords does not take."""
+    if unknown := set(keywords) - set(known):
+        name = min(unknown)
+        raise InputError(f"{name} is not a keyword of {subject}.{suggestion(name, known)}")
+
+
+def one_number(parameter: Parameter, value: Any) -> float:
+    """An argument that cannot be an array."""
+    number = checked_values(parameter, value)
+    if number.ndim:
+        raise ParameterError(parameter.name, f"has shape {number.shape}; it must be one number")
+    return float(number)
+
+
 def as_numbers(name: str, value: Any) -> np.ndarray:
     """An array of real numbers, without a copy if the value is one already."""
     if np.ma.is_masked(value):
@@ -133,7 +148,7 @@ def _refuse_if_needed(parameter: Parameter, values: Mapping[str, np.ndarray]) ->
     condition = parameter.required
     if not isinstance(condition, Condition):
         raise ParameterError(parameter.name, f"is missing; it must be {parameter.domain}")
-    if condition.parameter in values and condition.holds(values[condition.parameter]).any():
+    if condition.holds(values.get(condition.parameter, np.array(np.nan))).any():
         raise ParameterError(parameter.name, f"is missing; it is required when {condition}")
 
 

@@ -67,6 +67,7 @@ class Condition:
 
     parameter: str
     holds: Callable[[np.ndarray], np.ndarray]
+    """Takes that parameter's values, with NaN where it has none."""
     wording: str
 
     def __str__(self) -> str:
@@ -76,6 +77,11 @@ class Condition:
 def positive(parameter: str) -> Condition:
     """The condition that another parameter is above zero."""
     return Condition(parameter, lambda value: value > 0, "is positive")
+
+
+def absent(parameter: str) -> Condition:
+    """The condition that another parameter, which is a list, has no entry above zero."""
+    return Condition(parameter, lambda lists: ~(np.atleast_1d(lists).max(-1) > 0), "is not given")
 
 
 @dataclass(frozen=True)
@@ -96,6 +102,8 @@ class Parameter:
     """Words that the parameter takes instead of numbers. Kernels get a word's position."""
     when_empty: float = 0
     """What an empty cell stands for, beside cells that are not. In a list, the first entry."""
+    if_conflicting: str = ""
+    """What to advise when the rows of one part disagree."""
     zero_at_absent_base: bool = False
     """Whether this must be zero at a base that only pads a part out to the size of others."""
 
@@ -154,6 +162,11 @@ class Model:
     def keywords(self) -> list[str]:
         """The names of the parameters and options."""
         return [p.name for p in self.parameters] + [option.name for option in self.options]
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The choices of the option ``method``, if there is one."""
+        return next((option.choices for option in self.options if option.name == "method"), ())
 
     @property
     def member(self) -> str | None:

@@ -46,14 +46,16 @@ def order_size_law(
     if (mean is None) == (variance_to_mean is None):
         raise InputError("order_size_law needs one of mean and variance_to_mean")
     if mean is None:
-        ratio = checked_values(Parameter("variance_to_mean", "", _RATIO), variance_to_mean).astype(float)
+        ratio = checked_values(Parameter("variance_to_mean", "", _RATIO), variance_to_mean).astype(
+            float
+        )
     else:
         highest = 25 if family == "geometric" else 12
         units = checked_values(Parameter("mean", "", Domain(1, highest)), mean)
         ratio = np.asarray(2 * units - 1 if family == "geometric" else _logarithmic_ratio(units))
     decay = np.asarray((ratio - 1) / (ratio + 1) if family == "geometric" else 1 - 1 / ratio)
     length = int(37 / -np.log(decay.max(initial=1e-20))) + 1
-    terms = decay[..., None] ** np.arange(length)
+    terms: np.ndarray = decay[..., None] ** np.arange(length)
     if family == "logarithmic":
         terms = terms / np.arange(1, length + 1)
     return terms / terms.sum(-1, keepdims=True)

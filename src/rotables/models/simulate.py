@@ -10,14 +10,15 @@ import numpy as np
 
 from rotables.batch import progress
 from rotables.batch.systems import Arrays, Systems
-from rotables.errors import InputError, ParameterError, SimulationWarning, suggestion
-from rotables.models import inventory, location_assumptions, network_assumptions
-from rotables.models.arguments import checked_systems, checked_values
+from rotables.errors import InputError, ParameterError, SimulationWarning
+from rotables.models import inventory, location_assumptions, network_assumptions, site_dependent
+from rotables.models.arguments import checked_systems, one_number, refuse_unknown
 from rotables.models.declaration import Domain, Model, Parameter
 from rotables.models.distributions import lay_out
 from rotables.models.order_sizes import mean_size
 from rotables.models.results import Floats, Result, field_axes, measure
 from rotables.models.single_location import FAILURE_MODES, SINGLE_LOCATION, location_amounts
+from rotables.models.time_laws import CV
 from rotables.models.two_echelon import TWO_ECHELON, network_amounts
 
 CONTROLS = (
@@ -28,10 +29,9 @@ CONTROLS = (
         "max_requisitions", "Or after this many for one system", Domain(1e3, 1e12), default=5e7
     ),
 )
-_CV = Domain(0, 5)
-_LEAD_CV = Parameter("procurement_lead_cv", "Of the lead time; 0 is constant", _CV, default=0)
+_LEAD_CV = Parameter("procurement_lead_cv", "Of the lead time; 0 is constant", CV, default=0)
 _REPAIR_CV_HELP = "Of repair times; 0 if not given, or 1 with repair_servers"
-_BASE_REPAIR_CV = Parameter("base_repair_cv", "Of base repair times", _CV, "base", 0)
+_BASE_REPAIR_CV = Parameter("base_repair_cv", "Of base repair times", CV, "base", 0)
 
 
 def simulate(model: str | Callable[..., Any] = "two_echelon", **keywords: Any) -> Any:
@@ -52,15 +52,16 @@ def simulate(model: str | Callable[..., Any] = "two_echelon", **keywords: Any) -
 def _simulate(name: str, /, **keywords: Any) -> Result:
     model = SIMULATED[name]
     known = [*model.keywords, *(control.name for control in CONTROLS)]
-    if unknown := keywords.keys() - set(known):
-        hint = suggestion(min(unknown), known)
-        raise InputError(f"{min(unknown)} is not a keyword for simulating {name}.{hint}")
-    controls = {c.name: _single(c, keywords.get(c.name, c.default)) for c in CONTROLS}
+    refuse_unknown(keywords, known, f"simulate with model={name}")
+    controls = {c.name: one_number(c, keywords.get(c.name, c.default)) for c in CONTROLS}
     options = {option.name: keywords.get(option.name, option.default) for option in model.options}
     systems = checked_systems(model, keywords)
     if not len(systems):
         raise InputError("there is no system to simulate")
-    systems = systems if model.has_bases else location_assumptions.with_modes(systems)
+    complete = (
+        site_dependent.with_turnarounds if model.has_bases else location_assumptions.with_modes
+    )
+    systems = complete(systems)
 
     from rotables.simulation.replication import pad_stack
 
@@ -81,13 +82,6 @@ def _simulate(name: str, /, **keywords: Any) -> Result:
             stacklevel=3,
         )
     return model.result._from_flat(systems.shape, results)
-
-
-def _single(control: Parameter, value: Any) -> float:
-    number = checked_values(control, value)
-    if number.ndim:
-        raise ParameterError(control.name, f"has shape {number.shape}; it must be one number")
-    return float(number)
 
 
 def _simulate_system(
@@ -169,15 +163,16 @@ SIMULATED = {
             TWO_ECHELON,
             network_assumptions.check_physical,
             _BASE_REPAIR_CV,
-            Parameter("ship_cv", "Of ship times, which do not overtake", _CV, "base", 0),
-            Parameter("depot_repair_cv", _REPAIR_CV_HELP, _CV),
+            site_dependent.SHIP_CV,
+            Parameter("depot_repair_cv", _REPAIR_CV_HELP, CV),
             _LEAD_CV,
         ),
+        _simulated(site_dependent.SITE_DEPENDENT, site_dependent.check_physical, _BASE_REPAIR_CV),
         *(
             _simulated(
                 model,
                 location_assumptions.check_physical,
-                Parameter("repair_cv", _REPAIR_CV_HELP, _CV, "mode" if model.member else "system"),
+                Parameter("repair_cv", _REPAIR_CV_HELP, CV, "mode" if model.member else "system"),
                 _LEAD_CV,
             )
             for model in (SINGLE_LOCATION, FAILURE_MODES)

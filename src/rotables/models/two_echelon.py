@@ -56,6 +56,7 @@ PARAMETERS = (
         "depot_repair_time",
         "Mean time from a failure until the depot has the unit repaired",
         required=inventory.REPAIRS,
+        if_conflicting="For a turnaround that depends on the base, use model=site_dependent",
         unit="time",
     ),
     inventory.CONDEMNATION_FRACTION,

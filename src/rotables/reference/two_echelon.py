@@ -73,10 +73,12 @@ def tabulate_system(
     """One measure at [base, depot stock, base stock], one depot stock at a time."""
     levels = np.tile(np.arange(shape[1]), (len(system["demand_rate"]), 1))
     rows = [
-        evaluate(**system, depot_stock=depot_stock, base_stock=levels)[measure]
+        evaluate(**system | {"depot_stock": depot_stock, "base_stock": levels})
         for depot_stock in range(shape[0])
     ]
-    return {"table": np.stack(rows, 1)}
+    errors = [row["unresolved"] for row in rows if "unresolved" in row]
+    table = {"table": np.stack([row[measure] for row in rows], 1)}
+    return table | ({"unresolved": np.max(errors)} if errors else {})
 
 
 def base_results(

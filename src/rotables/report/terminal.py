@@ -67,13 +67,13 @@ def format_labelled(lines: Mapping[str, str]) -> str:
     return "\n".join(f"{label.ljust(width)}  {value}" for label, value in lines.items())
 
 
-def format_summary(table: pa.Table, compared: str | None = None) -> str:
+def format_summary(table: pa.Table, compared: Sequence[str] = ()) -> str:
     """The totals of one evaluated catalogue, and the parts with the most backorders."""
     part = label_codes(table["part"])
     lines = {"Parts": f"{part.max() + 1:,}"} | format_totals(totals_of(table))
-    if compared:
-        other = numbers(table, f"{compared}_backorders").sum()
-        lines["Total backorders"] += f" ({compared}: {format_cell(float(other))})"
+    for method in compared:
+        other = numbers(table, f"{method}_backorders").sum()
+        lines["Total backorders"] += f" ({method}: {format_cell(float(other))})"
     if "unit_cost" in table.column_names and "Investment" not in lines:
         lines["Investment"] = "unknown, as some parts have no unit_cost"
     text = format_labelled(lines)

@@ -32,8 +32,10 @@ def run(
 ) -> tuple[dict[str, Tally], int]:
     """One run's tallies, and its number of requisitions."""
     inspection, bases, inflows = system.get("inspection", "batch"), [], []
+    # Later failures can shorten the wait of an order that is still open when the period ends.
+    end = period.end + period.start * ("depot_repair_law" in system)
     for base, turnaround in enumerate(_turnarounds(system)):
-        units = failures(rng, system, base, period.end)
+        units = failures(rng, system, base, end)
         kept = units.choose(rng, system["base_repair_fraction"][base], inspection)
         sent = Units(units.time[~kept], units.requisition[~kept])
         scrapped = sent.choose(rng, system.get("condemnation_fraction", 0), inspection)
@@ -53,6 +55,10 @@ def run(
         shipped = ship(rng, _laws(system, "ship")[base], departures[departures < period.end])
         resupply = np.sort(np.concatenate([repaired, shipped]), kind="stable")
         by_base.append(observe(units.time, resupply, stock, period))
+        if "depot_repair_law" in system:
+            ordered = inflows[base].units.time
+            observed = slice(*np.searchsorted(ordered, period))
+            by_base[base] |= _waits(system, base, (departures - ordered)[observed])
 
     tallies = {
         name: tuple(pad_stack([base[name][part] for base in by_base]) for part in (0, 1))
@@ -73,5 +79,31 @@ def _laws(system: Mapping[str, Any], kind: str) -> list[TimeLaw]:
 
 def _turnarounds(system: Mapping[str, Any]) -> list[TimeLaw]:
     """Each base's law of the time until the depot has a failed unit repaired."""
-    cv = system.get("depot_repair_cv", float("repair_servers" in system))
-    return [TimeLaw(system["depot_repair_time"], cv)] * len(system["demand_rate"])
+    if "depot_repair_law" not in system:
+        cv = system.get("depot_repair_cv", float("repair_servers" in system))
+        return [TimeLaw(system["depot_repair_time"], cv)] * len(system["demand_rate"])
+    laws = []
+    for base, mean in enumerate(system["depot_repair_time"]):
+        if "depot_repair_values" in system and system["depot_repair_probabilities"][base].any():
+            values, chances = (
+                system[f"depot_repair_{k}"][base] for k in ("values", "probabilities")
+            )
+            laws.append(TimeLaw(mean, values=values, chances=chances))
+        else:
+            lognormal = bool(system["depot_repair_law"][base])
+            laws.append(TimeLaw(mean, system["depot_repair_cv"][base], lognormal))
+    return laws
+
+
+def _waits(system: Mapping[str, Any], base: int, waits: np.ndarray) -> dict[str, Tally]:
+    """How long a base's orders waited at the depot. Without orders, they did not wait."""
+    waits = waits if len(waits) else np.zeros(1)
+    tallies: dict[str, Tally] = {"depot_wait_mean": (waits.sum(), len(waits))}
+    if "wait_time" in system:
+        # A wait that is exactly a constant turnaround comes out of a subtraction.
+        within = waits <= system["wait_time"][base] * (1 + 1e-9)
+        tallies["depot_wait_probability"] = (within.sum(), len(waits))
+    if "wait_level" in system:
+        level = system["wait_level"][base]
+        tallies["depot_wait_quantile"] = (np.quantile(waits, level, method="inverted_cdf"), 1)
+    return tallies

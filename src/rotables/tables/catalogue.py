@@ -59,7 +59,9 @@ def catalogue_of(
             continue
         column = read_parameter(faults, parameter)
         if not parameter.repeats and model.member:
-            column = _spread(faults, parameter.name, column, part_of_row, "part")
+            column = _spread(
+                faults, parameter.name, column, part_of_row, "part", parameter.if_conflicting
+            )
         elif parameter is FLEET_SIZE:
             column = _spread(faults, parameter.name, column, base_of_row, "base")
         values[parameter.name] = column
@@ -130,7 +132,7 @@ def _identify(faults: Faults, model: Model) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _spread(
-    faults: Faults, name: str, column: np.ndarray, groups: np.ndarray, group: str
+    faults: Faults, name: str, column: np.ndarray, groups: np.ndarray, group: str, advice: str = ""
 ) -> np.ndarray:
     """Copy each group's value to all its rows, and note the rows that give another."""
     given = ~is_empty(column)
@@ -147,7 +149,7 @@ def _spread(
 
     problems = (
         f"{cell(row)} conflicts with {cell(source[row])} in {faults.sheet.place(source[row])}; "
-        f"{group} {table[group][row]} can have only one {name}"
+        f"{group} {table[group][row]} can have only one {name}{advice and '. '}{advice}"
         for row in rows
     )
     faults.add(rows, name, problems)

@@ -103,9 +103,9 @@ def _options_by_row(catalogue: Catalogue, headers: Collection[str]) -> Mapping[s
 def _earlier_results(model: Model, headers: Collection[str]) -> set[str]:
     """Columns that an earlier run wrote, which would no longer match the new results."""
     results = set(field_axes(model.result))
-    methods = [c for option in model.options if option.name == "method" for c in option.choices]
-    compared = {f"{method}_{name}" for method in methods for name in model.headline}
+    compared = {f"{method}_{name}" for method in model.methods for name in model.headline}
     simulated = {f"{name}_half_width" for name in results} | {"requisitions", "converged"}
-    stale = (results | compared | simulated) & set(headers)
+    slopes = {f"sensitivity_{parameter.name}" for parameter in model.parameters}
+    stale = (results | compared | simulated | slopes | {"on_bound"}) & set(headers)
     # Alone, a column such as "cost" or "on_hand" is more likely the planner's own than ours.
     return stale if model.headline[0] in stale else set()
