@@ -4,25 +4,38 @@ The names in ``__all__`` and those of ``rotables.kernels`` are public. All else 
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rotables.errors import InputError, SimulationWarning
+from rotables.errors import BoundWarning, InputError, InputWarning, SimulationWarning
 from rotables.models.order_sizes import order_size_law
+from rotables.models.sensitivities import sensitivities
 from rotables.models.simulate import simulate
 from rotables.models.single_location import SingleLocationResult, failure_modes, single_location
 from rotables.models.site_dependent import SiteDependentResult, site_dependent
 from rotables.models.stock_table import stock_table
 from rotables.models.two_echelon import TwoEchelonResult, two_echelon
+from rotables.planning.optimize import optimize
+from rotables.planning.policy import Policy, cheapest_policy
+
+if TYPE_CHECKING:
+    from rotables.planning.plan import Plan
 
 __version__ = "0.1.0"
 __all__ = [
+    "BoundWarning",
     "InputError",
+    "InputWarning",
+    "Plan",
+    "Policy",
     "SimulationWarning",
     "SingleLocationResult",
     "SiteDependentResult",
     "TwoEchelonResult",
+    "cheapest_policy",
     "failure_modes",
+    "optimize",
     "order_size_law",
+    "sensitivities",
     "simulate",
     "single_location",
     "site_dependent",
@@ -32,7 +45,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    # The kernels import JAX, which takes a second, so they load on first use.
+    # These import JAX or Arrow, which is slow, so they load on first use.
     if name == "kernels":
         return importlib.import_module("rotables.kernels")
+    if name == "Plan":
+        return importlib.import_module("rotables.planning.plan").Plan
     raise AttributeError(f"module 'rotables' has no attribute {name!r}")

@@ -20,6 +20,14 @@ class ParameterError(InputError):
         return f"{self.parameter}{place} {self.problem}"
 
 
+class InputWarning(UserWarning):
+    """Input that is allowed, but that may not be what was meant."""
+
+
+class BoundWarning(UserWarning):
+    """A search stopped at the edge of what a model can evaluate."""
+
+
 class SimulationWarning(UserWarning):
     """A simulation stopped before it reached the precision asked for."""
 

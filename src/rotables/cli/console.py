@@ -29,7 +29,11 @@ def progress_bar(systems: int) -> Iterator[None]:
 
 def say(request: Request, text: str) -> None:
     """Print for the user, keeping clear of a table on standard output."""
-    stream = sys.stderr if request["output"] == STANDARD_STREAM else sys.stdout
+    stream = (
+        sys.stderr
+        if STANDARD_STREAM in (request["output"], request.settings.get("curve"))
+        else sys.stdout
+    )
     encoding = stream.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding), file=stream)
 

@@ -47,8 +47,12 @@ def _dispatch(arguments: list[str]) -> None:
         from rotables.cli.devices import describe_devices
 
         print(describe_devices())
+    elif name == "example":
+        from rotables.cli.schema import example_catalogue
+
+        print(example_catalogue().read_text("utf-8"), end="")
     elif name not in VERBS:
-        verbs = [*VERBS, "devices"]
+        verbs = [*VERBS, "devices", "example"]
         raise InputError(f"{name} is not a verb; use {', '.join(verbs)}.{suggestion(name, verbs)}")
     elif _HELP_FLAGS & set(rest):
         models = list(VERBS[name].models.values())

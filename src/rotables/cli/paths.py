@@ -7,7 +7,7 @@ from rotables.errors import InputError
 from rotables.tables.atomic import check_writable
 from rotables.tables.write import check_table_path
 
-_ENDINGS = {"plot": (".png", ".svg", ".pdf")}
+_ENDINGS = {"plot": (".png", ".svg", ".pdf"), "report": (".html", ".htm")}
 
 
 def check_outputs(request: Request) -> None:

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from omegaconf import DictConfig, OmegaConf
 
 from rotables.cli.schema import known_keys
@@ -18,7 +17,7 @@ from rotables.tables.catalogue import Catalogue, catalogue_of
 from rotables.tables.example import example_sheet
 from rotables.tables.planning_columns import table_parameters
 from rotables.tables.read import read_sheet
-from rotables.tables.scenarios import Scenarios
+from rotables.tables.scenarios import Scenarios, scenario_of
 from rotables.tables.sheet import Sheet
 
 
@@ -87,17 +86,7 @@ class Request:
 
     def scenarios(self) -> Scenarios:
         """The one scenario that the config describes."""
-        replace = {}
-        for parameter in table_parameters(self.model):
-            if parameter.name in self.values:
-                value = checked_values(parameter, self.values[parameter.name]).astype(float)
-                if value.ndim == parameter.listed:
-                    replace[parameter.name] = value[None]
-        return Scenarios(
-            1,
-            replace,
-            {name: np.array([factor], float) for name, factor in self.scale.items()},
-        )
+        return scenario_of(self.model, self.values, self.scale)
 
 
 def request_of(verb: Verb, config: DictConfig) -> Request:
@@ -134,7 +123,8 @@ def request_of(verb: Verb, config: DictConfig) -> Request:
         if not is_number(factor):
             raise InputError(f"scale.{name} is {factor!r}; it must be {NON_NEGATIVE}")
         check_values(model, f"scale.{name}", factor)
-    return Request(verb, model, settings, values, options, scale, example, resolved)
+    request = Request(verb, model, settings, values, options, scale, example, resolved)
+    return getattr(verb.module, "prepare", lambda same: same)(request)
 
 
 def check_values(model: Model, key: str, values: Any, *, swept: bool = False) -> None:

@@ -17,6 +17,11 @@ def config_folder() -> Path:
     return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
 
 
+def example_catalogue() -> Path:
+    """The bundled catalogue of a made-up fleet."""
+    return config_folder() / "examples" / "made_up_fleet.csv"
+
+
 def register_schemas(verb: Verb) -> None:
     """Make ``schema/<verb>`` and ``schema/<model>`` available to the configs."""
     store = ConfigStore.instance()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from rotables.errors import InputError
-from rotables.models.declaration import BACKEND, DEVICE, Domain, Option
+from rotables.models.declaration import BACKEND, DEVICE, Domain, Option, Parameter
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,11 @@ def number(name: str, help: str, domain: Domain, default: float | None = None) -
         return is_number(value) and bool(domain.admits(float(value)))
 
     return Setting(name, help, default, str(domain), admits)
+
+
+def number_for(parameter: Parameter) -> Setting:
+    """A key for a keyword that is declared already."""
+    return number(parameter.name, parameter.help, parameter.domain, parameter.default)
 
 
 def choice(option: Option) -> Setting:

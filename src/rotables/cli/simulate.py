@@ -9,7 +9,7 @@ from rotables.cli.request import Request
 from rotables.models.simulate import CONTROLS
 from rotables.report.terminal import format_summary
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.evaluation import output_table, result_columns
+from rotables.tables.evaluation import by_row, output_table
 from rotables.tables.scenarios import Scenarios, check_scenarios
 
 
@@ -32,7 +32,7 @@ def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
 def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Table:
     """The output table of these scenarios."""
     controls = {control.name: request[control.name] for control in CONTROLS}
-    results = result_columns(catalogue, scenarios, request.model.function, **controls)
+    results = by_row(catalogue, scenarios, request.model.function, **controls)
     return output_table(catalogue, scenarios, results)
 
 

@@ -119,6 +119,9 @@ def plan_sweep(
         raise InputError(f"{min(swept)} cannot be swept; it must have one value")
     requests = [request_of(verb, compose(overrides)) for overrides in axes.job_overrides()]
     grid, first = Grid(axes.numbers), requests[0]
+    for key in ("curve", "report"):
+        if first.settings.get(key):
+            raise InputError(f"{key}= is for a single run; a sweep has output= and plot=")
     if not batched and len(requests) * grid.size > _MOST_UNBATCHED_JOBS:
         raise InputError(f"the basic sweeper is limited to {_MOST_UNBATCHED_JOBS:,} jobs")
     for request in requests:

@@ -10,6 +10,8 @@ from rotables.cli.settings import Setting
 from rotables.models.declaration import Model
 from rotables.models.registry import MODELS
 from rotables.models.simulate import CONTROLS, SIMULATED
+from rotables.planning.goals import GOALS, MIN_FILL_RATE, TIME_LIMIT
+from rotables.planning.open_models import OPEN_MODELS
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Verb:
         return importlib.import_module(f"rotables.cli.{self.name}")
 
 
+_REPORT = settings.text("report", "HTML page to write", "written")
+
 EVALUATE = Verb(
     "evaluate",
     "Work out how often given stocks will be short",
@@ -44,6 +48,8 @@ EVALUATE = Verb(
             "a method or a list of methods",
             lambda value: isinstance(value, str | list),
         ),
+        settings.flag("sensitivities", "Add how backorders move with each rate, fraction and time"),
+        _REPORT,
         *settings.SWEEPING,
     ),
     (
@@ -55,16 +61,36 @@ EVALUATE = Verb(
     batches=True,
 )
 
+OPTIMIZE = Verb(
+    "optimize",
+    "Choose stock for a budget or a target, or the cheapest policy given costs",
+    OPEN_MODELS,
+    (
+        *settings.FILES,
+        *map(settings.number_for, (*GOALS, MIN_FILL_RATE, TIME_LIMIT)),
+        settings.flag("keep_stock", "Keep the input's stock, and buy only on top of it"),
+        settings.text("curve", "Table of the whole efficient curve to write", "written"),
+        _REPORT,
+        *settings.EXECUTION,
+        *settings.SWEEPING,
+    ),
+    (
+        "report=report.html",
+        "input=parts.csv budget=250000 output=plan.csv curve=curve.csv",
+        "model=single_location min_fill_rate=0.95",
+    ),
+)
+
 SIMULATE = Verb(
     "simulate",
     "Simulate the physical system, with a 95% half-width for each result",
     SIMULATED,
     (
         *settings.FILES,
-        *(settings.number(c.name, c.help, c.domain, c.default) for c in CONTROLS),
+        *map(settings.number_for, CONTROLS),
         *settings.SWEEPING,
     ),
     ("input=plan.csv seed=1 output=check.csv", "model.depot_repair_cv=0.5"),
 )
 
-VERBS = {verb.name: verb for verb in (EVALUATE, SIMULATE)}
+VERBS = {verb.name: verb for verb in (EVALUATE, OPTIMIZE, SIMULATE)}

@@ -66,7 +66,7 @@ class LumpyKernel:
         lot = np.where(condemned > 0, inputs["order_quantity"], 1)
         # Powers of two, so that one circle's points are among the other's.
         depot, base = (2 ** np.ceil(np.log2(np.maximum(size, 16))) for size in (depot, base))
-        return depot, base, levels, sizes, lot, lead_time > repair_time
+        return depot, base, levels, sizes, lot, condemned > 0
 
     def cost(self, sizes: Sequence[Any]) -> Any:
         depot, base, levels, longest, lot, scraps = sizes

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from rotables.kernels.counts import Window, as_outputs, negative_binomial_start
 from rotables.kernels.echelons import per_demand
@@ -86,8 +86,9 @@ def evaluate_lumpy(
         )
         transform = transform / transform[:1].real
         transform *= _own_transform(system, sizes, z, jnp.zeros(1), options.inspection)
+    # A base without demand has an empty pipeline, with no rounding in it.
     idle = (demand.rate == 0)[None, None]
-    pipeline = law_of(jnp.where(idle, 1, transform), windows.base)
+    pipeline = law_of(transform + lax.stop_gradient(idle * (1 - transform)), windows.base)
     mean, variance = map(at_least_zero, pipeline.moments())
     if options.method == "vari_metric":
         variance = jnp.where(variance > mean, variance, mean)

@@ -157,6 +157,8 @@ class Model:
     """Refuses systems whose values are each allowed, but not together."""
     headline: tuple[str, ...] = ()
     """The results that a terminal shows. A plot shows the first."""
+    decisions: tuple[str, ...] = ()
+    """The parameters that an optimiser chooses."""
 
     @property
     def keywords(self) -> list[str]:

@@ -56,10 +56,6 @@ def check_location(systems: Systems, options: Mapping[str, Any]) -> None:
     if (systems["arrival_cv"] != 1).any():
         _check_renewals(systems)
 
-    def shared_factor(inputs: Arrays) -> np.ndarray:
-        split = by_unit & (inputs["condemnation_fraction"] < 1)
-        return common_factor(inputs, _scraps(inputs), split) > 1
-
     def uneven_position(inputs: Arrays) -> np.ndarray:
         return ((_scraps(inputs) & is_lumpy(inputs)).any(1) & (inputs["order_quantity"] > 1))[
             :, None
@@ -76,7 +72,12 @@ def check_location(systems: Systems, options: Mapping[str, Any]) -> None:
         return uneven_position(inputs) & several & _scraps(inputs) & (inputs["arrival_cv"] != 1)
 
     if options.get("policy") == "snQ":
-        refuse_where(systems, shared_factor, "order_quantity", inventory.FACTOR_ASSUMPTION)
+        refuse_where(
+            systems,
+            lambda inputs: shares_factor(inputs, options),
+            "order_quantity",
+            inventory.FACTOR_ASSUMPTION,
+        )
         return
     assumes = "under the sS policy with several units per requisition, the model assumes that"
     refuse_where(
@@ -88,6 +89,12 @@ def check_location(systems: Systems, options: Mapping[str, Any]) -> None:
     )
     problem = f"is {{}}; {assumes} several modes that scrap are all Poisson. {USE_SIMULATOR}"
     refuse_where(systems, mixed_scrap, "arrival_cv", problem)
+
+
+def shares_factor(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
+    """Which systems have an order quantity that shares a factor with all scrapped sizes."""
+    split = (options.get("inspection") == "unit") & (inputs["condemnation_fraction"] < 1)
+    return common_factor(inputs, _scraps(inputs), split) > 1
 
 
 def _check_renewals(systems: Systems) -> None:

@@ -55,6 +55,13 @@ def lowest_depot_stock(inputs: Arrays) -> np.ndarray:
     return np.where(lumpy_systems(inputs) & scraps, inputs["order_quantity"] - 1, 0)
 
 
+def shares_factor(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
+    """Which systems have an order quantity that shares a factor with all scrapped sizes."""
+    condemned = inputs["condemnation_fraction"][:, None] * (1 - inputs["base_repair_fraction"])
+    split = (options.get("inspection") == "unit") & (condemned < 1)
+    return common_factor(inputs, inputs["demand_rate"] * condemned > 0, split) > 1
+
+
 def _sent(inputs: Arrays) -> np.ndarray:
     return (inputs["demand_rate"] * mean_size(inputs) * (1 - inputs["base_repair_fraction"])).sum(1)
 
@@ -86,13 +93,6 @@ def _check_lumpy(systems: Systems, options: Mapping[str, Any]) -> None:
         split = (inputs["base_repair_fraction"] > 0) & (inputs["base_repair_fraction"] < 1)
         return is_lumpy(inputs) & split & (inputs["base_repair_time"] > inputs["ship_time"])
 
-    def shared_factor(inputs: Arrays) -> np.ndarray:
-        condemned = inputs["condemnation_fraction"][:, None] * (1 - inputs["base_repair_fraction"])
-        return (
-            common_factor(inputs, inputs["demand_rate"] * condemned > 0, by_unit & (condemned < 1))
-            > 1
-        )
-
     def units_on_the_move(inputs: Arrays) -> np.ndarray:
         lead = np.where(scraps(inputs), inputs["procurement_lead_time"], 0)
         lot = np.where(scraps(inputs), inputs["order_quantity"], 0)
@@ -118,7 +118,12 @@ def _check_lumpy(systems: Systems, options: Mapping[str, Any]) -> None:
         problem = f"is {{}}; under unit inspection {assumes} assumes that it is at most ship_time."
         refuse_where(systems, slow_base, "base_repair_time", f"{problem} {USE_SIMULATOR}")
     if options.get("policy") == "snQ":
-        refuse_where(systems, shared_factor, "order_quantity", inventory.FACTOR_ASSUMPTION)
+        refuse_where(
+            systems,
+            lambda inputs: shares_factor(inputs, options),
+            "order_quantity",
+            inventory.FACTOR_ASSUMPTION,
+        )
     refuse_above(
         systems,
         _LARGEST_LUMPY,

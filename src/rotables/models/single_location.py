@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rotables.batch.systems import Arrays, route
+from rotables.batch.systems import Arrays, Systems, route
 from rotables.models import inventory
 from rotables.models.arguments import checked_systems
 from rotables.models.declaration import STOCK, Domain, Model, Parameter
@@ -20,6 +20,7 @@ from rotables.models.distributions import lay_out
 from rotables.models.location_assumptions import check_location, is_plain, with_modes
 from rotables.models.order_sizes import mean_size, size_parameters
 from rotables.models.results import Floats, Result, measure
+from rotables.models.running import run_kernel
 
 
 def _parameters(per: Literal["system", "mode"]) -> tuple[Parameter, ...]:
@@ -137,31 +138,32 @@ def failure_modes(
 
 def _evaluate(model: Model, arguments: Mapping[str, Any]) -> SingleLocationResult:
     systems = with_modes(checked_systems(model, arguments))
-    physical = inventory.without_costs(systems)
-    choices = {name: arguments[name] for name in ("inspection", "policy")}
-    distributions, device = bool(arguments["distributions"]), arguments["device"]
-    if arguments["backend"] == "numpy":
+    results = solve(systems, arguments, distributions=bool(arguments["distributions"]))
+    inventory.add_cost(systems, results, location_amounts)
+    if arguments["distributions"]:
+        lay_out(systems, results, "stock", prefix="")
+    return SingleLocationResult._from_flat(systems.shape, results)
+
+
+def solve(systems: Systems, options: Mapping[str, Any], *, distributions: bool) -> Arrays:
+    """Run a backend on checked systems that have an axis of modes."""
+    systems = inventory.without_costs(systems)
+    choices = {name: options[name] for name in ("inspection", "policy")}
+    if options["backend"] == "numpy":
         from rotables.reference.loop import each_system
         from rotables.reference.single_location import evaluate_system
 
-        results = each_system(evaluate_system, physical, **choices, distributions=distributions)
-    else:
-        from rotables.batch.execute import execute
-        from rotables.kernels.batched_location import LocationKernel, SingleUnitLocationKernel
+        return each_system(evaluate_system, systems, **choices, distributions=distributions)
+    from rotables.kernels.batched_location import LocationKernel, SingleUnitLocationKernel
 
-        general = LocationKernel(
-            systems.own_shape("demand_rate")[0], **choices, distributions=distributions
-        )
-        results = route(
-            physical,
-            ~physical.each(is_plain),
-            lambda some: execute(general, some, device),
-            lambda some: execute(SingleUnitLocationKernel(distributions), some, device),
-        )
-    inventory.add_cost(systems, results, location_amounts)
-    if distributions:
-        lay_out(systems, results, "stock", prefix="")
-    return SingleLocationResult._from_flat(systems.shape, results)
+    (modes,) = systems.own_shape("demand_rate")
+    general = LocationKernel(modes, **choices, distributions=distributions)
+    return route(
+        systems,
+        ~systems.each(is_plain),
+        lambda some: run_kernel(general, some, options),
+        lambda some: run_kernel(SingleUnitLocationKernel(distributions), some, options),
+    )
 
 
 def location_amounts(inputs: Arrays, results: Arrays) -> dict[str, np.ndarray]:
@@ -185,6 +187,7 @@ SINGLE_LOCATION = Model(
     function=single_location,
     check=check_location,
     headline=("backorders", "fill_rate", "waiting_time"),
+    decisions=("stock", "order_quantity"),
 )
 FAILURE_MODES = dataclasses.replace(
     SINGLE_LOCATION,

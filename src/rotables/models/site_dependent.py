@@ -19,6 +19,7 @@ from rotables.models.arguments import checked_systems, refuse_above
 from rotables.models.declaration import Domain, Model, Option, Parameter, absent, first_index
 from rotables.models.distributions import lay_out
 from rotables.models.results import Floats, measure
+from rotables.models.running import run_kernel
 from rotables.models.time_laws import CV, check_law, law_parameters, with_table_means
 from rotables.models.two_echelon import PARAMETERS, TwoEchelonResult, network_amounts
 
@@ -87,7 +88,7 @@ def site_dependent(
     """
     arguments = dict(locals())
     systems = checked_systems(SITE_DEPENDENT, arguments)
-    results = solve(inventory.without_costs(systems), arguments, distributions=bool(distributions))
+    results = solve(systems, arguments, distributions=bool(distributions))
     inventory.add_cost(systems, results, network_amounts)
     if distributions:
         lay_out(systems, results, "depot_stock", prefix="depot_")
@@ -99,7 +100,7 @@ def solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Array
 
     The request is ``distributions=``, or the ``measure=`` and ``shape=`` of a stock table.
     """
-    systems, method = with_turnarounds(systems), options["method"]
+    systems, method = with_turnarounds(inventory.without_costs(systems)), options["method"]
     if options["backend"] == "numpy":
         from rotables.reference.loop import each_system
         from rotables.reference.site_dependent import evaluate_system
@@ -110,7 +111,7 @@ def solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Array
             evaluate = functools.partial(tabulate_system, evaluate_system)
         results = each_system(evaluate, systems, method=method, **request)
     else:
-        results = _in_jax(systems, method, options["device"], **request)
+        results = _in_jax(systems, options, **request)
     errors = results.pop("unresolved", np.zeros(len(systems))).reshape(systems.shape)
     if not (errors <= _TOLERANCE).all():
         index = first_index(~(errors <= _TOLERANCE))
@@ -124,20 +125,22 @@ def solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Array
 
 
 def _in_jax(
-    systems: Systems, method: str, device: str, shape: tuple[int, int] | None = None, **request: Any
+    systems: Systems,
+    options: Mapping[str, Any],
+    shape: tuple[int, int] | None = None,
+    **request: Any,
 ) -> Arrays:
-    from rotables.batch.execute import execute
     from rotables.kernels.batched_sites import SiteKernel
 
-    (bases,) = systems.own_shape("demand_rate")
+    (bases,), method = systems.own_shape("demand_rate"), options["method"]
     if shape is None:
-        return execute(SiteKernel(bases, method, **request), systems, device)
+        return run_kernel(SiteKernel(bases, method, **request), systems, options, forward=True)
     # Each depot stock needs its own integral, so it becomes one more axis of systems.
     rank = len(systems.shape)
     arrays = {name: np.expand_dims(values, rank) for name, values in systems.arrays.items()}
     arrays["depot_stock"] = np.arange(shape[0]).reshape((1,) * rank + (-1,))
     kernel = SiteKernel(bases, method, levels=shape[1], **request)
-    results = execute(kernel, Systems((*systems.shape, shape[0]), arrays), device)
+    results = run_kernel(kernel, Systems((*systems.shape, shape[0]), arrays), options)
     return {
         "table": results["table"].reshape(-1, shape[0], bases, shape[1]).swapaxes(1, 2),
         "unresolved": results["unresolved"].reshape(-1, shape[0]).max(1),
@@ -203,4 +206,5 @@ SITE_DEPENDENT = Model(
     function=site_dependent,
     check=_check,
     headline=("backorders", "fill_rate", "depot_wait_mean"),
+    decisions=("depot_stock", "base_stock"),
 )

@@ -5,13 +5,13 @@ from typing import Any
 
 from rotables.batch.systems import Systems
 from rotables.errors import InputError
-from rotables.models import inventory, site_dependent, two_echelon
+from rotables.models import site_dependent, two_echelon
 from rotables.models.arguments import checked_systems, one_number, refuse_unknown
 from rotables.models.declaration import BACKEND, DEVICE, STOCK, Model, Option, Parameter
 from rotables.models.results import Floats, field_axes
 
 NETWORKS = {model.name: model for model in (two_echelon.TWO_ECHELON, site_dependent.SITE_DEPENDENT)}
-_SOLVERS = {"two_echelon": two_echelon.solve, "site_dependent": site_dependent.solve}
+SOLVERS = {"two_echelon": two_echelon.solve, "site_dependent": site_dependent.solve}
 _LARGEST_TABLE = 1_000_000_000
 _MEASURES = tuple(
     name for name, axes in field_axes(two_echelon.TwoEchelonResult).items() if axes == (True, False)
@@ -54,6 +54,5 @@ def tabulate(
             f"{_LARGEST_TABLE:,}. Lower them, or ask for fewer systems at a time"
         )
     defaults = {option.name: option.default for option in (*model.options, BACKEND, DEVICE)}
-    physical = inventory.without_costs(systems)
-    results = _SOLVERS[model.name](physical, defaults | dict(options), measure=measure, shape=shape)
+    results = SOLVERS[model.name](systems, defaults | dict(options), measure=measure, shape=shape)
     return results["table"].reshape(*systems.shape, bases, *shape)

@@ -28,6 +28,7 @@ from rotables.models.distributions import lay_out
 from rotables.models.network_assumptions import check_network, lumpy_systems
 from rotables.models.order_sizes import may_be_lumpy, mean_size, size_parameters
 from rotables.models.results import Floats, Result, measure
+from rotables.models.running import run_kernel
 
 PARAMETERS = (
     inventory.DEMAND_RATE,
@@ -152,7 +153,7 @@ def two_echelon(
     """
     arguments = dict(locals())
     systems = checked_systems(TWO_ECHELON, arguments)
-    results = solve(inventory.without_costs(systems), arguments, distributions=bool(distributions))
+    results = solve(systems, arguments, distributions=bool(distributions))
     inventory.add_cost(systems, results, network_amounts)
     if distributions:
         lay_out(systems, results, "depot_stock", prefix="depot_")
@@ -164,6 +165,7 @@ def solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Array
 
     The request is ``distributions=``, or the ``measure=`` and ``shape=`` of a stock table.
     """
+    systems = inventory.without_costs(systems)
     single_unit = systems.arrays.keys() - {"order_size", "variance_to_mean"}
     compute = _in_numpy if options["backend"] == "numpy" else _in_jax
     return route(
@@ -190,8 +192,6 @@ def _in_numpy(
 def _in_jax(
     systems: Systems, lumpy: bool, options: Mapping[str, Any], request: Mapping[str, Any]
 ) -> Arrays:
-    from rotables.batch.execute import execute
-
     (bases,), method = systems.own_shape("demand_rate"), options["method"]
     if lumpy:
         from rotables.kernels.batched_lumpy import LumpyKernel, LumpyOptions, depot_reach
@@ -199,11 +199,11 @@ def _in_jax(
         choices = LumpyOptions(method, options["inspection"], options["policy"])
         reach = {"depot_reach": systems.each(depot_reach).reshape(systems.shape)}
         systems = Systems(systems.shape, {**systems.arrays, **reach})
-        return execute(LumpyKernel(bases, choices, **request), systems, options["device"])
+        return run_kernel(LumpyKernel(bases, choices, **request), systems, options)
     from rotables.kernels.batched_echelons import EchelonKernel, StockTableKernel
 
     kernel = (StockTableKernel if "shape" in request else EchelonKernel)(bases, method, **request)
-    return execute(kernel, systems, options["device"])
+    return run_kernel(kernel, systems, options)
 
 
 def network_amounts(inputs: Arrays, results: Arrays) -> Arrays:
@@ -228,4 +228,5 @@ TWO_ECHELON = Model(
     function=two_echelon,
     check=check_network,
     headline=("backorders", "fill_rate", "waiting_time"),
+    decisions=("depot_stock", "base_stock", "order_quantity"),
 )

@@ -38,6 +38,11 @@ class Catalogue:
     def __len__(self) -> int:
         return len(self.part_of_row)
 
+    def column(self, name: str, missing: float = np.nan) -> np.ndarray:
+        """A parameter by row, with ``missing`` for an empty cell or an absent column."""
+        values = self.values.get(name, np.full(len(self), np.nan))
+        return np.where(np.isnan(values), missing, values)
+
 
 def catalogue_of(
     sheet: Sheet, model: Model, options: Mapping[str, Any], replaced: Collection[str] = ()

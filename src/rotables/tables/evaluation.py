@@ -1,5 +1,6 @@
 """Run a model over a catalogue, and put its results beside the input's columns."""
 
+import dataclasses
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from rotables.models.declaration import Model, Parameter
-from rotables.models.results import Result, as_column, field_axes, present_fields
+from rotables.models.registry import MODELS
+from rotables.models.results import Field, Result, as_column, field_axes, present_fields
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.planning_columns import table_parameters
 from rotables.tables.scenarios import Scenarios, block_arguments, column_values, naming_rows
@@ -16,30 +18,52 @@ Columns = dict[str, np.ndarray]
 """Results at [scenario, row], with a further axis for a distribution. NaN is no value."""
 
 
-def result_columns(
-    catalogue: Catalogue,
-    scenarios: Scenarios,
-    function: Callable[..., Result],
-    **keywords: Any,
+def by_row(
+    catalogue: Catalogue, scenarios: Scenarios, function: Callable[..., Any], **keywords: Any
 ) -> Columns:
-    """Call the function on each block of parts, and lay its results out by row."""
+    """Call the function on each block of parts, and lay what it returns out by row.
+
+    It returns a model's result, or arrays by name at [scenario, part] and perhaps [base].
+    """
     columns: Columns = {}
     for block in catalogue.blocks:
         with naming_rows(catalogue, block):
             result = function(**block_arguments(catalogue, scenarios, block) | keywords)
         part, base = np.nonzero(block.rows >= 0)
-        axes = field_axes(type(result))
-        for name, values in present_fields(result).items():
-            values = values[:, part, base] if axes[name].per_base else values[:, part]
+        for name, values, (per_base, listed) in _arrays(result):
+            values = values[:, part, base] if per_base else values[:, part]
             column = columns.get(name)
             if column is None:
                 column = np.full((scenarios.count, len(catalogue), *values.shape[2:]), np.nan)
-            if axes[name].listed:
+            if listed:
                 length = max(column.shape[-1], values.shape[-1])
                 column, values = _lengthen(name, column, length), _lengthen(name, values, length)
             column[:, block.rows[part, base]] = values
             columns[name] = column
     return columns
+
+
+def with_levels(
+    catalogue: Catalogue, levels: Mapping[str, np.ndarray], options: Mapping[str, Any]
+) -> pa.Table:
+    """Evaluate a catalogue at chosen levels. Those that it had are kept as ``<name>_before``."""
+    model = MODELS[catalogue.model.name]
+    chosen = dataclasses.replace(catalogue, model=model, values={**catalogue.values, **levels})
+    before = {
+        f"{name}_before": catalogue.values[name][None]
+        for name in levels
+        if name in catalogue.values
+    }
+    return output_table(
+        chosen, Scenarios(), before | by_row(chosen, Scenarios(), model.function, **options)
+    )
+
+
+def _arrays(result: Result | Mapping[str, np.ndarray]) -> list[tuple[str, np.ndarray, Field]]:
+    if isinstance(result, Result):
+        axes = field_axes(type(result))
+        return [(name, values, axes[name]) for name, values in present_fields(result).items()]
+    return [(name, np.ma.filled(v, np.nan), Field(v.ndim > 2, False)) for name, v in result.items()]
 
 
 def _lengthen(name: str, values: np.ndarray, length: int) -> np.ndarray:

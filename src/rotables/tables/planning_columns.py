@@ -1,7 +1,10 @@
 """Columns that describe a catalogue's prices and fleets, whatever model evaluates it."""
 
-from rotables.models.declaration import Domain, Model, Parameter
+from typing import Literal
 
+from rotables.models.declaration import STOCK, Domain, Model, Parameter
+
+_SITES: tuple[tuple[str, Literal["system", "base"]], ...] = (("depot", "system"), ("base", "base"))
 UNIT_COST = Parameter("unit_cost", "Price of one unit")
 FLEET_SIZE = Parameter("fleet_size", "Systems operated at the base", per="base")
 QUANTITY_PER_SYSTEM = Parameter(
@@ -9,7 +12,16 @@ QUANTITY_PER_SYSTEM = Parameter(
 )
 
 
+STOCK_LIMITS = tuple(
+    Parameter(f"{end}_{site}_stock", f"The {word} that a plan may choose", STOCK, per)
+    for site, per in _SITES
+    for end, word in (("min", "least"), ("max", "most"))
+)
+
+
 def table_parameters(model: Model) -> tuple[Parameter, ...]:
     """Every number that a table for this model may hold."""
-    planning = (UNIT_COST, FLEET_SIZE, QUANTITY_PER_SYSTEM) if model.has_bases else ()
+    planning = (
+        (UNIT_COST, FLEET_SIZE, QUANTITY_PER_SYSTEM, *STOCK_LIMITS) if model.has_bases else ()
+    )
     return (*model.parameters, *planning)

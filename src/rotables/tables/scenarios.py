@@ -1,5 +1,6 @@
 """What-if changes to a catalogue, and the model arguments that result."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ import numpy as np
 
 from rotables.errors import InputError, ParameterError
 from rotables.models.arguments import checked_systems, checked_values
-from rotables.models.declaration import Condition, Parameter, first_index
+from rotables.models.declaration import Condition, Model, Parameter, first_index
 from rotables.tables.catalogue import Block, Catalogue
 from rotables.tables.planning_columns import table_parameters
 
@@ -23,9 +24,35 @@ class Scenarios:
     """By parameter, one value for each scenario or one for all."""
     scale: Mapping[str, np.ndarray] = field(default_factory=dict)
 
-    def changes(self, name: str) -> bool:
-        """Whether this parameter's column is replaced or multiplied."""
-        return name in self.replace or name in self.scale
+    def one(self, number: int) -> "Scenarios":
+        """A single one of the scenarios."""
+        replace, scale = (
+            {name: values[[number % len(values)]] for name, values in changes.items()}
+            for changes in (self.replace, self.scale)
+        )
+        return Scenarios(1, replace, scale)
+
+
+def scenario_of(model: Model, values: Mapping[str, Any], scale: Mapping[str, float]) -> Scenarios:
+    """One scenario, from those of the values that are the same for every row."""
+    replace = {}
+    for parameter in table_parameters(model):
+        if parameter.name in values:
+            value = checked_values(parameter, values[parameter.name]).astype(float)
+            if value.ndim == parameter.listed:
+                replace[parameter.name] = value[None]
+    return Scenarios(
+        1, replace, {name: np.array([factor], float) for name, factor in scale.items()}
+    )
+
+
+def applied(catalogue: Catalogue, scenario: Scenarios) -> Catalogue:
+    """The catalogue with one scenario's changes made."""
+    values = {}
+    for parameter in table_parameters(catalogue.model):
+        if (column := column_values(catalogue, scenario, parameter)) is not None:
+            values[parameter.name] = np.broadcast_to(column[0], (len(catalogue), *column.shape[2:]))
+    return dataclasses.replace(catalogue, values=values)
 
 
 def column_values(

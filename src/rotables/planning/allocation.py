@@ -1,0 +1,87 @@
+"""The best way to place n units of one part, for every n and for many parts at once.
+
+For one depot stock, backorders are convex in each base's stock, so units go where they help most.
+Fill rates are not, and take a dynamic programme over the bases. Across depot stocks nothing is
+convex, so every depot stock is tried for every total.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+_Split = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+def best_placements(
+    loss: np.ndarray, floor: np.ndarray, *, convex: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The part, depot stock and base stocks of each total that is better than all smaller ones.
+
+    ``loss`` is at [part, depot stock, base, base stock], and infinite at levels not allowed. A
+    part's list ends once less than its ``floor`` is left to gain.
+    """
+    by_units, split = _by_gains(loss) if convex else _by_programme(loss)
+    parts, depots, width = by_units.shape
+    best = np.full((parts, depots + width - 1), np.inf)
+    depot = np.zeros(best.shape, int)
+    for stock in range(depots):
+        window = slice(stock, stock + width)
+        better = by_units[:, stock] < best[:, window]
+        np.copyto(best[:, window], by_units[:, stock], where=better)
+        np.copyto(depot[:, window], stock, where=better)
+
+    so_far = np.minimum.accumulate(best, 1)
+    useful = np.ones(best.shape, bool)
+    useful[:, 1:] = (best[:, 1:] < so_far[:, :-1]) & (
+        so_far[:, :-1] - so_far[:, -1:] > floor[:, None]
+    )
+    part, total = np.nonzero(useful)
+    return part, depot[part, total], split(part, depot[part, total], total - depot[part, total])
+
+
+def _by_gains(loss: np.ndarray) -> tuple[np.ndarray, _Split]:
+    """The least loss at [part, depot stock, units at bases], and how to split those units."""
+    allowed = np.isfinite(loss)
+    level = np.minimum.accumulate(loss, -1)
+    with np.errstate(invalid="ignore"):
+        gains = np.where(allowed[..., 1:], level[..., :-1] - level[..., 1:], -1.0)
+    ranked = np.sort(gains.reshape(*loss.shape[:2], -1), -1)
+    # Summing from the smallest gain keeps the digits of a small loss.
+    to_come = np.cumsum(np.maximum(ranked, 0), -1)[..., ::-1]
+    ranked = ranked[..., ::-1]
+    by_units = np.concatenate([to_come, np.zeros_like(to_come[..., :1])], -1)
+    by_units += level[..., -1].sum(-1, keepdims=True)
+    by_units[..., 1:][ranked < 0] = np.inf
+
+    def split(part: np.ndarray, depot: np.ndarray, units: np.ndarray) -> np.ndarray:
+        own = gains[part, depot]
+        cut = np.where(units > 0, ranked[part, depot, units - 1], np.inf)[:, None, None]
+        stocks, tied = (own > cut).sum(-1), (own == cut).sum(-1)
+        left = units[:, None] - stocks.sum(1, keepdims=True)
+        return stocks + np.clip(left - (np.cumsum(tied, 1) - tied), 0, tied)
+
+    return by_units, split
+
+
+def _by_programme(loss: np.ndarray) -> tuple[np.ndarray, _Split]:
+    """The same, without assuming convexity."""
+    by_units, choices, levels = loss[:, :, 0], [], loss.shape[-1]
+    for base in range(1, loss.shape[2]):
+        width = by_units.shape[-1]
+        wider = np.full((*loss.shape[:2], width + levels - 1), np.inf)
+        choices.append(np.zeros(wider.shape, np.int32))
+        for stock in range(levels):
+            trial, window = by_units + loss[:, :, base, stock, None], slice(stock, stock + width)
+            better = trial < wider[..., window]
+            np.copyto(wider[..., window], trial, where=better)
+            np.copyto(choices[-1][..., window], stock, where=better)
+        by_units = wider
+
+    def split(part: np.ndarray, depot: np.ndarray, units: np.ndarray) -> np.ndarray:
+        stocks = []
+        for choice in reversed(choices):
+            stocks.append(choice[part, depot, units])
+            units = units - stocks[-1]
+        return np.stack([units, *reversed(stocks)], 1)
+
+    return by_units, split

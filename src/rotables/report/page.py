@@ -1,0 +1,162 @@
+"""One self-contained HTML page about a catalogue's stock. All text from the input is escaped."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from rotables.planning.totals import numbers, row_investment, totals_of, unit_demand
+from rotables.report.curve_chart import curve_svg
+from rotables.report.terminal import format_cell, format_totals
+from rotables.tables.keys import first_rows, label_codes
+
+_TOP_ROWS = 15
+_MOST_LISTED = 10_000
+_STYLE = """
+body{font:15px/1.5 system-ui,sans-serif;color:#1d232a;
+max-width:60rem;margin:2rem auto;padding:0 1rem}
+h1{font-size:1.6rem;margin-bottom:0}h2{font-size:1.15rem;margin:2.2rem 0 .3rem}
+p{color:#4a5560;margin:.3rem 0 .8rem}svg{max-width:48rem}summary{cursor:pointer;margin-top:2rem}
+div{overflow-x:auto}table{border-collapse:collapse;font-variant-numeric:tabular-nums}
+th,td{padding:.25rem .7rem;text-align:right;border-bottom:1px solid #e3e6ea}
+th{border-bottom:2px solid #9aa4ae;vertical-align:bottom}
+tr>:first-child{text-align:left;padding-left:0;max-width:20rem;overflow-wrap:anywhere}
+"""
+
+
+@dataclass(frozen=True)
+class Study:
+    """Evaluated tables of one catalogue, with the same rows. Any but ``subject`` may be absent."""
+
+    source: str
+    remarks: Sequence[str]
+    subject: str
+    """Which of ``stocks`` the page is about."""
+    stocks: Mapping[str, pa.Table]
+    """Under the labels "Today" and "Plan"."""
+    curve: pa.Table | None
+    promised: pa.Table
+    """METRIC's figures for its own plan or, if there is no plan, for today's stock."""
+    delivered: pa.Table
+    """The exact figures for that same stock."""
+
+
+def render_page(study: Study) -> str:
+    """The whole page."""
+    sections = [
+        f"<h1>Spares for {escape(study.source)}</h1>",
+        *(f"<p>{escape(remark)}</p>" for remark in study.remarks),
+        _totals(study.stocks),
+        *_curves(study),
+        "<h2>What METRIC would have promised</h2>",
+        "<p>METRIC takes each pipeline to be Poisson, and so understates shortages.</p>",
+        _totals(_metric_columns(study)),
+    ]
+    for key in ("part", "base"):
+        sections.append(f"<h2>The {key}s that drive shortages</h2>")
+        sections.append(f"<p>Ranked by backorders under: {study.subject}.</p>")
+        sections.append(_breakdown(study, key, _TOP_ROWS))
+    parts = len(study.delivered["part"].unique())
+    listed = (
+        f"All {parts:,} parts" if parts <= _MOST_LISTED else f"The worst {_MOST_LISTED:,} parts"
+    )
+    sections.append(
+        f"<details><summary>{listed}</summary>{_breakdown(study, 'part', _MOST_LISTED)}</details>"
+    )
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width,initial-scale=1">'
+        f"<title>Rotables: {escape(study.source)}</title><style>{_STYLE}</style></head><body>\n"
+        + "\n".join(sections)
+        + "\n</body></html>\n"
+    )
+
+
+def _metric_columns(study: Study) -> dict[str, pa.Table]:
+    if "Plan" not in study.stocks:
+        return {"METRIC's estimate": study.promised, "Exact": study.delivered}
+    return {
+        "METRIC promises": study.promised,
+        "Its plan delivers": study.delivered,
+        "The plan here": study.stocks["Plan"],
+    }
+
+
+def _totals(tables: Mapping[str, pa.Table]) -> str:
+    figures = {label: format_totals(totals_of(table)) for label, table in tables.items()}
+    names = list(dict.fromkeys(name for lines in figures.values() for name in lines))
+    return _table(
+        {"": names} | {label: [lines.get(n, "") for n in names] for label, lines in figures.items()}
+    )
+
+
+def _curves(study: Study) -> list[str]:
+    if study.curve is None:
+        return ["<p>Give every part a unit_cost to see what money could buy.</p>"]
+    tables = {label: study.stocks[label] for label in ("Plan", "Today") if label in study.stocks}
+    totals = {
+        label: totals_of(t) for label, t in (tables | {"METRIC's plan": study.delivered}).items()
+    }
+    sections = [
+        "<h2>What money buys</h2>",
+        "<p>The line is the efficient curve. Every figure is evaluated by the same model.</p>",
+    ]
+    titles = {
+        "availability": "Fleet availability",
+        "fill_rate": "Fill rate",
+        "backorders": "Backorders",
+    }
+    for name, title in titles.items():
+        if name in study.curve.column_names:
+            marks = {label: (t.investment or 0, getattr(t, name)) for label, t in totals.items()}
+            sections.append(
+                curve_svg(
+                    numbers(study.curve, "investment"), numbers(study.curve, name), title, marks
+                )
+            )
+    return sections
+
+
+def _breakdown(study: Study, key: str, most: int) -> str:
+    """Parts or bases, worst first, with today's stock beside the plan's."""
+    subject = study.stocks[study.subject]
+    group = label_codes(subject[key])
+    first, backorders = first_rows(group), np.bincount(group, numbers(subject, "backorders"))
+    order = np.argsort(-backorders, kind="stable")[:most]
+    columns: dict[str, Any] = {key.capitalize(): subject[key].take(first[order]).to_pylist()}
+    for label, table in study.stocks.items():
+        if key == "part":
+            columns[f"{label}: depot"] = [
+                f"{n:,.0f}" for n in numbers(table, "depot_stock")[first[order]]
+            ]
+        for title, values, style in (
+            ("bases" if key == "part" else "stock", numbers(table, "base_stock"), ",.0f"),
+            ("backorders", numbers(table, "backorders"), ",.3f"),
+        ):
+            columns[f"{label}: {title}"] = [
+                format(n, style) for n in np.bincount(group, values)[order]
+            ]
+    demand = unit_demand(subject)
+    missed = np.bincount(group, demand * (1 - numbers(subject, "fill_rate")))
+    fill_rate = 1 - missed / np.maximum(np.bincount(group, demand), 1e-300)
+    columns[f"{study.subject}: fill rate"] = [f"{share:.1%}" for share in fill_rate[order]]
+    money = np.bincount(group, row_investment(subject))[order]
+    if key == "part" and not np.isnan(money).any():
+        columns[f"{study.subject}: investment"] = [f"{amount:,.0f}" for amount in money]
+    columns["Share of backorders"] = [
+        f"{share:.1%}" for share in backorders[order] / (backorders.sum() or 1)
+    ]
+    return _table(columns)
+
+
+def _table(columns: Mapping[str, Sequence[Any]]) -> str:
+    head = "".join(f"<th>{escape(name).replace(': ', '<br>')}</th>" for name in columns)
+    rows = (
+        "".join(f"<td>{escape(format_cell(cell))}</td>" for cell in row)
+        for row in zip(*columns.values(), strict=True)
+    )
+    body = "".join(f"<tr>{row}</tr>\n" for row in rows)
+    return f"<div><table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div>"
