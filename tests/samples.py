@@ -18,12 +18,14 @@ FURTHER = {
         "repair lines": {"repair_servers": 20},
     },
     "site_dependent": {"gamma": {"depot_repair_cv": 0.5}},
+    "standby": {"at a time": {"time": 3}},
+    "perishable": {"constant lead time": {"lead_time_rates": None, "lead_time": 0.5}},
     "single_location": {
         "renewal": {"arrival_cv": 0.6, "condemnation_fraction": 0.5, "repair_time": 1},
     },
 }
 # Choices that the example's kernel does not depend on, or that change only the layout.
-NO_NEW_KERNEL = {"inspection", "policy", "distributions"}
+NO_NEW_KERNEL = {"fails_while_down", "inspection", "policy", "distributions"}
 
 
 def sample(name, count=6, **changes):

@@ -7,7 +7,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from rotables.errors import BoundWarning, InputError, InputWarning, SimulationWarning
+from rotables.models.assembly import AssemblyResult, assembly
+from rotables.models.availability import AvailabilityResult, common_cause, standby
+from rotables.models.batch_repair import BatchRepairResult, batch_repair
+from rotables.models.confidence_limits import (
+    LimitsResult,
+    common_cause_limits,
+    hot_standby_limits,
+    warm_standby_limits,
+)
 from rotables.models.order_sizes import order_size_law
+from rotables.models.perishable import PerishableResult, perishable
 from rotables.models.sensitivities import sensitivities
 from rotables.models.simulate import simulate
 from rotables.models.single_location import SingleLocationResult, failure_modes, single_location
@@ -22,25 +32,38 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "AssemblyResult",
+    "AvailabilityResult",
+    "BatchRepairResult",
     "BoundWarning",
     "InputError",
     "InputWarning",
+    "LimitsResult",
+    "PerishableResult",
     "Plan",
     "Policy",
     "SimulationWarning",
     "SingleLocationResult",
     "SiteDependentResult",
     "TwoEchelonResult",
+    "assembly",
+    "batch_repair",
     "cheapest_policy",
+    "common_cause",
+    "common_cause_limits",
     "failure_modes",
+    "hot_standby_limits",
     "optimize",
     "order_size_law",
+    "perishable",
     "sensitivities",
     "simulate",
     "single_location",
     "site_dependent",
+    "standby",
     "stock_table",
     "two_echelon",
+    "warm_standby_limits",
 ]
 
 

@@ -17,7 +17,9 @@ from omegaconf import DictConfig, OmegaConf
 
 from rotables.cli.settings import is_number
 from rotables.errors import InputError
+from rotables.models.registry import MODELS
 
+_OPTIONS = {option.name for model in MODELS.values() for option in model.options}
 _MOST_VALUES = 20_000_000
 _MOST_POINTS = 1_000_000_000
 _MOST_JOBS = 10_000
@@ -62,9 +64,11 @@ def parse_axes(config: DictConfig, arguments: Sequence[str], config_loader: Any)
             fixed.append(str(override.input_line))
             continue
         order.append(key)
-        values = _values(override)
+        name, values = key.rpartition(".")[2], _values(override)
         # A key that another refers to must be resolved by Hydra, for each value.
-        batched = key.startswith(("model.", "scale.")) and key.rpartition(".")[2] not in referred
+        batched = (
+            key.startswith(("model.", "scale.")) and name not in referred and name not in _OPTIONS
+        )
         if batched and (isinstance(values, np.ndarray) or all(map(is_number, values))):
             numbers[key] = np.asarray(values, float)
         else:

@@ -61,7 +61,11 @@ class Request:
     def sheet(self, already_read: dict[Any, Sheet] | None = None) -> Sheet:
         """The input, or the example if there is none."""
         if self["input"] is None:
-            return example_sheet(self.model, {**self.example, **self.values})
+            replaced = {
+                n for p in self.model.parameters if p.name in self.values for n in p.instead_of
+            }
+            example = {name: value for name, value in self.example.items() if name not in replaced}
+            return example_sheet(self.model, example | dict(self.values))
         if lists := self.values.keys() - self.scenarios().replace.keys():
             raise InputError(
                 f"model.{min(lists)} is {self.values[min(lists)]}; with input= it must be "

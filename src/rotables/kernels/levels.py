@@ -12,7 +12,7 @@ def level_index(size: int, like: Array) -> Array:
 def resize(values: Array, size: int, before: int = 0) -> Array:
     """Put ``before`` zeros in front, then cut or pad with zeros to ``size`` levels."""
     edges = [(before, size - before - len(values), 0), *[(0, 0, 0)] * (values.ndim - 1)]
-    return lax.pad(values, 0.0, edges)
+    return lax.pad(values, jnp.zeros((), values.dtype), edges)
 
 
 def take(values: Array, index: Array) -> Array:

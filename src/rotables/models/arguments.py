@@ -129,6 +129,16 @@ def refuse_above(
     _refuse(systems, culprit, parameter, wording)
 
 
+def refuse_gaps(systems: Systems, name: str) -> None:
+    """Refuse a list of positive numbers that holds a zero, other than as padding at its end."""
+
+    def has_gap(inputs: Arrays) -> np.ndarray:
+        used = inputs[name] > 0
+        return ~used[:, 0] | (used[:, 1:] > used[:, :-1]).any(1)
+
+    refuse_where(systems.only(name), has_gap, name, "holds a 0; every entry must be positive")
+
+
 def _refuse(
     systems: Systems,
     culprit: Callable[[Arrays], tuple[np.ndarray, np.ndarray]],

@@ -23,13 +23,15 @@ class Domain:
 
     def __str__(self) -> str:
         kind = "a whole number" if self.whole else "a finite number"
+        if self.lowest <= -1e100:
+            return kind
         if self.highest >= 1e100:
             return f"{kind}, {'above' if self.open_below else 'at least'} {show(self.lowest)}"
         if self.open_below or self.open_above:
             below = "above" if self.open_below else "at least"
             above = "below" if self.open_above else "at most"
             return f"{kind} {below} {show(self.lowest)} and {above} {show(self.highest)}"
-        return f"{kind} from {show(self.lowest)} to {self.highest:,.0f}"
+        return f"{kind} from {show(self.lowest)} to {self.highest:,.10g}"
 
     def admits(self, values: Any) -> Any:
         """Whether each value is allowed."""
@@ -102,6 +104,8 @@ class Parameter:
     """Words that the parameter takes instead of numbers. Kernels get a word's position."""
     when_empty: float = 0
     """What an empty cell stands for, beside cells that are not. In a list, the first entry."""
+    instead_of: tuple[str, ...] = ()
+    """Parameters that say the same another way. Setting this one drops their example values."""
     if_conflicting: str = ""
     """What to advise when the rows of one part disagree."""
     zero_at_absent_base: bool = False

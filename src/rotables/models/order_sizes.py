@@ -20,7 +20,13 @@ def size_parameters(per: Literal["system", "base", "mode"]) -> tuple[Parameter, 
     """The two ways to give order sizes."""
     return (
         Parameter(
-            "order_size", "P(1 unit), P(2 units), ...", FRACTION, per, listed=True, when_empty=1
+            "order_size",
+            "P(1 unit), P(2 units), ...",
+            FRACTION,
+            per,
+            listed=True,
+            when_empty=1,
+            instead_of=("variance_to_mean",),
         ),
         Parameter(
             "variance_to_mean", "Of units demanded; gives geometric sizes", _RATIO, per, default=1

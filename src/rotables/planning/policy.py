@@ -19,11 +19,16 @@ from rotables.models.stock_table import NETWORKS
 from rotables.planning.goals import MIN_FILL_RATE
 from rotables.planning.location_policy import cheapest_location_policy
 from rotables.planning.network_policy import cheapest_network_policy
+from rotables.planning.reorder_points import best_reorder_points
 
 _SEARCHES: dict[str, Callable[[Systems, Mapping[str, Any], float], Arrays]] = {
     "single_location": cheapest_location_policy,
     "failure_modes": cheapest_location_policy,
     **{name: functools.partial(cheapest_network_policy, model) for name, model in NETWORKS.items()},
+    **{
+        name: functools.partial(best_reorder_points, MODELS[name])
+        for name in ("assembly", "perishable")
+    },
 }
 
 
@@ -44,7 +49,8 @@ def cheapest_policy(
     """Minimise the cost of a model, given by name or as its function.
 
     The keywords are that function's, without the levels to be chosen. ``min_fill_rate`` is a
-    floor on the fill rate of every location or base.
+    floor on the fill rate of every location or base. The two-product models get the reorder
+    points with the highest profit.
 
     >>> policy = cheapest_policy(
     ...     "single_location", demand_rate=1.5, condemnation_fraction=1, procurement_lead_time=2,

@@ -23,7 +23,7 @@ p{color:#4a5560;margin:.3rem 0 .8rem}svg{max-width:48rem}summary{cursor:pointer;
 div{overflow-x:auto}table{border-collapse:collapse;font-variant-numeric:tabular-nums}
 th,td{padding:.25rem .7rem;text-align:right;border-bottom:1px solid #e3e6ea}
 th{border-bottom:2px solid #9aa4ae;vertical-align:bottom}
-tr>:first-child{text-align:left;padding-left:0;max-width:20rem;overflow-wrap:anywhere}
+tr>:first-child{text-align:left;padding-left:0;min-width:10rem;max-width:20rem;overflow-wrap:anywhere}
 """
 
 

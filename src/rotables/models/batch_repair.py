@@ -1,0 +1,143 @@
+"""Procurement with batch repair (Freiheit, 1967).
+
+A cycle holds ``inductions`` repair batches and one purchase, which replaces the units that were
+not recovered. Demand over a lead time is taken as normal, and shortages as rare.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from rotables.batch.systems import Systems
+from rotables.errors import ParameterError
+from rotables.models.arguments import checked_systems, refuse_where
+from rotables.models.declaration import POSITIVE, Domain, Model, Option, Parameter
+from rotables.models.results import Floats, Result, measure
+from rotables.models.running import run_kernel
+
+_ANY_NUMBER = Domain(-1e100)
+_TOO_SMALL = (
+    "is {}, too small beside holding_cost: the best chance of a shortage would reach 1, and the "
+    "model assumes that shortages are rare"
+)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class BatchRepairResult(Result):
+    """A policy and its cost per unit time. Reorder points are inventory positions."""
+
+    total_cost: Floats = measure()
+    inductions: Floats = measure()
+    repair_batch: Floats = measure()
+    procurement_quantity: Floats = measure()
+    repair_reorder_point: Floats = measure()
+    procurement_reorder_point: Floats = measure()
+    repair_buffer: Floats = measure()
+    procurement_buffer: Floats = measure()
+    cycle_time: Floats = measure()
+    cost_of_ordering: Floats = measure()
+    cost_of_holding: Floats = measure()
+    cost_of_carcasses: Floats = measure()
+    cost_of_shortage: Floats = measure()
+    never_regained: Floats = measure()
+    """1 if the procurement reorder point lies above any position that repair restores, else 0."""
+
+
+def batch_repair(
+    *,
+    demand_rate: ArrayLike,
+    recovery_rate: ArrayLike,
+    procurement_lead_time: ArrayLike,
+    repair_time: ArrayLike,
+    order_cost: ArrayLike,
+    induction_cost: ArrayLike,
+    holding_cost: ArrayLike,
+    carcass_holding_cost: ArrayLike,
+    shortage_cost: ArrayLike,
+    inductions: ArrayLike | None = None,
+    repair_batch: ArrayLike | None = None,
+    repair_reorder_point: ArrayLike | None = None,
+    procurement_reorder_point: ArrayLike | None = None,
+    procedure: Literal[1, 2] = 2,
+    backend: Literal["jax", "numpy"] = "jax",
+    device: Literal["auto", "cpu", "gpu"] = "auto",
+) -> BatchRepairResult:
+    """The cheapest policy, or the cheapest that agrees with as much of one as is given.
+
+    Give ``inductions``; or that and ``repair_batch``; or those and both reorder points, which
+    prices that policy.
+    """
+    arguments = dict(locals())
+    systems = checked_systems(BATCH_REPAIR, arguments)
+    if backend == "numpy":
+        from rotables.reference.batch_repair import evaluate_system
+        from rotables.reference.loop import each_system
+
+        results = each_system(evaluate_system, systems, procedure=procedure)
+    else:
+        from rotables.kernels.batch_repair import BatchRepairKernel
+
+        results = run_kernel(BatchRepairKernel(int(procedure)), systems, arguments)
+    tails = {
+        "tail": results.pop("largest_tail").reshape(systems.shape),
+        "shortage_cost": systems["shortage_cost"],
+    }
+    refuse_where(
+        Systems(systems.shape, tails), lambda i: ~(i["tail"] < 1), "shortage_cost", _TOO_SMALL
+    )
+    return BatchRepairResult._from_flat(systems.shape, results)
+
+
+def _check(systems: Systems, options: Mapping[str, Any]) -> None:
+    needs = {
+        "repair_batch": "inductions",
+        "repair_reorder_point": "procurement_reorder_point",
+        "procurement_reorder_point": "repair_reorder_point",
+    }
+    for given, needed in (*needs.items(), ("repair_reorder_point", "repair_batch")):
+        if given in systems and needed not in systems:
+            raise ParameterError(needed, f"is missing; it is required beside {given}")
+
+
+BATCH_REPAIR = Model(
+    name="batch_repair",
+    summary="Lot sizes and reorder points for buying and for repair in batches",
+    parameters=(
+        Parameter("demand_rate", "Units per unit time", POSITIVE, required=True, unit="rate"),
+        Parameter(
+            "recovery_rate",
+            "Share of failed units that are repaired",
+            Domain(0, 1, open_below=True, open_above=True),
+            required=True,
+        ),
+        Parameter("procurement_lead_time", "Time to buy", required=True, unit="time"),
+        Parameter("repair_time", "Time to repair a batch", required=True, unit="time"),
+        Parameter("order_cost", "Per purchase", POSITIVE, required=True),
+        Parameter("induction_cost", "Per repair batch", POSITIVE, required=True),
+        Parameter(
+            "holding_cost", "Per good unit, per unit time", POSITIVE, required=True, unit="rate"
+        ),
+        Parameter(
+            "carcass_holding_cost", "Per failed unit, per unit time", required=True, unit="rate"
+        ),
+        Parameter("shortage_cost", "Per unit backordered", POSITIVE, required=True),
+        Parameter(
+            "inductions",
+            "Repair batches to each purchase; the best if not given",
+            Domain(1, 1e9, True),
+        ),
+        Parameter("repair_batch", "Units in a batch; the best if not given", POSITIVE),
+        Parameter("repair_reorder_point", "Of a policy to price", _ANY_NUMBER),
+        Parameter("procurement_reorder_point", "Of a policy to price", _ANY_NUMBER),
+    ),
+    options=(Option("procedure", "Freiheit's rule for the reorder points", (2, 1)),),
+    result=BatchRepairResult,
+    function=batch_repair,
+    check=_check,
+    headline=(
+        *("total_cost", "inductions", "repair_batch", "procurement_quantity"),
+        *("repair_reorder_point", "procurement_reorder_point", "never_regained"),
+    ),
+)

@@ -1,0 +1,33 @@
+"""Markov chains by plain linear algebra."""
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+Moves = Callable[[Any], Iterable[tuple[Hashable, float]]]
+"""The states that can follow a state, each with its rate."""
+
+
+def explore(starts: Iterable[Hashable], moves: Moves) -> tuple[list[Any], sparse.csr_array]:
+    """The states that can be reached, with the starts first, and the generator among them."""
+    states = list(starts)
+    numbers, terms = {state: number for number, state in enumerate(states)}, [(0, 0, 0.0)]
+    for number, state in enumerate(states):
+        for following, rate in moves(state):
+            if rate > 0:
+                if following not in numbers:
+                    numbers[following] = len(states)
+                    states.append(following)
+                terms += [(number, numbers[following], rate), (number, number, -rate)]
+    rows, columns, rates = zip(*terms, strict=True)
+    return states, sparse.csr_array((rates, (rows, columns)), (len(states), len(states)))
+
+
+def steady_state(generator: Any) -> np.ndarray:
+    """The solution of the balance equations, for a chain with one closed class."""
+    size = generator.shape[0]
+    equations = sparse.vstack([sparse.csr_array(generator).T[:-1], np.ones((1, size))])
+    return np.maximum(np.atleast_1d(spsolve(equations.tocsc(), np.arange(size) == size - 1)), 0)
