@@ -8,7 +8,17 @@ import jax
 
 from rotables.batch.devices import core_count, local_devices
 
-SECTIONS = ("kernel", "memory", "catalogue", "sweep", "shanker", "sites", "planning", "companions")
+SECTIONS = (
+    "kernel",
+    "memory",
+    "catalogue",
+    "reading",
+    "sweep",
+    "shanker",
+    "sites",
+    "planning",
+    "companions",
+)
 
 parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
 parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}")

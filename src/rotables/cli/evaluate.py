@@ -19,7 +19,7 @@ from rotables.tables.scenarios import Scenarios, applied, check_scenarios
 
 def run(request: Request, command: CommandLine) -> None:
     """Evaluate one catalogue, hand over the table, and sum it up."""
-    catalogue, scenarios = request.catalogue(request.sheet()), request.scenarios()
+    catalogue, scenarios = request.checked_catalogue(), request.scenarios()
     check(request, catalogue, scenarios)
     if request["report"]:
         check_report(request, catalogue)
@@ -57,7 +57,11 @@ def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Tab
         slopes = by_row(
             catalogue, scenarios, functools.partial(sensitivities, model.name), **execution
         )
-        results |= {f"sensitivity_{name}": values for name, values in slopes.items()}
+        times = [parameter.name for parameter in model.parameters if parameter.unit == "time"]
+        for name, values in slopes.items():
+            results[f"sensitivity_{name}"] = values * (
+                catalogue.sheet.time_scale if name in times else 1
+            )
     return output_table(catalogue, scenarios, results)
 
 

@@ -37,6 +37,7 @@ def verb_help(verb: Verb, model: Model) -> str:
     keys["model="] = f"One of {', '.join(verb.models)}"
     keys["model.<name>="] = "Set a parameter or an option for every part"
     keys["scale.<name>="] = "Multiply a parameter's column"
+    keys["columns.<name>="] = "The header under which the input has a parameter"
     keys["-m"] = "Sweep keys given as a,b,c or range(start,stop,step), into one table"
     keys["sweep="] = "A ready-made sweep, such as shanker_table_4"
     parameters = {p.name: p.help + _remarks(p) for p in table_parameters(model)}

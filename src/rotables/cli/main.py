@@ -1,9 +1,12 @@
 """The entry point: pick the verb, and turn every refusal into a short message."""
 
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import rotables
@@ -17,8 +20,7 @@ _HELP_FLAGS = {"-h", "--help"}
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+        with _plain_warnings(), _tidy_termination():
             _dispatch(list(sys.argv[1:] if arguments is None else arguments))
     except InputError as error:
         return _fail(str(error), 2)
@@ -78,8 +80,32 @@ def _use_disk_cache() -> None:
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
-def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
-    print(f"rotables: warning: {message}", file=sys.stderr)
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each warning once, as a line without a place in the source."""
+    shown = set()
+
+    def show(message: Warning | str, *details: object, **more: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"rotables: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=UserWarning):
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def _tidy_termination() -> Iterator[None]:
+    """Take a request to terminate as an interrupt, so that half-written files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 def _fail(message: str, status: int) -> int:

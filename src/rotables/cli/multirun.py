@@ -13,7 +13,6 @@ from omegaconf import DictConfig
 from rotables.cli.console import progress_bar, say, terminal_columns
 from rotables.cli.hydra_calls import read_sweep, run_hydra
 from rotables.cli.overrides import CommandLine, quoted
-from rotables.cli.paths import check_outputs
 from rotables.cli.record import run_record, save_table
 from rotables.cli.request import Request
 from rotables.cli.sweep_plan import SweepPlan, identity_of, plan_sweep
@@ -31,7 +30,6 @@ def run_multirun(verb: Verb, command: CommandLine) -> None:
     with ExitStack() as stack:
 
         def store(request: Request) -> ChunkStore:
-            check_outputs(request)
             if request["output"] in (None, STANDARD_STREAM):
                 return ChunkStore(Path(stack.enter_context(tempfile.TemporaryDirectory())))
             return ChunkStore(Path(f"{request['output']}.partial").expanduser().absolute())

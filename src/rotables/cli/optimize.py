@@ -20,7 +20,7 @@ from rotables.report.terminal import format_summary
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import by_row, with_levels
 from rotables.tables.scenarios import Scenarios, applied, check_scenarios
-from rotables.tables.write import write_tables
+from rotables.tables.write import check_length, write_tables
 
 _EXAMPLE_BUDGET = 1_700_000
 
@@ -38,8 +38,8 @@ def prepare(request: Request) -> Request:
 
 def run(request: Request, command: CommandLine) -> None:
     """Optimise one catalogue, and hand over the plan, its curve and its report."""
-    sheet = request.sheet()
-    catalogue = applied(request.catalogue(sheet), request.scenarios())
+    catalogue = applied(request.checked_catalogue(), request.scenarios())
+    sheet = catalogue.sheet
     _check(request, catalogue)
     if not _has_goal(request):
         deliver(request, command, sheet, _cheapest_policies(request, catalogue), shown(request))
@@ -49,6 +49,8 @@ def run(request: Request, command: CommandLine) -> None:
         check_report(request, catalogue)
     with progress_bar(request.systems(catalogue)):
         plan = make_plan(request, catalogue, goal)
+    if request["curve"]:
+        check_length(request["curve"], len(plan.curve))
     deliver(request, command, sheet, plan.table, shown(request))
     if request["curve"]:
         write_tables(request["curve"], plan.curve.schema, [plan.curve])

@@ -59,13 +59,24 @@ def split_arguments(verb: Verb, arguments: Sequence[str]) -> CommandLine:
 def _quote_path(verb: Verb, override: str, sweeping: bool) -> str:
     """Keep Hydra's grammar away from a path, which may hold any character."""
     key, equals, value = override.partition("=")
-    roles = {setting.name: setting.path for setting in verb.settings}
-    role = roles.get(key.lstrip("+"))
+    roles = {setting.name: setting.role for setting in verb.settings}
+    role = "words" if key.lstrip("+").startswith("columns.") else roles.get(key.lstrip("+"))
     already_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
     if not (equals and role) or already_quoted or value == "null":
         return override
-    several = sweeping and role == "read" and not _exists(value)
-    return f"{key}={','.join(map(quoted, value.split(',') if several else [value]))}"
+    several = sweeping and role == "read"
+    return f"{key}={','.join(map(quoted, _paths(value) if several else [value]))}"
+
+
+def _paths(value: str) -> list[str]:
+    """Split at commas, except where the pieces together name a file."""
+    pieces, paths = value.split(","), []
+    while pieces:
+        ends = range(len(pieces), 0, -1)
+        end = next((end for end in ends if _exists(",".join(pieces[:end]))), 1)
+        paths.append(",".join(pieces[:end]))
+        pieces = pieces[end:]
+    return paths
 
 
 def _exists(path: str) -> bool:
@@ -77,4 +88,5 @@ def _exists(path: str) -> bool:
 
 def quoted(text: str) -> str:
     """Text that Hydra and OmegaConf will both take literally."""
-    return QuotedString(text.replace("${", r"\${"), Quote.single).with_quotes()
+    escaped = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+    return QuotedString(escaped, Quote.single).with_quotes()

@@ -16,9 +16,12 @@ from rotables.models.declaration import NON_NEGATIVE, Model, Parameter
 from rotables.tables.catalogue import Catalogue, catalogue_of
 from rotables.tables.example import example_sheet
 from rotables.tables.planning_columns import table_parameters
-from rotables.tables.read import read_sheet
-from rotables.tables.scenarios import Scenarios, scenario_of
+from rotables.tables.plausibility import warn_of_mixed_units
+from rotables.tables.read import load, read_sheet, with_units
+from rotables.tables.reading import Reading, reading_of
+from rotables.tables.scenarios import Scenarios, applied, scenario_of
 from rotables.tables.sheet import Sheet
+from rotables.tables.write import check_length
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Request:
     options: Mapping[str, Any]
     scale: Mapping[str, float]
     example: Mapping[str, Any]
+    reading: Reading
     config: Mapping[str, Any]
     """The whole config, resolved."""
 
@@ -58,23 +62,25 @@ class Request:
         devices = local_devices(self["device"])
         return f"{devices[0].platform} ({len(devices)} x {devices[0].device_kind})"
 
-    def sheet(self, already_read: dict[Any, Sheet] | None = None) -> Sheet:
+    def sheet(self, already_read: dict[Any, Any] | None = None) -> Sheet:
         """The input, or the example if there is none."""
         if self["input"] is None:
             replaced = {
                 n for p in self.model.parameters if p.name in self.values for n in p.instead_of
             }
             example = {name: value for name, value in self.example.items() if name not in replaced}
-            return example_sheet(self.model, example | dict(self.values))
+            return with_units(example_sheet(self.model, example | dict(self.values)), self.reading)
         if lists := self.values.keys() - self.scenarios().replace.keys():
             raise InputError(
                 f"model.{min(lists)} is {self.values[min(lists)]}; with input= it must be "
                 "one value. Values that differ belong in the table"
             )
-        known = {} if already_read is None else already_read
-        if self["input"] not in known:
-            known[self["input"]] = read_sheet(self["input"])
-        return known[self["input"]]
+        known, path = {} if already_read is None else already_read, self["input"]
+        if path not in known:
+            known[path] = load(path)
+        if (key := (path, self.model.name, repr(self.reading))) not in known:
+            known[key] = read_sheet(path, known[path], self.model, self.reading)
+        return known[key]
 
     def catalogue(self, sheet: Sheet) -> Catalogue:
         """The sheet, checked against the model."""
@@ -83,6 +89,18 @@ class Request:
             names = {option.name for option in self.model.options}
             options = {k: v for k, v in self.example.items() if k in names} | options
         return catalogue_of(sheet, self.model, options, self.scenarios().replace)
+
+    def check_fit(self, catalogue: Catalogue) -> None:
+        """Warn of a catalogue in mixed units, and refuse one too long for the output."""
+        check_length(self["output"], len(catalogue))
+        if self["input"] is not None:
+            warn_of_mixed_units(applied(catalogue, self.scenarios()))
+
+    def checked_catalogue(self) -> Catalogue:
+        """The catalogue of a single run."""
+        catalogue = self.catalogue(self.sheet())
+        self.check_fit(catalogue)
+        return catalogue
 
     def systems(self, catalogue: Catalogue) -> int:
         """The systems that one scenario makes the verb compute, for a progress bar."""
@@ -103,7 +121,8 @@ def request_of(verb: Verb, config: DictConfig) -> Request:
     if not isinstance(scale, dict):
         raise InputError(f"scale is {scale!r}; write scale.<parameter>=<factor>")
     model, example = verb.models[chosen.pop("name")], chosen.pop("example", None) or {}
-    known = known_keys(verb, model)
+    reading, known = reading_of(settings), known_keys(verb, model)
+    settings.pop("columns", None)
     for key in (*settings, *(f"model.{k}" for k in chosen), *(f"scale.{k}" for k in scale)):
         if key not in known:
             raise InputError(
@@ -127,7 +146,7 @@ def request_of(verb: Verb, config: DictConfig) -> Request:
         if not is_number(factor):
             raise InputError(f"scale.{name} is {factor!r}; it must be {NON_NEGATIVE}")
         check_values(model, f"scale.{name}", factor)
-    request = Request(verb, model, settings, values, options, scale, example, resolved)
+    request = Request(verb, model, settings, values, options, scale, example, reading, resolved)
     return getattr(verb.module, "prepare", lambda same: same)(request)
 
 

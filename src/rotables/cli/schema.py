@@ -8,6 +8,7 @@ from hydra.core.config_store import ConfigStore
 from rotables.cli.verbs import Verb
 from rotables.models.declaration import Model
 from rotables.models.registry import MODELS
+from rotables.tables.headers import column_names
 from rotables.tables.planning_columns import table_parameters
 
 
@@ -40,7 +41,11 @@ def model_schema(model: Model) -> dict[str, Any]:
     parameters = dict.fromkeys(parameter.name for parameter in table_parameters(model))
     factors = dict.fromkeys(p.name for p in table_parameters(model) if not p.choices)
     options = dict.fromkeys(option.name for option in model.options)
-    return {"model": {"name": model.name, **parameters, **options}, "scale": factors}
+    return {
+        "model": {"name": model.name, **parameters, **options},
+        "scale": factors,
+        "columns": dict.fromkeys(column_names(model)),
+    }
 
 
 def known_keys(verb: Verb, *models: Model) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from rotables.errors import InputError
 from rotables.models.declaration import BACKEND, DEVICE, Domain, Option, Parameter
+from rotables.tables.reading import READING_KEYS
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,8 @@ class Setting:
     default: Any
     allowed: str
     admits: Callable[[Any], bool]
-    path: Literal["read", "written"] | None = None
+    role: Literal["read", "written", "words"] | None = None
+    """For a path or other free text, which is kept from Hydra's grammar."""
 
     def check(self, value: Any) -> None:
         """Refuse a value that is not allowed."""
@@ -25,10 +27,11 @@ class Setting:
             raise InputError(f"{self.name} is {value!r}; it must be {self.allowed}")
 
 
-def text(name: str, help: str, path: Literal["read", "written"] | None = None) -> Setting:
+def text(name: str, help: str, role: Literal["read", "written", "words"] | None = None) -> Setting:
     """A key that holds a name or a path."""
-    allowed = "a path" if path else "a name"
-    return Setting(name, help, None, allowed, lambda v: isinstance(v, str) and v != "", path)
+    allowed = "a path" if role in ("read", "written") else "a name"
+    kinds = str if role in ("read", "written") else str | int
+    return Setting(name, help, None, allowed, lambda v: isinstance(v, kinds) and v != "", role)
 
 
 def flag(name: str, help: str) -> Setting:
@@ -62,8 +65,12 @@ def is_number(value: Any) -> bool:
 
 
 FILES = (
-    text("input", "Catalogue to read; without it, the model's example", "read"),
+    text(
+        "input", "CSV, TSV, Parquet or xlsx file, or - for standard input; else an example", "read"
+    ),
     text("output", "File to write, or - for CSV on standard output", "written"),
+    flag("overwrite", "Allow an output to replace the input"),
+    *(text(key, help, "words") for key, help in READING_KEYS.items()),
 )
 EXECUTION = (choice(BACKEND), choice(DEVICE))
 SWEEPING = (
@@ -72,7 +79,5 @@ SWEEPING = (
     flag("restart", "Discard the chunks of an unfinished sweep"),
     text("plot", "Picture of a sweep to write: .png, .svg or .pdf", "written"),
     text("plot_measure", "Result to plot, if not the model's chief one"),
-    Setting(
-        "plot_base", "Plot this base alone", None, "a base", lambda v: isinstance(v, str | int)
-    ),
+    text("plot_base", "Plot this base alone", "words"),
 )

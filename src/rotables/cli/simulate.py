@@ -15,7 +15,7 @@ from rotables.tables.scenarios import Scenarios, check_scenarios
 
 def run(request: Request, command: CommandLine) -> None:
     """Simulate one catalogue, hand over the table, and sum it up."""
-    catalogue, scenarios = request.catalogue(request.sheet()), request.scenarios()
+    catalogue, scenarios = request.checked_catalogue(), request.scenarios()
     check(request, catalogue, scenarios)
     with progress_bar(request.systems(catalogue)):
         table = rows(request, catalogue, scenarios)

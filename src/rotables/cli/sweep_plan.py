@@ -14,6 +14,7 @@ import rotables
 from rotables.batch.grouping import used_for
 from rotables.batch.progress import advance
 from rotables.cli.axes import Axes
+from rotables.cli.paths import check_outputs
 from rotables.cli.request import Request, check_values, request_of
 from rotables.cli.verbs import VERBS, Verb
 from rotables.errors import InputError
@@ -22,6 +23,7 @@ from rotables.sweeps.store import ChunkStore
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.keys import label_codes
 from rotables.tables.sheet import Sheet
+from rotables.tables.write import check_length
 
 _MOST_UNBATCHED_JOBS = 100_000
 # These say where results go and how they are shown, so a change does not spoil finished chunks.
@@ -125,16 +127,19 @@ def plan_sweep(
     if not batched and len(requests) * grid.size > _MOST_UNBATCHED_JOBS:
         raise InputError(f"the basic sweeper is limited to {_MOST_UNBATCHED_JOBS:,} jobs")
     for request in requests:
+        check_outputs(request)
         for key, values in axes.numbers.items():
             check_values(request.model, key, values, swept=True)
 
-    read: dict[Any, Sheet] = {}
+    read: dict[Any, Any] = {}
     sheets = [request.sheet(read) for request in requests]
     catalogues = [r.catalogue(sheet) for r, sheet in zip(requests, sheets, strict=True)]
+    check_length(first["output"], grid.size * sum(map(len, catalogues)))
     shards = int(first["shards"]) if batched else 1
     fitting = max(int(first["chunk_rows"]) // max(map(len, catalogues)), 1)
     for request, catalogue in zip(requests, catalogues, strict=True):
         _check_free_columns(axes, catalogue.sheet)
+        request.check_fit(catalogue)
         for points in chunks_of(range(grid.size), fitting):
             scenarios = grid.scenarios(request.scenarios(), points)
             verb.module.check(request, catalogue, scenarios)

@@ -17,6 +17,8 @@ from rotables.models.declaration import (
     show,
 )
 
+_MOST_MEMBERS = 5_000
+
 
 def checked_systems(model: Model, arguments: Mapping[str, Any]) -> Systems:
     """Check every argument, alone and against the others, and broadcast them."""
@@ -175,6 +177,12 @@ def _broadcast(parameters: Sequence[Parameter], values: Mapping[str, np.ndarray]
     if members == 0:
         empty = next(p for p in parameters if outer[p.name][-1] == 0)
         raise ParameterError(empty.name, f"is empty; a system needs at least one {empty.per}")
+    if members > _MOST_MEMBERS:
+        widest = max(parameters, key=lambda parameter: outer[parameter.name][-1])
+        raise ParameterError(
+            widest.name,
+            f"has {members:,} {widest.per}s for one part; the limit is {_MOST_MEMBERS:,}",
+        )
     arrays = {}
     for parameter in parameters:
         array = values[parameter.name]

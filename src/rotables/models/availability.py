@@ -50,7 +50,7 @@ class AvailabilityResult(Result):
     unavailability: Floats = measure()
     """1 − availability, with all its digits however small it is."""
     failure_frequency: Floats = measure()
-    mean_time_to_failure: Floats = measure()
+    mean_time_to_failure: Floats = measure(time=True)
     """From the start; infinite if the system cannot fail."""
     state_probabilities: Floats = measure(listed=True)
     state_frequencies: Floats = measure(listed=True)

@@ -36,7 +36,7 @@ class BatchRepairResult(Result):
     procurement_reorder_point: Floats = measure()
     repair_buffer: Floats = measure()
     procurement_buffer: Floats = measure()
-    cycle_time: Floats = measure()
+    cycle_time: Floats = measure(time=True)
     cost_of_ordering: Floats = measure()
     cost_of_holding: Floats = measure()
     cost_of_carcasses: Floats = measure()

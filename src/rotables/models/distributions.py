@@ -8,7 +8,7 @@ from rotables.errors import ParameterError
 # A distribution ends where no system has more than this mass left. It is above the rounding of
 # every kernel, so that both backends end at the same count.
 _NEGLIGIBLE_TAIL = 1e-13
-_MOST_PROBABILITIES = 500_000_000
+_MOST_PROBABILITIES = 200_000_000
 
 
 def lay_out(systems: Systems, results: Arrays, stock: str, prefix: str) -> None:
@@ -26,13 +26,18 @@ def _from_zero(results: Arrays, name: str) -> np.ndarray:
     first, pmf = results.pop(f"{name}_first").astype(int), results.pop(f"{name}_pmf")
     needed = np.cumsum(pmf[..., ::-1], -1)[..., ::-1] > _NEGLIGIBLE_TAIL
     length = int((first + needed.sum(-1)).max(initial=1))
-    if first.size * length > _MOST_PROBABILITIES:
-        raise ParameterError(
-            "distributions",
-            f"would hold {first.size * length:,} probabilities; the limit is "
-            f"{_MOST_PROBABILITIES:,}. Ask for fewer systems at a time, and for large ones apart",
-        )
+    check_size(first.size * length)
     counts = first[..., None] + np.arange(pmf.shape[-1])
     law = np.zeros((*first.shape, length + 1))
     np.put_along_axis(law, np.minimum(counts, length), pmf, -1)
     return np.maximum(law[..., :length], 0)
+
+
+def check_size(probabilities: int) -> None:
+    """Refuse distributions that would not fit in memory."""
+    if probabilities > _MOST_PROBABILITIES:
+        raise ParameterError(
+            "distributions",
+            f"would hold about {probabilities:,} probabilities; the limit is "
+            f"{_MOST_PROBABILITIES:,}. Ask for fewer systems at a time, and for large ones apart",
+        )

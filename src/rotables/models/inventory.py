@@ -7,6 +7,7 @@ import numpy as np
 from rotables.batch.systems import Arrays, Systems
 from rotables.models.arguments import refuse_above
 from rotables.models.declaration import FRACTION, Condition, Domain, Option, Parameter, positive
+from rotables.models.distributions import check_size
 
 LARGEST_PIPELINE = 1_000_000
 _HIGHEST_LOAD = 0.9999
@@ -89,6 +90,14 @@ def check_pipeline(systems: Systems, mean: Callable[[Arrays], np.ndarray]) -> No
         "demand_rate",
         f"{problem} Do rates and times share one unit?",
     )
+
+
+def check_distributions(systems: Systems, laws: int, mean: Callable[[Arrays], np.ndarray]) -> None:
+    """Refuse, before they are computed, distributions that would not fit in memory."""
+    length = systems.each(mean).max(initial=0) + np.max(
+        systems.arrays.get("order_quantity", 1), initial=1
+    )
+    check_size(len(systems) * laws * int(length + 20))
 
 
 def check_load(systems: Systems, work: Callable[[Arrays], np.ndarray]) -> None:

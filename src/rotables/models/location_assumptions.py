@@ -48,7 +48,9 @@ def check_location(systems: Systems, options: Mapping[str, Any]) -> None:
     """Refuse what the exact model cannot compute."""
     check_physical(systems, options)
     systems, by_unit = with_modes(systems), options.get("inspection") == "unit"
-    inventory.check_pipeline(systems, lambda inputs: (_arrivals(inputs) * mean_size(inputs)).sum(1))
+    inventory.check_pipeline(systems, _units)
+    if options.get("distributions"):
+        inventory.check_distributions(systems, 1, _units)
     if "repair_servers" in systems:
         refuse_where(
             systems, lambda i: ~is_plain(i), "repair_servers", inventory.SERVERS_ASSUMPTION
@@ -103,7 +105,7 @@ def _check_renewals(systems: Systems) -> None:
 
     def units(inputs: Arrays) -> np.ndarray:
         any_renewal = (inputs["arrival_cv"] != 1).any(1)
-        return any_renewal * (_arrivals(inputs) * mean_size(inputs)).sum(1)
+        return any_renewal * _units(inputs)
 
     def too_even(inputs: Arrays) -> np.ndarray:
         cv = inputs["arrival_cv"]
@@ -129,6 +131,10 @@ def _scraps(inputs: Arrays) -> np.ndarray:
 def _in_repair(inputs: Arrays) -> np.ndarray:
     repaired = inputs["demand_rate"] * mean_size(inputs) * (1 - inputs["condemnation_fraction"])
     return repaired * inputs["repair_time"]
+
+
+def _units(inputs: Arrays) -> np.ndarray:
+    return (_arrivals(inputs) * mean_size(inputs)).sum(1)
 
 
 def _arrivals(inputs: Arrays) -> np.ndarray:

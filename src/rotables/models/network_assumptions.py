@@ -40,6 +40,10 @@ def check_network(systems: Systems, options: Mapping[str, Any]) -> None:
     busiest = float(systems["demand_rate"].max(initial=0)) * systems.own_shape("demand_rate")[0]
     if busiest * longest > inventory.LARGEST_PIPELINE:
         inventory.check_pipeline(systems, _largest_pipeline)
+    if options.get("distributions"):
+        inventory.check_distributions(
+            systems, systems.own_shape("demand_rate")[0], _largest_pipeline
+        )
     if may_be_lumpy(systems):
         _check_lumpy(systems, options)
 

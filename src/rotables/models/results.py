@@ -22,9 +22,11 @@ class Field(NamedTuple):
     """Whether there is a last axis of its own, as a distribution has."""
 
 
-def measure(*, per_base: bool = False, listed: bool = False, optional: bool = False) -> Any:
-    """Declare a field of a result."""
-    metadata = {"axes": Field(per_base, listed)}
+def measure(
+    *, per_base: bool = False, listed: bool = False, optional: bool = False, time: bool = False
+) -> Any:
+    """Declare a field of a result. A ``time`` is one that a table converts to its time unit."""
+    metadata = {"axes": Field(per_base, listed), "time": time}
     if optional:
         return dataclasses.field(default=None, metadata=metadata)
     return dataclasses.field(metadata=metadata)
@@ -77,6 +79,11 @@ class Result:
 def field_axes(result: type[Any]) -> dict[str, Field]:
     """Every field that a result of this type can have."""
     return {field.name: field.metadata["axes"] for field in dataclasses.fields(result)}
+
+
+def time_fields(result: type[Any]) -> set[str]:
+    """The fields that hold times."""
+    return {field.name for field in dataclasses.fields(result) if field.metadata["time"]}
 
 
 def present_fields(result: Result) -> dict[str, Floats]:

@@ -16,7 +16,7 @@ from rotables.models.arguments import checked_systems, one_number, refuse_unknow
 from rotables.models.declaration import Domain, Model, Parameter
 from rotables.models.distributions import lay_out
 from rotables.models.order_sizes import mean_size
-from rotables.models.results import Floats, Result, field_axes, measure
+from rotables.models.results import Floats, Result, field_axes, measure, time_fields
 from rotables.models.single_location import FAILURE_MODES, SINGLE_LOCATION, location_amounts
 from rotables.models.time_laws import CV
 from rotables.models.two_echelon import TWO_ECHELON, network_amounts
@@ -128,7 +128,11 @@ def _simulate_system(
 def _simulated(model: Model, check: Callable[..., None], *extra: Parameter) -> Model:
     """The model as the simulator takes it: more parameters, fewer assumptions, wider results."""
     widths = [
-        (f"{name}_half_width", Floats | None, measure(**axes._asdict(), optional=True))
+        (
+            f"{name}_half_width",
+            Floats | None,
+            measure(**axes._asdict(), optional=True, time=name in time_fields(model.result)),
+        )
         for name, axes in field_axes(model.result).items()
         if not name.endswith("_levels")
     ]

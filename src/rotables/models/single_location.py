@@ -50,7 +50,7 @@ class SingleLocationResult(Result):
     fill_rate: Floats = measure()
     """Share of units issued at once."""
     on_hand: Floats = measure()
-    waiting_time: Floats = measure()
+    waiting_time: Floats = measure(time=True)
     in_stock_probability: Floats = measure()
     no_backorder_probability: Floats = measure()
     pipeline_mean: Floats = measure()

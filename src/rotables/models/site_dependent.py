@@ -41,10 +41,10 @@ WAIT_QUESTIONS = (
 class SiteDependentResult(TwoEchelonResult):
     """The two-echelon measures, and how long each base's orders wait at the depot."""
 
-    depot_wait_mean: Floats = measure(per_base=True)
+    depot_wait_mean: Floats = measure(per_base=True, time=True)
     depot_wait_probability: Floats | None = measure(per_base=True, optional=True)
     """P(wait ≤ ``wait_time``)."""
-    depot_wait_quantile: Floats | None = measure(per_base=True, optional=True)
+    depot_wait_quantile: Floats | None = measure(per_base=True, optional=True, time=True)
     """The least time within which the wait ends with probability ``wait_level``."""
 
 

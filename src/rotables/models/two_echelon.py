@@ -81,7 +81,7 @@ class TwoEchelonResult(Result):
     fill_rate: Floats = measure(per_base=True)
     """Share of units issued at once."""
     on_hand: Floats = measure(per_base=True)
-    waiting_time: Floats = measure(per_base=True)
+    waiting_time: Floats = measure(per_base=True, time=True)
     """Mean wait over all units demanded; 0 where there is no demand."""
     in_stock_probability: Floats = measure(per_base=True)
     no_backorder_probability: Floats = measure(per_base=True)

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from rotables.batch.systems import Arrays, Systems
-from rotables.models.inventory import without_costs
 from rotables.models.location_assumptions import shares_factor, with_modes
-from rotables.models.order_sizes import mean_size
+from rotables.models.order_sizes import may_be_lumpy, mean_size
 from rotables.models.single_location import solve
 from rotables.planning.policy_search import (
     ENTRIES_AT_ONCE,
@@ -54,17 +53,19 @@ def _attempt(
     if options["policy"] == "snQ":
         shared = with_axis(items, order_quantity=lots[None])
         allowed = ~shared.each(lambda some: shares_factor(some, options)).reshape(allowed.shape)
-    variants = {
-        "stock": np.append(np.arange(stocks), np.zeros(quantities))[None],
-        "order_quantity": np.hstack([np.ones((len(items), stocks)), np.where(allowed, lots, 1)]),
-    }
-    results = solve(with_axis(without_costs(items), **variants), options, distributions=False)
+    at_positions = with_axis(items, stock=np.arange(stocks)[None], order_quantity=np.ones((1, 1)))
+    results = solve(at_positions, options, distributions=False)
     results = {name: values.reshape(len(items), -1) for name, values in results.items()}
-    order_rate = results["order_rate"][:, stocks:]
+    order_rate = results["order_rate"][:, :1] / lots
+    if may_be_lumpy(items):
+        at_lots = with_axis(items, order_quantity=np.where(allowed, lots, 1))
+        order_rate = solve(at_lots, options, distributions=False)["order_rate"].reshape(
+            allowed.shape
+        )
 
     def by_position(name: str, slope: int = 0) -> np.ndarray:
         """From position 1 − quantities up. Below zero nothing is on hand."""
-        values = results[name][:, :stocks]
+        values = results[name]
         return np.hstack([values[:, :1] + slope * lots[:-1][None, ::-1], values])
 
     fill_rate = by_position("fill_rate")

@@ -14,6 +14,7 @@ from rotables.models.stock_table import NETWORKS
 from rotables.planning.goals import TIME_LIMIT, goal_of
 from rotables.planning.open_models import OPEN_MODELS
 from rotables.tables.planning_columns import table_parameters
+from rotables.tables.reading import READING_KEYS, Reading, reading_of
 
 if TYPE_CHECKING:
     from rotables.planning.plan import Plan
@@ -35,9 +36,9 @@ def optimize(
     """Choose depot and base stock for a whole catalogue, for one budget or target.
 
     ``catalogue`` is a path, or anything that ``pyarrow.table`` takes. Keywords are then the
-    model's options, and single values that replace a column. Without a catalogue, the keywords are
-    the model's arrays, with the parts on their first axis, and those of ``unit_cost``,
-    ``fleet_size``, ``quantity_per_system`` and the stock limits.
+    model's options, single values that replace a column, and the command's keys for reading a
+    file. Without a catalogue, the keywords are the model's arrays, with the parts on their first
+    axis, and those of ``unit_cost``, ``fleet_size``, ``quantity_per_system`` and the stock limits.
 
     Eight units of the five-base example of Sherbrooke, under METRIC:
 
@@ -55,7 +56,8 @@ def optimize(
 
     Option("model", "", tuple(NETWORKS)).check(model)
     Option("keep_stock", "", (False, True)).check(keep_stock)
-    network = OPEN_MODELS[model]
+    network, reading = OPEN_MODELS[model], reading_of(keywords)
+    keywords = {k: v for k, v in keywords.items() if k not in (*READING_KEYS, "columns")}
     numbers = [parameter.name for parameter in table_parameters(network)]
     refuse_unknown(keywords, {*numbers, *network.keywords, "backend", "device"}, "optimize")
     values = {name: v for name, v in keywords.items() if name in numbers and v is not None}
@@ -65,31 +67,36 @@ def optimize(
     changes = scenario_of(network, {} if catalogue is None else values, {})
     if catalogue is not None and (arrays := values.keys() - changes.replace.keys()):
         raise InputError(f"{min(arrays)} is an array; beside a catalogue it must be one value")
-    sheet = _sheet_of_arrays(network, values) if catalogue is None else _sheet_of_table(catalogue)
+    sheet = (
+        _sheet_of_arrays(network, values, reading)
+        if catalogue is None
+        else _sheet_of_table(catalogue, network, reading)
+    )
     parts = applied(catalogue_of(sheet, network, options, changes.replace), changes)
     return plan_catalogue(parts, goal, keep_stock, one_number(TIME_LIMIT, time_limit), options)
 
 
-def _sheet_of_table(catalogue: Any) -> "Sheet":
+def _sheet_of_table(catalogue: Any, model: Model, reading: Reading) -> "Sheet":
     import pyarrow as pa
 
-    from rotables.tables.read import read_sheet
-    from rotables.tables.sheet import Sheet
+    from rotables.tables.read import load, read_sheet, sheet_of_table
 
     if isinstance(catalogue, str | os.PathLike):
-        return read_sheet(os.fspath(catalogue))
+        path = os.fspath(catalogue)
+        return read_sheet(path, load(path), model, reading)
     try:
         table = pa.table(catalogue)
     except (pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(f"catalogue must be a path or a table: {error}") from None
-    return Sheet("The catalogue", table, np.arange(len(table)))
+    return sheet_of_table("The catalogue", table, model, reading)
 
 
-def _sheet_of_arrays(model: Model, values: Mapping[str, Any]) -> "Sheet":
+def _sheet_of_arrays(model: Model, values: Mapping[str, Any], reading: Reading) -> "Sheet":
     """One row per part and base, both numbered from 0."""
     import pyarrow as pa
 
     from rotables.models.results import as_column
+    from rotables.tables.read import with_units
     from rotables.tables.sheet import Sheet
 
     parameters = table_parameters(model)
@@ -104,4 +111,4 @@ def _sheet_of_arrays(model: Model, values: Mapping[str, Any]) -> "Sheet":
             cells = inputs[parameter.name][(part, base) if parameter.repeats else part]
             words = np.array(parameter.choices)[cells.astype(int)] if parameter.choices else None
             columns[parameter.name] = as_column(cells if words is None else words)
-    return Sheet("The catalogue", pa.table(columns), np.arange(len(part)))
+    return with_units(Sheet("The catalogue", pa.table(columns), np.arange(len(part))), reading)

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from rotables.errors import suggestion
 from rotables.models.declaration import Model, Option, Parameter, show
-from rotables.tables.keys import first_rows, group_codes, label_codes, member_rows
-from rotables.tables.numbers import is_empty, read_choices, read_parameter
+from rotables.tables.identity import check_last_row, identify
+from rotables.tables.keys import first_rows, group_codes, member_rows
+from rotables.tables.numbers import NumberReader, is_empty, read_choices
 from rotables.tables.planning_columns import FLEET_SIZE, table_parameters
 from rotables.tables.sheet import Faults, Sheet
 
@@ -57,90 +56,67 @@ def catalogue_of(
     _check_headers(faults, model, parameters)
     faults.raise_any()
 
-    part_of_row, base_of_row = _identify(faults, model)
-    values = {}
+    part_of_row, base_of_row = identify(faults, model)
+    parameters = [parameter for parameter in parameters if parameter.name in headers]
+    values, first = NumberReader(faults, parameters).read(), first_rows(part_of_row)
     for parameter in parameters:
-        if parameter.name not in headers:
-            continue
-        column = read_parameter(faults, parameter)
+        name, advice = parameter.name, parameter.if_conflicting
         if not parameter.repeats and model.member:
-            column = _spread(
-                faults, parameter.name, column, part_of_row, "part", parameter.if_conflicting
-            )
+            values[name] = _spread(faults, name, values[name], part_of_row, first, "part", advice)
         elif parameter is FLEET_SIZE:
-            column = _spread(faults, parameter.name, column, base_of_row, "base")
-        values[parameter.name] = column
+            values[name] = _spread(
+                faults, name, values[name], base_of_row, first_rows(base_of_row), "base"
+            )
+        if parameter.required is True:
+            rows = np.flatnonzero(is_empty(values[name]))
+            faults.add(rows, name, (f"empty; it must be {parameter.domain}" for _ in rows))
+    if model.member and "demand_rate" in values:
+        check_last_row(faults, values["demand_rate"], part_of_row, base_of_row)
     choices = {
         option: _spread(
             faults,
             option.name,
             read_choices(faults, option.name, option.choices),
             part_of_row,
+            first,
             "part",
         )
         for option in model.options
         if option.name in headers and option.name not in options
     }
     faults.raise_any()
-    for parameter in parameters:
-        if parameter.required is True:
-            rows = np.flatnonzero(is_empty(values[parameter.name]))
-            faults.add(
-                rows, parameter.name, (f"empty; it must be {parameter.domain}" for _ in rows)
-            )
-    faults.raise_any()
-    blocks = _blocks(model, part_of_row, values, choices, options)
+    blocks = _blocks(model, part_of_row, first, values, choices, options)
     return Catalogue(model, sheet, part_of_row, values, blocks)
 
 
 def _check_headers(faults: Faults, model: Model, parameters: list[Parameter]) -> None:
     headers = faults.sheet.table.column_names
-    for name in sorted({name for name in headers if headers.count(name) > 1}):
-        faults.add_general(f"column {name} appears more than once")
     keys = ["part", model.member] if model.member else []
     strangers = set(headers) - {parameter.name for parameter in table_parameters(model)}
     for name in keys + [parameter.name for parameter in parameters if parameter.required is True]:
         if name not in headers:
-            remedy = "Add it" if name in keys else f"Add it, or set model.{name}=<value>"
-            faults.add_general(f"column {name} is missing. {remedy}.{suggestion(name, strangers)}")
+            remedy = f"Add it, or name its header with columns.{name}="
+            remedy += "" if name in keys else f", or set model.{name}="
+            faults.add_general(
+                f"column {name} is missing. {remedy}<...>.{suggestion(name, strangers)}"
+            )
     if not len(faults.sheet.table):
         faults.add_general("there are no rows under the header")
 
 
-def _identify(faults: Faults, model: Model) -> tuple[np.ndarray, np.ndarray]:
-    """Number each row's part and base. A sweep's copies of one count as different."""
-    table, member = faults.sheet.table, model.member or "base"
-    codes = {}
-    for name in ("scenario", "part", member):
-        if name in table.column_names:
-            labels = table[name].cast(pa.string()).fill_null("")
-            codes[name] = label_codes(labels)
-            if model.member and name != "scenario":
-                rows = np.flatnonzero(pc.equal(labels, "").to_numpy())
-                faults.add(rows, name, (f"empty; every row needs a {name}" for _ in rows))
-    every_row = np.arange(len(table))
-    if "part" in codes:
-        key = group_codes(list(codes.values()))
-        first = first_rows(key)[key]
-        rows = np.flatnonzero(first != every_row)
-        named = [name for name in ("part", member) if name in codes]
-        problems = (
-            " and ".join(f"{name} {table[name][row]}" for name in named)
-            + f" is a duplicate of {faults.sheet.place(first[row])}"
-            for row in rows
-        )
-        faults.add(rows, None, problems)
-    if not model.member:
-        return every_row, every_row
-    scenario = [codes["scenario"]] if "scenario" in codes else []
-    return group_codes([*scenario, codes["part"]]), group_codes([*scenario, codes[member]])
-
-
 def _spread(
-    faults: Faults, name: str, column: np.ndarray, groups: np.ndarray, group: str, advice: str = ""
+    faults: Faults,
+    name: str,
+    column: np.ndarray,
+    groups: np.ndarray,
+    first: np.ndarray,
+    group: str,
+    advice: str = "",
 ) -> np.ndarray:
     """Copy each group's value to all its rows, and note the rows that give another."""
-    given = ~is_empty(column)
+    if (column[first][groups] == column).all():
+        return column
+    given = ~is_empty(column) & ~np.isinf(column).reshape(len(column), -1).any(1)
     source = first_rows(groups, given)[groups]
     spread = np.concatenate([column, np.nan * column[:1]])[source]
     rows, table = (
@@ -158,18 +134,18 @@ def _spread(
         for row in rows
     )
     faults.add(rows, name, problems)
-    return spread
+    return np.where(np.isinf(column), column, spread)
 
 
 def _blocks(
     model: Model,
     part_of_row: np.ndarray,
+    first: np.ndarray,
     values: Mapping[str, np.ndarray],
     choices: Mapping[Option, np.ndarray],
     options: Mapping[str, Any],
 ) -> tuple[Block, ...]:
     """Group parts by their options, the optional values they have, and how many bases."""
-    first = first_rows(part_of_row)
     chosen = {option: np.nan_to_num(index[first]).astype(int) for option, index in choices.items()}
     traits = [np.ceil(np.log2(np.maximum(np.bincount(part_of_row), 8))).astype(int)]
     traits += chosen.values()

@@ -9,7 +9,14 @@ import pyarrow as pa
 
 from rotables.models.declaration import Model, Parameter
 from rotables.models.registry import MODELS
-from rotables.models.results import Field, Result, as_column, field_axes, present_fields
+from rotables.models.results import (
+    Field,
+    Result,
+    as_column,
+    field_axes,
+    present_fields,
+    time_fields,
+)
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.planning_columns import table_parameters
 from rotables.tables.scenarios import Scenarios, block_arguments, column_values, naming_rows
@@ -30,7 +37,9 @@ def by_row(
         with naming_rows(catalogue, block):
             result = function(**block_arguments(catalogue, scenarios, block) | keywords)
         part, base = np.nonzero(block.rows >= 0)
+        times = time_fields(type(result)) if isinstance(result, Result) else ()
         for name, values, (per_base, listed) in _arrays(result):
+            values = values / catalogue.sheet.time_scale if name in times else values
             values = values[:, part, base] if per_base else values[:, part]
             column = columns.get(name)
             if column is None:
@@ -79,8 +88,12 @@ def output_table(catalogue: Catalogue, scenarios: Scenarios, results: Columns) -
     """The input's rows for each scenario, with the values that were used, then the results."""
     table, shape = catalogue.sheet.table, (scenarios.count, len(catalogue))
     stale = _earlier_results(catalogue.model, table.column_names)
-    # None holds a column's place until its numbers are known.
-    columns: dict[str, Any] = {name: None for name in table.column_names if name not in stale}
+    own = [name for name in table.column_names if name not in stale]
+    # A planner's own column keeps its values even if a result has the same name.
+    taken = (results.keys() & set(own)) - set(catalogue.model.keywords)
+    taken = {name for name in taken if not name.endswith("_before")}
+    columns: dict[str, Any] = {f"{n}_input" if n in taken else n: None for n in own}
+    table = table.rename_columns([f"{n}_input" if n in taken else n for n in table.column_names])
     for parameter in table_parameters(catalogue.model):
         if (values := column_values(catalogue, scenarios, parameter)) is not None:
             columns[parameter.name] = _parameter_column(parameter, values, shape)
@@ -132,4 +145,4 @@ def _earlier_results(model: Model, headers: Collection[str]) -> set[str]:
     slopes = {f"sensitivity_{parameter.name}" for parameter in model.parameters}
     stale = (results | compared | simulated | slopes | {"on_bound"}) & set(headers)
     # Alone, a column such as "cost" or "on_hand" is more likely the planner's own than ours.
-    return stale if model.headline[0] in stale else set()
+    return stale if stale >= set(model.headline[:2]) else set()

@@ -1,10 +1,26 @@
 """Find which rows belong together."""
 
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+
+
+def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Any column as text without spaces around it. An empty cell is the empty string."""
+    try:
+        if pa.types.is_floating(column.type) and pc.all(pc.equal(column, pc.floor(column))).as_py():
+            # A workbook stores part 100000000000 as a float, which would print as 1e+11.
+            with contextlib.suppress(pa.ArrowInvalid):
+                column = column.cast(pa.int64())
+        text = column.cast(pa.string())
+    except pa.ArrowException:
+        text = pa.chunked_array(
+            [[None if cell is None else str(cell) for cell in column.to_pylist()]], pa.string()
+        )
+    return pc.utf8_trim_whitespace(text).fill_null("")
 
 
 def label_codes(column: pa.ChunkedArray) -> np.ndarray:
@@ -13,19 +29,26 @@ def label_codes(column: pa.ChunkedArray) -> np.ndarray:
     return encoded.indices.to_numpy().astype(np.int64)
 
 
-def group_codes(columns: Sequence[np.ndarray]) -> np.ndarray:
-    """The same for the distinct combinations of several such numberings."""
+def group_codes(columns: Sequence[np.ndarray], *, ordered: bool = True) -> np.ndarray:
+    """The same for the distinct combinations of several such numberings.
+
+    Unless ``ordered``, the numbers may come in any order and leave a few gaps, which is quicker.
+    """
     codes = columns[0]
     for column in columns[1:]:
-        codes = label_codes(pa.chunked_array([codes * (column.max() + 1) + column]))
+        codes = codes * (column.max() + 1) + column
+        if ordered or codes.max() > 4 * len(codes):
+            codes = label_codes(pa.chunked_array([codes]))
     return codes
 
 
 def first_rows(codes: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
     """Each group's first row, of all or of those in a mask; len(codes) if it has none."""
-    rows = np.arange(len(codes)) if among is None else np.flatnonzero(among)
     first = np.full(codes.max() + 1, len(codes))
-    np.minimum.at(first, codes[rows], rows)
+    if among is None or among.all():
+        np.minimum.at(first, codes, np.arange(len(codes)))
+    else:
+        np.minimum.at(first, codes[among], np.flatnonzero(among))
     return first
 
 

@@ -112,6 +112,8 @@ def block_arguments(catalogue: Catalogue, scenarios: Scenarios, block: Block) ->
         if values is not None:
             shape = (len(values), len(catalogue), *values.shape[2:])
             values = np.broadcast_to(values, shape)[:, rows if parameter.repeats else rows[:, :1]]
+            if parameter.unit == "time":
+                values = values * catalogue.sheet.time_scale
             if parameter.zero_at_absent_base:
                 values = np.where(block.rows < 0, 0.0, values)
             arguments[name] = values

@@ -1,0 +1,61 @@
+"""What a user can say about a file, where the file cannot say it itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from rotables.errors import InputError
+
+DAYS = {
+    "second": 1 / 86_400,
+    "minute": 1 / 1_440,
+    "hour": 1 / 24,
+    "day": 1,
+    "week": 7,
+    "month": 365 / 12,
+    "quarter": 365 / 4,
+    "year": 365,
+}
+READING_KEYS = {
+    "sheet": "Sheet of a workbook, by name or number",
+    "encoding": "Of a text file that is not Unicode, such as cp1251",
+    "decimal": "The decimal mark, point or comma, if the file leaves it open",
+    "rate_unit": "The time unit of rates and of costs per unit time, such as year",
+    "time_unit": "That of times, such as day; set both units or neither",
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """See ``READING_KEYS``. ``columns`` maps a parameter to its header in the file."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    rate_unit: str | None = None
+    time_unit: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+
+
+def reading_of(keywords: Mapping[str, Any]) -> Reading:
+    """The reading options among some keywords, checked."""
+    given = {key: str(keywords[key]) for key in READING_KEYS if keywords.get(key) is not None}
+    if "decimal" in given:
+        marks = {"point": ".", ".": ".", "comma": ",", ",": ","}
+        if given["decimal"] not in marks:
+            raise InputError(f"decimal is {given['decimal']!r}; it must be point or comma")
+        given["decimal"] = marks[given["decimal"]]
+    for key in {"rate_unit", "time_unit"} & given.keys():
+        given[key] = unit_named(key, given[key])
+    columns = keywords.get("columns") or {}
+    if not isinstance(columns, Mapping):
+        raise InputError(f"columns is {columns!r}; write columns.<parameter>=<header>")
+    return Reading(**given, columns={k: str(v) for k, v in columns.items() if v is not None})
+
+
+def unit_named(key: str, word: str) -> str:
+    """A unit's name in ``DAYS``."""
+    unit = word.strip().lower().removesuffix("s")
+    if unit not in DAYS:
+        raise InputError(f"{key} is {word!r}; it must be one of {', '.join(DAYS)}")
+    return unit
