@@ -95,6 +95,7 @@ FORMS = {
     ),
     "currency": text_of(changed(unit_cost=["$1,234.50", "$ 1234", "$1'234.5"])),
     "percent": text_of(changed(base_repair_fraction=["20%", "14.5 %", "0%", "100%"])),
+    "full-width digits": text_of(changed(base_repair_fraction=["２０％", "０．１４５"])),
     "whole floats": text_of(changed(base_stock=["1.0", "2.00"])),
     "headers": text_of([[f" {name.replace('_', ' ').title()} " for name in ROWS[0]], *ROWS[1:]]),
     "order": text_of([row[::-1] for row in ROWS]),
@@ -141,6 +142,11 @@ def test_an_ambiguous_number_needs_the_option():
     with pytest.raises(InputError, match="decimal=comma"):
         read(dotted)
     assert read(dotted.replace(";", ","))["unit_cost"] == [1.234]
+
+
+def test_parts_that_differ_only_in_case_draw_a_warning():
+    with pytest.warns(InputWarning, match="'na' and 'NA' are taken as two parts"):
+        assert read(text_of(changed(part=["na"])))["part"][:2] == ["na", "NA"]
 
 
 def test_an_xmetric_table():
@@ -219,6 +225,7 @@ def test_a_header_that_nearly_matches_draws_a_warning(header, advice):
         (workbook_of(parts=TYPED)[:900], "damaged"),
         (b"PAR1 and no more", "damaged"),
         (b"\x1f\x8b\x08\0\xff\xfe\x81", "not a CSV"),
+        (text_of().encode().replace(b"NA", b"N\xff"), "line 3: UTF-8 gives way"),
         (b"", "is empty"),
         (HEADER, "no rows"),
     ],

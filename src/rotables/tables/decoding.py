@@ -26,8 +26,13 @@ def as_utf8(source: str, data: bytes, encoding: str | None) -> bytes:
     # Old systems end a file with Ctrl-Z or pad it with zeros.
     text = text.rstrip(b"\x1a\0")
     if b"\0" in text:
-        raise InputError(f"{source} is not a CSV, TSV, Parquet or xlsx file")
+        raise _not_text(source, text)
     return text
+
+
+def _not_text(source: str, data: bytes) -> InputError:
+    line = len(data[: data.index(b"\0") + 1].splitlines())
+    return InputError(f"{source} is not a CSV, TSV, Parquet or xlsx file: line {line} has a zero byte")
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -47,12 +52,12 @@ def _decoded(source: str, data: bytes, encoding: str | None) -> str:
         start = getattr(error, "start", 0)
     line = len(data[: start + 1].splitlines())
     if b"\0" in data and not encoding:
-        raise InputError(f"{source} is not a CSV, TSV, Parquet or xlsx file")
+        raise _not_text(source, data)
     if encoding:
         raise InputError(
             f"{source}, line {line}: this is not {encoding} text. Name its code page with encoding="
         )
-    if re.search(rb"[\xc3\xc5][\x80-\xbf]", data[:start]):
+    if re.search(rb"[\xc3\xc5][\x80-\xbf]", data):
         raise InputError(
             f"{source}, line {line}: UTF-8 gives way to another encoding here. "
             "Save the file again in one"

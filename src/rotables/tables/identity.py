@@ -1,9 +1,12 @@
 """Tell a catalogue's parts and bases apart, and refuse rows that are neither."""
 
+import warnings
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rotables.errors import InputWarning
 from rotables.models.declaration import Model
 from rotables.tables.keys import as_text, first_rows, group_codes
 from rotables.tables.sheet import Faults
@@ -25,6 +28,7 @@ def identify(faults: Faults, model: Model) -> tuple[np.ndarray, np.ndarray]:
             codes[name] = encoded.indices.to_numpy().astype(np.int64)
             if name != "scenario":
                 _check_labels(faults, name, encoded.dictionary, codes[name], bool(model.member))
+                _warn_of_twins(faults, name, encoded.dictionary)
     if "part" in codes:
         _check_duplicates(faults, codes)
     if not model.member:
@@ -67,6 +71,22 @@ def _check_labels(
         rows = np.flatnonzero(codes == empty)
         faults.add(
             rows, name, (f"empty; every row needs a {name}, and a totals row must go" for _ in rows)
+        )
+
+
+def _warn_of_twins(faults: Faults, name: str, labels: pa.Array) -> None:
+    """Labels that differ only in letter case are kept apart, which may not be what was meant."""
+    lower = pc.utf8_lower(labels)
+    if lower.equals(labels) or pc.utf8_upper(labels).equals(labels):
+        return
+    codes = lower.dictionary_encode().indices.to_numpy()
+    if codes.max() + 1 < len(labels):
+        one, other = labels.filter(codes == np.bincount(codes).argmax())[:2].to_pylist()
+        warnings.warn(
+            f"{faults.sheet.name}: {one!r} and {other!r} are taken as two {name}s, though they "
+            "differ only in letter case",
+            InputWarning,
+            stacklevel=1,
         )
 
 

@@ -34,7 +34,8 @@ def _pattern(mark: str) -> str:
 
 def _bare(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """The cells without spaces around them, a currency or a percent sign."""
-    cells = pc.replace_substring(cells, "−", "-")
+    wide = pc.match_substring_regex(cells, "[０-９]")
+    cells = pc.replace_substring(pc.if_else(wide, pc.utf8_normalize(cells, "NFKC"), cells), "−", "-")
     edge = rf"[{_SPACES}]*"
     cells = pc.replace_substring_regex(
         cells, rf"^{edge}'?(-?)(?:{_CURRENCY}{edge})?", r"\1", max_replacements=1
@@ -65,7 +66,7 @@ def parse(cells: pa.ChunkedArray, mark: str | None, *, strict: bool) -> Parsed:
         digits = pc.replace_substring_regex(bare, rf"[{_OTHER[each]}'’{_SPACES}]", "")
         fitting = pc.if_else(pc.match_substring_regex(bare, _pattern(each)), digits, None)
         plain = pc.coalesce(plain, pc.replace_substring(fitting, each, "."))
-    percent = pc.match_substring(cells, "%").fill_null(False)
+    percent = pc.match_substring_regex(cells, "[%％]").fill_null(False)
     # Moving the exponent, not dividing, makes 14.5% the very same number as 0.145.
     moved = pc.and_not(percent, pc.match_substring_regex(plain, "[eE]"))
     values = (
