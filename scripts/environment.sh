@@ -25,5 +25,6 @@ prepare() {
         "$python" -m venv "$venv" >&2
     fi
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check -e "$root[$1]" >&2 </dev/null
+    "$venv/bin/python" -m compileall -q "$root/src" >&2 || true
     echo "$wanted" > "$stamp"
 }

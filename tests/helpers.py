@@ -21,7 +21,7 @@ SHANKER = {
 
 
 def published_cases():
-    files = sorted((ROOT / "tests" / "cases").glob("*_models.json"))
+    files = [ROOT / f"tests/cases/{kind}_models.json" for kind in ("inventory", "companion")]
     return [case for file in files for case in json.loads(file.read_text())]
 
 

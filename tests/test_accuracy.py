@@ -1,5 +1,6 @@
 """Two-echelon backorders against 50-digit arithmetic, and the bounds behind the windows."""
 
+import jax
 import mpmath
 import numpy as np
 import pytest
@@ -7,9 +8,12 @@ from scipy import stats
 
 import rotables
 from helpers import METHODS, assert_same_results
+from rotables import kernels
 from rotables.kernels.windows import highest_count, lowest_count
 
 mpmath.mp.dps = 50
+WINDOWS = kernels.Windows(depot=416, backorders=416, local=32, levels=8, large=0, lots=0)
+ONE_FOR_ONE = jax.jit(lambda system: kernels.two_echelon(**system, windows=WINDOWS))
 
 
 def poisson(mean, length):
@@ -70,6 +74,21 @@ def test_backorders_far_into_the_tail(
     if backend == "jax" and depot_stock <= 40:
         table = rotables.stock_table(**system, max_depot_stock=40, max_base_stock=61)
         np.testing.assert_allclose(table[0, depot_stock, list(stocks)], expected, 1e-9, 1e-16)
+
+
+@pytest.mark.parametrize("rates", [[1e-6, 1e-6], [1e-6, 0.4], [0.07, 0.12], [0.3, 0], [4, 0.4]])
+def test_the_one_for_one_kernel_far_into_the_tail(rates):
+    mean = 56 * sum(rates)
+    depot_stocks = [0, 1, int(mean), int(mean + 4 * mean**0.5) + 2, int(mean + 8 * mean**0.5) + 6]
+    system = {"demand_rate": np.array(rates, float), "ship_time": 0.5, "depot_repair_time": 56}
+    system |= {"depot_stock": np.array(depot_stocks)[:, None], "base_stock": np.arange(8)[:, None]}
+    with jax.enable_x64(True):
+        results = ONE_FOR_ONE(system)
+    expected = [precise_backorders(rates, 0.5, 56, stock, 1, range(8)) for stock in depot_stocks]
+    np.testing.assert_allclose(results["backorders"][..., 0], expected, 1e-9, 1e-16)
+    reference = rotables.two_echelon(**system, backend="numpy")
+    for name, values in results.items():
+        np.testing.assert_allclose(values, getattr(reference, name), 1e-9, 1e-14, err_msg=name)
 
 
 def poisson_loss(mean, stock):

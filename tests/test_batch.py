@@ -16,7 +16,7 @@ from rotables.kernels.batched_echelons import EchelonKernel
 
 def groups_of(work):
     kernel = EchelonKernel(5, "exact", False)
-    needed = kernel.needed_sizes({name: values.astype(float) for name, values in work.items()})
+    needed = kernel.needed_sizes({name: values.T.astype(float) for name, values in work.items()})
     return needed, group_systems(size_codes(needed), kernel.common_sizes, kernel.cost)
 
 

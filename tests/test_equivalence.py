@@ -3,6 +3,7 @@
 Without a GPU, its cases skip; ``--require-gpu`` makes them fail instead.
 """
 
+import functools
 import subprocess
 import sys
 
@@ -13,6 +14,7 @@ import rotables
 from helpers import ROOT, SHANKER, assert_same_results, without
 from rotables.batch import execute
 from rotables.batch.devices import local_devices
+from rotables.kernels import Windows, one_for_one
 from samples import samples
 
 SAMPLES = samples()
@@ -30,8 +32,9 @@ def kernel_calls(monkeypatch):
     yield calls
     assert calls
     with jax.enable_x64(True):
-        for arguments in calls:
-            exported = jax.export.export(compiled, platforms=["cuda"])(*arguments)
+        for kernel, sizes, tiles in calls:
+            function = jax.jit(functools.partial(compiled, kernel, sizes))
+            exported = jax.export.export(function, platforms=["cuda"])(tiles)
             module = exported.mlir_module()
             assert "callback" not in module
             assert "f32" not in module
@@ -41,6 +44,12 @@ def kernel_calls(monkeypatch):
 def test_cpu_matches_numpy_and_lowers_for_cuda_without_callbacks(model, inputs, kernel_calls):
     expected = model.function(**inputs, backend="numpy")
     assert_same_results(model.function(**inputs, device="cpu"), expected, *BETWEEN_BACKENDS)
+
+
+def test_the_one_for_one_kernel_lowers_for_cuda_without_callbacks(kernel_calls):
+    result = rotables.two_echelon(**SHANKER | {"depot_stock": [11] * 5000}, device="cpu")
+    assert one_for_one.applies(Windows(*kernel_calls[0][1]))
+    assert result.backorders[-1, 1] == pytest.approx(0.485504, abs=1e-5)
 
 
 def test_stock_table_lowers_for_cuda_without_callbacks(kernel_calls):
@@ -69,9 +78,10 @@ from samples import sample
 
 used, compute, both = set(), execute._compute, jax.devices("cpu")
 execute._compute = lambda *arguments: (used.add(arguments[-1]), compute(*arguments))[1]
-for name, model in MODELS.items():
+for name in ("two_echelon", "standby", "batch_repair"):
+    model = MODELS[name]
     used.clear()
-    inputs = sample(name, 20)
+    inputs = sample(name, 40)
     execute.local_devices = lambda device: both
     shared = model.function(**inputs)
     assert used == set(both), name

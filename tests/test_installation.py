@@ -49,7 +49,7 @@ def test_runs_from_any_folder(package, tmp_path):
     elsewhere.mkdir()
     location = run(venv / "bin/python", "-c", "import rotables; print(rotables.__file__)")
     assert Path(location.strip()).is_relative_to(venv)
-    environment = dict(os.environ)
+    environment = os.environ | {"XLA_FLAGS": ""}
     if package is wheel:
         environment["XDG_CACHE_HOME"] = str(tmp_path / "cache")
         del environment["JAX_COMPILATION_CACHE_DIR"]

@@ -36,10 +36,10 @@ def full(system):
 
 
 @functools.cache
-def gradient_function(method, large=0):
+def gradient_function(method, large, lots):
     def totals(system):
         results = kernels.two_echelon(
-            **system, method=method, windows=WINDOWS._replace(large=large)
+            **system, method=method, windows=WINDOWS._replace(large=large, lots=lots)
         )
         return jnp.stack([results["backorders"].sum(), sum(v.sum() for v in results.values())])
 
@@ -62,7 +62,7 @@ def test_gradients_are_finite_and_right_at_the_edges(method, large):
     idle = {"demand_rate": [0] * 5, "depot_stock": 0, "base_stock": 0}
     for edge in [{}, idle, *EDGES]:
         system = full(SHANKER | edge)
-        gradient = gradient_function(method, large)(system)
+        gradient = gradient_function(method, large, 1)(system)
         assert all(np.isfinite(values).all() for values in gradient.values()), edge
         if edge is EDGES[1]:
             continue  # The first demand starts the ordering cycle, so backorders jump.
@@ -73,6 +73,14 @@ def test_gradients_are_finite_and_right_at_the_edges(method, large):
             np.testing.assert_allclose(
                 gradient[name][0].ravel()[0], slope, 1e-4, 1e-4, err_msg=f"{edge} {name}"
             )
+
+
+def test_the_one_for_one_kernel_has_the_general_kernels_gradients():
+    for edge in [{}, *(edge for edge in EDGES if "order_quantity" not in edge)]:
+        system = full(SHANKER | edge)
+        quick, general = (gradient_function("exact", 0, lots)(system) for lots in (0, 1))
+        for name in system.keys() - set(WHOLE):
+            np.testing.assert_allclose(quick[name][0], general[name][0], 1e-9, 1e-12, err_msg=name)
 
 
 def test_stock_table_under_jit_and_grad():
@@ -86,7 +94,7 @@ def test_stock_table_under_jit_and_grad():
     value, gradient = jax.jit(jax.value_and_grad(entry))(system)
     point = full(SHANKER | {"base_stock": 1})
     np.testing.assert_allclose(value, rotables.two_echelon(**point).backorders.sum())
-    expected = gradient_function("exact")(point)
+    expected = gradient_function("exact", 0, 1)(point)
     for name in system.keys() - set(WHOLE):
         np.testing.assert_allclose(gradient[name], expected[name][0], 1e-10)
 
@@ -95,7 +103,7 @@ def test_short_windows_are_never_silent():
     huge = full(SHANKER | {"depot_repair_time": 900})
     with pytest.raises(rotables.InputError, match="need at least"):
         kernels.two_echelon(**huge, windows=WINDOWS)
-    assert np.isnan(gradient_function("exact")(huge)["demand_rate"]).all()
+    assert np.isnan(gradient_function("exact", 0, 1)(huge)["demand_rate"]).all()
     with pytest.raises(rotables.InputError, match="two_echelon_windows"):
         jax.jit(lambda system: kernels.two_echelon(**system))(huge)
 

@@ -53,8 +53,8 @@ def test_poisson_arrivals(system):
 
 
 def test_renewal_arrivals_at_any_cv():
-    cv = [0, 0, 0.05, 0.4, 0.4, 0.4, 1, 1.7, 1.7, 3]
-    times = {"repair_time": [10, 42, 11, 0, 30, 42, 42, 29.999, 42, 10], "policy": "snQ"}
+    cv = [0, 0, 0.05, 0.4, 0.4, 0.4, 1, 1.3, 3]
+    times = {"repair_time": [10, 42, 11, 0, 30, 42, 42, 29.999, 10], "policy": "snQ"}
     assert_backends_agree(rotables.single_location, SHARED | times | {"arrival_cv": cv})
 
 

@@ -160,8 +160,11 @@ def test_a_two_echelon_table_with_several_turnarounds_points_here(cli, parts):
     assert column("out.csv", "depot_repair_law") == ["lognormal"] * 6
 
 
+ONE_ROW = ["model.depot_stock=0", "model.base_stock=0,1", "backend=numpy"]
+
+
 def test_a_preset_regenerates_the_papers_table(cli):
-    cli("evaluate", "sweep=site_dependent_table_1", "output=out.csv")
+    cli("evaluate", "sweep=site_dependent_table_1", "output=out.csv", *ONE_ROW)
     # Depot stock 0 and base stock 1. The paper's own columns are printed slightly high.
     found = {
         "backorders": ([0.158643, 0.031185], 1e-6),

@@ -10,6 +10,8 @@ from rotables.batch.devices import core_count, local_devices
 
 SECTIONS = (
     "kernel",
+    "table",
+    "scaling",
     "memory",
     "catalogue",
     "reading",

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from benchmarks.measuring import note, python_process, warm_command
+from benchmarks.measuring import at_most, note, python_process, warm_command
 
 
 def made_up_catalogue(parts: int) -> pa.Table:
@@ -54,4 +54,7 @@ def run(options: Namespace) -> None:
             python_process("-m", "rotables", *command, environment=empty_cache).seconds,
             "s",
         )
-        note("evaluate, warm", warm_command(*command).seconds, "s")
+        warm = warm_command(*command, repeats=5).seconds
+        bare = min(python_process("-c", "import jax").seconds for _ in range(5))
+        note("evaluate, warm", warm, "s")
+        at_most("time over that of importing JAX", warm / bare, 3)

@@ -1,8 +1,6 @@
 """Lets ``python -m rotables`` stand in for the ``rotables`` command."""
 
-import sys
-
-from rotables.cli.main import main
+from rotables.cli.main import command
 
 if __name__ == "__main__":
-    sys.exit(main())
+    command()

@@ -25,13 +25,14 @@ class _Budget(NamedTuple):
 
     tile_numbers: int
     tile_systems: int
+    call_numbers: int
     call_nanoseconds: float
     call_tiles: int
 
 
 # A CPU tile stays in the cache, and several go into a call to spread the cost of dispatch.
-# A GPU wants one wide tile.
-_BUDGETS = {"cpu": _Budget(2**17, 256, 2e7, 16), "gpu": _Budget(2**26, 65_536, 0, 1)}
+# A call's outputs stay small enough for their memory to be reused. A GPU wants one wide tile.
+_BUDGETS = {"cpu": _Budget(2**16, 128, 2**20, 2e7, 64), "gpu": _Budget(2**26, 65_536, 0, 0, 1)}
 
 
 class _Chunk(NamedTuple):
@@ -50,11 +51,15 @@ def execute(kernel: BatchKernel, systems: Systems, device: str = "auto") -> Arra
     devices = local_devices(device)
     if not len(systems):
         return _no_outputs(kernel, systems)
-    workers = max(len(devices), core_count())
+    # One more than can compute, so that gathering and storing overlap with the kernels.
+    workers = max(len(devices), core_count()) + 1
     codes = np.empty(len(systems), np.int64)
 
     def measure(block: slice) -> None:
-        codes[block] = size_codes(kernel.needed_sizes(systems.take(block)))
+        inputs = systems.take(block)
+        if kernel.systems_last:
+            inputs = {name: np.ascontiguousarray(values.T) for name, values in inputs.items()}
+        codes[block] = size_codes(kernel.needed_sizes(inputs))
 
     list(_in_threads(measure, list(systems.blocks()), workers))
     groups = group_systems(codes, kernel.common_sizes, kernel.cost)
@@ -79,11 +84,11 @@ def execute(kernel: BatchKernel, systems: Systems, device: str = "auto") -> Arra
 
 def _split(kernel: BatchKernel, group: Group, budget: _Budget, devices: int) -> Iterator[_Chunk]:
     """Cut a group into chunks of one layout, from a short ladder of layouts."""
-    width = _power_of_two(budget.tile_numbers / kernel.footprint(group.sizes), budget.tile_systems)
-    tiles = _power_of_two(
-        budget.call_nanoseconds / (width * kernel.cost(group.sizes)), budget.call_tiles
-    )
-    size, smallest = tiles * width, 16 if width >= 64 else 1
+    footprint, cost = kernel.footprint(group.sizes), kernel.cost(group.sizes)
+    width = _power_of_two(budget.tile_numbers / footprint, budget.tile_systems)
+    systems = min(budget.call_numbers / footprint, budget.call_nanoseconds / cost)
+    tiles = _power_of_two(systems / width, budget.call_tiles)
+    size, smallest = tiles * width, 32 if width >= 64 else 1
     while size > smallest and len(group.rows) <= max(4, devices) * max(size // 16, smallest):
         size = max(size // 16, smallest)
     layout = (max(size // width, 1), min(size, width))
@@ -101,7 +106,15 @@ def _power_of_two(bound: float, most: int) -> int:
 def _over_tiles(
     kernel: BatchKernel, sizes: tuple[int, ...], tiles: dict[str, Any]
 ) -> dict[str, Any]:
-    return jax.lax.map(lambda tile: kernel(tile, sizes), tiles)
+    def turned(arrays: dict[str, Any]) -> dict[str, Any]:
+        """Reverse each tile's axes. Inside the loop, XLA would make all arithmetic strided."""
+        return (
+            jax.vmap(lambda tile: {name: v.T for name, v in tile.items()})(arrays)
+            if kernel.systems_last
+            else arrays
+        )
+
+    return turned(jax.lax.map(lambda tile: kernel(tile, sizes), turned(tiles)))
 
 
 def _compute(kernel: BatchKernel, systems: Systems, chunk: _Chunk, device: Any) -> Arrays:
@@ -121,10 +134,10 @@ def _compute(kernel: BatchKernel, systems: Systems, chunk: _Chunk, device: Any) 
 
 
 def _no_outputs(kernel: BatchKernel, systems: Systems) -> Arrays:
-    inputs = {name: np.zeros((1, *systems.own_shape(name))) for name in systems.arrays}
+    inputs = {name: np.zeros((1, 1, *systems.own_shape(name))) for name in systems.arrays}
     with jax.enable_x64(True):
-        shapes = jax.eval_shape(lambda tile: kernel(tile, kernel.common_sizes), inputs)
-    return {name: np.empty((0, *value.shape[1:])) for name, value in shapes.items()}
+        shapes = _over_tiles.eval_shape(kernel, tuple(kernel.common_sizes), inputs)
+    return {name: np.empty((0, *value.shape[2:])) for name, value in shapes.items()}
 
 
 class _Outputs:

@@ -10,6 +10,10 @@ class BatchKernel(Protocol):
     """A kernel with its static options. It must be hashable, as it keys the compiled code."""
 
     @property
+    def systems_last(self) -> bool:
+        """Whether inputs and outputs have their axes reversed, to put the systems last."""
+
+    @property
     def common_sizes(self) -> Sequence[int]:
         """Array lengths that suit most systems. Small batches share one compilation at these."""
 
@@ -23,4 +27,4 @@ class BatchKernel(Protocol):
         """Roughly the numbers that one system keeps in memory at these lengths."""
 
     def __call__(self, inputs: dict[str, Any], sizes: Sequence[int]) -> dict[str, Any]:
-        """Compute in JAX. Inputs and outputs have the systems on their first axis."""
+        """Compute in JAX. Inputs and outputs have one axis of systems."""

@@ -1,5 +1,6 @@
 """The entry point: pick the verb, and turn every refusal into a short message."""
 
+import gc
 import os
 import signal
 import sys
@@ -8,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NoReturn
 
 import rotables
 from rotables.cli.help import main_help, verb_help
@@ -15,6 +17,16 @@ from rotables.cli.verbs import VERBS
 from rotables.errors import InputError, JobError, suggestion
 
 _HELP_FLAGS = {"-h", "--help"}
+
+
+def command() -> NoReturn:
+    """The entry point of the process."""
+    # Importing JAX makes many objects and no garbage. Collecting less often, and not at all on
+    # the way out, takes a fifth off a short run.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -52,6 +52,7 @@ class BatchRepairKernel:
 
     procedure: int
 
+    systems_last = False
     common_sizes = (0,)
 
     def needed_sizes(self, inputs: Any) -> Sequence[Any]:

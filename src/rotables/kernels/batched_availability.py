@@ -22,6 +22,7 @@ class AvailabilityKernel:
     fails_while_down: bool = False
     interval: str | None = None
 
+    systems_last = False
     common_sizes = (2, 24)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:

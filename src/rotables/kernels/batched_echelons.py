@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rotables.kernels import one_for_one
 from rotables.kernels.echelons import evaluate_network
-from rotables.kernels.layout import systems_first, systems_last
 from rotables.kernels.network import network_of
 from rotables.kernels.stock_levels import tabulate
 from rotables.kernels.windows import Windows, needed_windows
@@ -23,10 +23,11 @@ class EchelonKernel:
     method: str
     distributions: bool
 
+    systems_last = True
     common_sizes = Windows(depot=128, backorders=128, local=64, levels=16, large=0, lots=1)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Windows:
-        values = systems_last(np, inputs)
+        values = inputs
         highest = np.inf if self.distributions else values["base_stock"].max(0)
         network = network_of(np, values)
         needed = needed_windows(np, network, values["depot_stock"], highest, self.method)
@@ -44,10 +45,12 @@ class EchelonKernel:
 
     def footprint(self, sizes: Sequence[int]) -> int:
         depot, _, local, levels, large, _, _ = sizes
+        if self.method == "exact" and one_for_one.applies(Windows(*sizes)):
+            return Windows(*sizes).backorders + 2 * self.bases * levels
         return depot + self.bases * (local + 3 * levels + depot * large)
 
     def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
-        values = systems_last(jnp, inputs)
+        values = inputs
         results = evaluate_network(
             network_of(jnp, values),
             values["depot_stock"],
@@ -56,7 +59,7 @@ class EchelonKernel:
             Windows(*sizes),
             distributions=self.distributions,
         )
-        return systems_first(results)
+        return results
 
 
 @dataclass(frozen=True)
@@ -68,10 +71,11 @@ class StockTableKernel:
     measure: str
     shape: tuple[int, int]
 
+    systems_last = True
     common_sizes = Windows(depot=128, backorders=0, local=64, levels=0, large=0, lots=1)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Windows:
-        network = network_of(np, systems_last(np, inputs))
+        network = network_of(np, inputs)
         needed = needed_windows(np, network, 0, 0, self.method, from_zero=True)
         return needed._replace(backorders=0, levels=0)
 
@@ -89,6 +93,6 @@ class StockTableKernel:
         return windows.depot + self.bases * (windows.local + self.shape[0] * self.shape[1])
 
     def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
-        network = network_of(jnp, systems_last(jnp, inputs))
+        network = network_of(jnp, inputs)
         table = tabulate(network, self.shape, self.measure, self.method, Windows(*sizes))
-        return {"table": table.transpose(3, 2, 0, 1)}
+        return {"table": table.swapaxes(0, 1)}

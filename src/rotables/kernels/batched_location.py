@@ -13,7 +13,6 @@ from rotables.kernels.counts import as_outputs
 from rotables.kernels.depot import depot_laws, depot_measures, shortfall_law
 from rotables.kernels.echelons import per_demand
 from rotables.kernels.heads import at_most_one
-from rotables.kernels.layout import systems_first, systems_last
 from rotables.kernels.location import LocationWindows, evaluate_location
 from rotables.kernels.network import Network, network_of
 from rotables.kernels.size_bounds import growth, length_for, longest_order
@@ -29,6 +28,7 @@ class LocationKernel:
     policy: str
     distributions: bool
 
+    systems_last = False
     common_sizes = LocationWindows(units=256, sizes=64, lot=128, arrivals=0, nodes=0)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
@@ -77,10 +77,11 @@ class SingleUnitLocationKernel:
 
     distributions: bool
 
+    systems_last = True
     common_sizes = Windows(depot=256, backorders=0, local=0, levels=0, large=0, lots=1)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Windows:
-        network = _as_depot(np, systems_last(np, inputs))
+        network = _as_depot(np, inputs)
         return needed_windows(np, network, 0, 0, "exact")._replace(backorders=0, local=0, levels=0)
 
     def cost(self, sizes: Sequence[Any]) -> Any:
@@ -91,7 +92,7 @@ class SingleUnitLocationKernel:
         return 3 * Windows(*sizes).depot
 
     def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
-        values, windows = systems_last(jnp, inputs), Windows(*sizes)
+        values, windows = inputs, Windows(*sizes)
         network, stock = _as_depot(jnp, values), values["stock"]
         shortfall = shortfall_law(network, windows)
         pipeline = shortfall_law(network, windows._replace(lots=0))
@@ -113,7 +114,7 @@ class SingleUnitLocationKernel:
         }
         if self.distributions:
             results |= as_outputs({"pipeline": pipeline, **depot_laws(network, shortfall, windows)})
-        return systems_first(results)
+        return results
 
 
 def _as_depot(xp: Any, values: dict[str, Any]) -> Network:

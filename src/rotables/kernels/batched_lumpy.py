@@ -41,6 +41,7 @@ class LumpyKernel:
     measure: str = ""
     shape: tuple[int, int] | None = None
 
+    systems_last = False
     common_sizes = LumpyWindows(depot=256, base=256, levels=256, sizes=64, lot=32, scraps=1)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:

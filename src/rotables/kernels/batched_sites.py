@@ -24,6 +24,7 @@ class SiteKernel:
     measure: str = ""
     levels: int = 0
 
+    systems_last = False
     common_sizes = SiteWindows(depot=64, backorders=64, local=128, levels=8, large=0, smooth=1)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:

@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from rotables.kernels.levels import level_index, resize, running_sum
+from rotables.kernels.levels import level_index, resize, running_sum, total
 from rotables.kernels.windows import lowest_count
 
 # Added before a logarithm, so that a zero keeps a finite logarithm and its true gradient.
 _NUDGE = 1e-40
+_STRIDE = 8
 
 
 class Window(NamedTuple):
@@ -32,8 +34,8 @@ class Window(NamedTuple):
 
     def moments(self) -> tuple[Array, Array]:
         """The mean and the variance."""
-        mean = (self.counts * self.pmf).sum(0)
-        return mean, ((self.counts - mean[None]) ** 2 * self.pmf).sum(0)
+        mean = total(self.counts * self.pmf)
+        return mean, total((self.counts - mean[None]) ** 2 * self.pmf)
 
 
 def as_outputs(laws: Mapping[str, Window]) -> dict[str, Array]:
@@ -49,6 +51,8 @@ def count_law(
 
     A ``large`` law is built in logarithms and, unless ``from_zero``, starts near its mean.
     """
+    if variance is None and not large:
+        return Window(jnp.zeros_like(mean), _small_poisson(mean, size))
     if variance is None:
         variance, slope = mean, jnp.zeros_like(mean)
     else:
@@ -99,12 +103,26 @@ def uniform_law(values: Array, size: int) -> Window:
     return Window(jnp.zeros_like(values), jnp.where(inside, 1 / values[None], 0.0))
 
 
+def _small_poisson(mean: Array, size: int) -> Array:
+    """The terms from exp(−mean) on, eight at a time: each is mean⁸ times an earlier one, scaled."""
+    terms = [jnp.exp(-mean)]
+    for count in range(1, _STRIDE):
+        terms.append(terms[-1] * mean * (1 / count))
+    counts = np.arange(-(-size // _STRIDE) * _STRIDE).reshape(-1, _STRIDE, *[1] * mean.ndim)
+    scales = 1 / np.prod([counts + step + 1.0 for step in range(_STRIDE)], 0)
+    leap = mean[None] ** _STRIDE
+    _, blocks = lax.scan(
+        lambda block, scale: (block * leap * scale, block), jnp.stack(terms), scales
+    )
+    return blocks.reshape(-1, *mean.shape)[:size]
+
+
 def _from_ratios(intercept: Array, slope: Array, size: int) -> Array:
     def step(term: Array, count: Array) -> tuple[Array, Array]:
         return term * (intercept + slope * count) * (1 / (count + 1)), term
 
     terms = lax.scan(step, jnp.ones_like(intercept), jnp.arange(size, dtype=float))[1]
-    return terms * (1 / terms.sum(0, keepdims=True))
+    return terms * (1 / total(terms)[None])
 
 
 def _from_log_ratios(log_ratios: Array) -> Array:

@@ -11,7 +11,7 @@ from jax import Array
 
 from rotables.kernels.counts import Window, count_law, queue_law, uniform_law
 from rotables.kernels.heads import at_most_one
-from rotables.kernels.levels import convolve, level_index, running_sum, take
+from rotables.kernels.levels import convolve, level_index, running_sum, take, total
 from rotables.kernels.network import Network
 from rotables.kernels.windows import Windows
 
@@ -54,7 +54,7 @@ def backorder_law(shortfall: Window, stock: Array, size: int) -> Window:
     """The law of (M − S)⁺."""
     first = jnp.maximum(shortfall.first - stock, 0)
     start = (stock + first)[None]
-    lowest = jnp.where(shortfall.counts <= start, shortfall.pmf, 0.0).sum(0, keepdims=True)
+    lowest = total(jnp.where(shortfall.counts <= start, shortfall.pmf, 0.0))[None]
     index = level_index(size, stock)
     return Window(
         first,
@@ -79,6 +79,6 @@ def depot_measures(
         if limited
         else network.in_repair,
         "order_rate": network.order_rate,
-        "depot_fill_rate": at_most_one(jnp.where(left > 0, shortfall.pmf, 0.0).sum(0)),
-        "depot_on_hand": (jnp.maximum(left, 0) * shortfall.pmf).sum(0),
+        "depot_fill_rate": at_most_one(total(jnp.where(left > 0, shortfall.pmf, 0.0))),
+        "depot_on_hand": total(jnp.maximum(left, 0) * shortfall.pmf),
     }

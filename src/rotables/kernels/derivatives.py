@@ -21,6 +21,10 @@ class Derivatives:
     """Forward mode costs a pass per number, but it can follow a loop of unknown length."""
 
     @property
+    def systems_last(self) -> bool:
+        return self.kernel.systems_last
+
+    @property
     def common_sizes(self) -> Sequence[int]:
         return self.kernel.common_sizes
 

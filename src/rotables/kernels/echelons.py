@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from rotables.kernels import one_for_one
 from rotables.kernels.counts import Window, as_outputs, count_law
 from rotables.kernels.depot import backorder_law, depot_laws, depot_measures, shortfall_law
 from rotables.kernels.heads import head_of, stock_measures
@@ -22,36 +23,54 @@ def evaluate_network(
 ) -> dict[str, Array]:
     """The results of ``rotables.two_echelon``, with the bases first.
 
+    The fill rate is left out: under Poisson arrivals it is the in-stock probability.
+
     Each distribution comes as ``<name>_pmf``, whose first entry is the count ``<name>_first``.
     """
-    shortfall = shortfall_law(network, windows)
-    backorders = backorder_law(shortfall, depot_stock, windows.backorders)
     local_mean = own_mean(network, depot_stock)
-    depot_backorders, depot_variance = backorders.moments()
-    mean, variance = pipeline_moments(
-        local_mean, network.share, depot_backorders, depot_variance, method
-    )
-    if method == "exact":
-        first, head = child_pipeline(backorders, network.share, local_mean, windows)
+    if method == "exact" and one_for_one.applies(windows) and not distributions:
+        results, depot_variance = one_for_one.evaluate(
+            network.depot_mean, depot_stock, network.share, local_mean, base_stock, windows
+        )
+        results |= {"depot_in_repair": network.in_repair, "order_rate": network.order_rate}
     else:
-        law = fitted_law(mean, variance, method, windows)
-        first, head = law.first, head_of(law.pmf, windows.levels)
-
-    results = stock_measures(head, base_stock - first) | depot_measures(
-        network, shortfall, depot_stock, windows
+        stocks = depot_stock, base_stock
+        results, depot_variance = _from_laws(network, *stocks, method, windows, distributions)
+    mean, variance = pipeline_moments(
+        local_mean, network.share, results["depot_backorders"], depot_variance, method
     )
-    results |= {
-        # Poisson arrivals see time averages.
-        "fill_rate": results["in_stock_probability"],
+    return results | {
         "waiting_time": per_demand(results["backorders"], network.demand_rate),
         "pipeline_mean": mean,
         "pipeline_variance": variance,
-        "depot_backorders": depot_backorders,
     }
+
+
+def _from_laws(
+    network: Network,
+    depot_stock: Array,
+    base_stock: Array,
+    method: str,
+    windows: Windows,
+    distributions: bool,
+) -> tuple[dict[str, Array], Array]:
+    """The stock measures in any case, and the variance of the depot's backorders."""
+    shortfall = shortfall_law(network, windows)
+    backorders = backorder_law(shortfall, depot_stock, windows.backorders)
+    local_mean, (depot_backorders, variance) = own_mean(network, depot_stock), backorders.moments()
+    if method == "exact":
+        first, head = child_pipeline(backorders, network.share, local_mean, windows)
+    else:
+        moments = pipeline_moments(local_mean, network.share, depot_backorders, variance, method)
+        law = fitted_law(*moments, method, windows)
+        first, head = law.first, head_of(law.pmf, windows.levels)
+
+    results = stock_measures(head, base_stock - first) | {"depot_backorders": depot_backorders}
+    results |= depot_measures(network, shortfall, depot_stock, windows)
     if distributions:
         laws = depot_laws(network, shortfall, windows)
         results |= as_outputs({"pipeline": Window(first, head[:-2]), **laws})
-    return results
+    return results, variance
 
 
 def own_mean(network: Network, depot_stock: Array) -> Array:

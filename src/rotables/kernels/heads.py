@@ -11,14 +11,14 @@ adds positive terms only, so a backorder figure of 1e-13 keeps all its digits.
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rotables.kernels.levels import level_index, resize
+from rotables.kernels.levels import level_index, resize, total
 
 
 def head_of(pmf: Array, levels: int) -> Array:
     """The head, with ``levels`` probabilities, of a whole distribution."""
     tail = pmf[levels:]
     excess = level_index(len(tail), pmf[0]) * tail
-    return jnp.concatenate([resize(pmf, levels), tail.sum(0)[None], excess.sum(0)[None]])
+    return jnp.concatenate([resize(pmf, levels), total(tail)[None], total(excess)[None]])
 
 
 def add_binomial_mixture(head: Array, weights: Array, chance: Array) -> Array:
@@ -31,9 +31,9 @@ def add_binomial_mixture(head: Array, weights: Array, chance: Array) -> Array:
     rows = len(head)
     stay = jnp.where(level_index(rows, chance) < rows - 2, 1 - chance[None], 1.0)
 
-    def step(total: Array, weight: Array) -> tuple[Array, None]:
-        moved = chance[None] * resize(total, rows, before=1)
-        return stay * total + moved + jnp.broadcast_to(weight, chance.shape)[None] * head, None
+    def step(mixed: Array, weight: Array) -> tuple[Array, None]:
+        moved = chance[None] * resize(mixed, rows, before=1)
+        return stay * mixed + moved + jnp.broadcast_to(weight, chance.shape)[None] * head, None
 
     return lax.scan(step, jnp.zeros_like(head), weights, reverse=True)[0]
 
@@ -45,10 +45,10 @@ def add_unit(head: Array) -> Array:
 
 def add_heads(first: Array, second: Array, second_mean: Array) -> Array:
     """The head of the sum of two independent counts."""
-    total = add_binomial_mixture(second, first[:-2], jnp.ones_like(second_mean))
+    added = add_binomial_mixture(second, first[:-2], jnp.ones_like(second_mean))
     tail, excess = first[-2], first[-1]
     overflow = jnp.stack([tail, excess + tail * second_mean])
-    return total + resize(overflow, len(total), before=len(total) - 2)
+    return added + resize(overflow, len(added), before=len(added) - 2)
 
 
 def stock_measures(head: Array, stock: Array) -> dict[str, Array]:
@@ -60,10 +60,10 @@ def stock_measures(head: Array, stock: Array) -> dict[str, Array]:
     left = stock[None] - level_index(len(pmf), stock)
     beyond = jnp.where(stock < len(pmf), excess + (len(pmf) - stock) * tail, 0.0)
     return {
-        "backorders": (jnp.maximum(-left, 0) * pmf).sum(0) + beyond,
-        "on_hand": (jnp.maximum(left, 0) * pmf).sum(0),
-        "in_stock_probability": at_most_one(jnp.where(left > 0, pmf, 0.0).sum(0)),
-        "no_backorder_probability": at_most_one(jnp.where(left >= 0, pmf, 0.0).sum(0)),
+        "backorders": total(jnp.maximum(-left, 0) * pmf) + beyond,
+        "on_hand": total(jnp.maximum(left, 0) * pmf),
+        "in_stock_probability": at_most_one(total(jnp.where(left > 0, pmf, 0.0))),
+        "no_backorder_probability": at_most_one(total(jnp.where(left >= 0, pmf, 0.0))),
     }
 
 

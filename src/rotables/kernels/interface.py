@@ -60,6 +60,7 @@ def two_echelon(
     results = evaluate_network(
         network_of(jnp, values), values["depot_stock"], values["base_stock"], method, windows
     )
+    results["fill_rate"] = results["in_stock_probability"]
     systems = values["depot_stock"].ndim
     return {
         name: jnp.moveaxis(value, 0, -1) if value.ndim > systems else value

@@ -14,7 +14,7 @@ from rotables.kernels.levels import powers, resize, running_sum
 from rotables.kernels.windows import Windows
 
 # Polynomial terms per pass over memory. XLA keeps this many in registers.
-_BLOCK = 16
+BLOCK = 16
 # Binomial coefficients overflow float64 in longer windows.
 _LONGEST_POLYNOMIAL = 1024
 
@@ -46,35 +46,33 @@ def thin(pmf: Array, share: Array, levels: int) -> Array:
     """
     if len(pmf) > _LONGEST_POLYNOMIAL:
         return add_binomial_mixture(resize(jnp.ones_like(share)[None], levels + 2), pmf, share)
-    blocks = -(-len(pmf) // _BLOCK)
-    table = jnp.asarray(_binomial_coefficients(len(pmf), blocks * _BLOCK, levels))
+    blocks = -(-len(pmf) // BLOCK)
+    table = jnp.asarray(binomial_coefficients(len(pmf), blocks * BLOCK, levels))
     table = table.reshape(*table.shape, *[1] * share.ndim)
     at_least = running_sum(pmf, reverse=True)
     excess = resize(running_sum(at_least, reverse=True)[1:], len(pmf))
-    tails = resize(jnp.stack([at_least, excess], 1)[levels:], blocks * _BLOCK)
-    pmf = resize(pmf, blocks * _BLOCK + levels)
+    tails = resize(jnp.stack([at_least, excess], 1)[levels:], blocks * BLOCK)
+    pmf = resize(pmf, blocks * BLOCK + levels)
     miss = 1 - share[None]
 
     def step(sums: tuple[Array, Array], start: Array) -> tuple[tuple[Array, Array], None]:
         body, tail = sums
-        terms, tail_terms, coefficients = lax.optimization_barrier(
-            (
-                lax.dynamic_slice_in_dim(pmf, start, _BLOCK + levels),
-                lax.dynamic_slice_in_dim(tails, start, _BLOCK),
-                lax.dynamic_slice_in_dim(table, start, _BLOCK),
-            )
+        terms, tail_terms, coefficients = (
+            lax.dynamic_slice_in_dim(pmf, start, BLOCK + levels),
+            lax.dynamic_slice_in_dim(tails, start, BLOCK),
+            lax.dynamic_slice_in_dim(table, start, BLOCK),
         )
-        for i in reversed(range(_BLOCK)):
+        for i in reversed(range(BLOCK)):
             body = body * miss + coefficients[i] * terms[i : i + levels, None]
             tail = tail * miss + coefficients[i, -1:] * tail_terms[i, :, None]
         return (body, tail), None
 
     zeros = jnp.zeros((levels, *share.shape)), jnp.zeros((2, *share.shape))
-    sums, _ = lax.scan(step, zeros, _BLOCK * jnp.arange(blocks), reverse=True)
+    sums, _ = lax.scan(step, zeros, BLOCK * jnp.arange(blocks), reverse=True)
     return jnp.concatenate(sums) * powers(share, levels + 2)
 
 
-def _binomial_coefficients(window: int, terms: int, levels: int) -> np.ndarray:
+def binomial_coefficients(window: int, terms: int, levels: int) -> np.ndarray:
     """C(i + k, k) at [i, k], by Pascal's rule; zero where i + k lies outside the window."""
     table = np.zeros((terms, levels))
     column = np.ones(window)

@@ -2,9 +2,9 @@
 
 Any measure f(s) of a base stock s is linear in the pipeline's law. Adding a unit to the pipeline
 with probability p turns it into (Wf)(s) = (1 − p)·f(s) + p·f(s − 1). With g the measure of the
-base's own pipeline alone, the measure at depot stock S is P(M ≤ S)·g + H(S), where
+base's own pipeline alone, the measure at depot stock S is P(M < S)·g + H(S), where
 
-    H(S − 1) = W[H(S) + P(M = S)·g].
+    H(S) = W H(S + 1) + P(M = S)·g.
 
 So one pass down from the tail of the depot's shortfall M visits every depot stock.
 """
@@ -60,21 +60,20 @@ def _by_recursion(
     )
     alone, share = measure_by_stock(local.pmf, levels, measure), network.share[None]
     pmf = resize(shortfall.pmf, max(windows.depot, depot_levels))[:, None, None]
-    masses = jnp.stack([pmf, running_sum(pmf, reverse=True), running_sum(pmf)], 1)
 
-    def step(short: Array, mass: Array) -> tuple[Array, Array]:
-        equal, at_least, at_most = mass
-        total = short + equal * alone
+    def step(state: tuple[Array, Array], equal: Array) -> tuple[tuple[Array, Array], Array]:
+        short, above = state
         # At a stock of −1 every outcome has one more backorder, and nothing on hand.
-        edge = total[:1] + at_least if measure == "backorders" else jnp.zeros_like(total[:1])
-        lower = jnp.concatenate([edge, total[:-1]])
-        return (1 - share) * total + share * lower, short + at_most * alone
+        edge = short[:1] + above if measure == "backorders" else jnp.zeros_like(short[:1])
+        short = (1 - share) * short + share * jnp.concatenate([edge, short[:-1]]) + equal * alone
+        return (short, above + equal), short
 
-    def skip(short: Array, mass: Array) -> tuple[Array, None]:
-        return step(short, mass)[0], None
-
-    short, _ = lax.scan(skip, jnp.zeros_like(alone), masses[depot_levels:], reverse=True)
-    return lax.scan(step, short, masses[:depot_levels], reverse=True)[1]
+    state = jnp.zeros_like(alone), jnp.zeros_like(pmf[0])
+    state, _ = lax.scan(
+        lambda s, equal: (step(s, equal)[0], None), state, pmf[depot_levels:], reverse=True
+    )
+    _, short = lax.scan(step, state, pmf[:depot_levels], reverse=True)
+    return short + resize(running_sum(pmf[:depot_levels]), depot_levels, before=1) * alone[None]
 
 
 def _by_moments(

@@ -21,6 +21,7 @@ class TwoProductKernel:
 
     model: str
 
+    systems_last = False
     common_sizes = (12, 6, 8, 0)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:

@@ -46,7 +46,9 @@ def simulate(model: str | Callable[..., Any] = "two_echelon", **keywords: Any) -
     name = getattr(model, "__name__", model)
     if not isinstance(name, str) or name not in SIMULATED:
         raise ParameterError("model", f"is {name!r}; it must be one of {', '.join(SIMULATED)}")
-    return SIMULATED[name].function(**keywords)
+    # These say how the model is computed, which the physical system does not depend on.
+    inputs = {k: v for k, v in keywords.items() if k not in ("method", "backend", "device")}
+    return SIMULATED[name].function(**inputs)
 
 
 def _simulate(name: str, /, **keywords: Any) -> Result:

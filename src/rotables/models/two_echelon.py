@@ -203,7 +203,10 @@ def _in_jax(
     from rotables.kernels.batched_echelons import EchelonKernel, StockTableKernel
 
     kernel = (StockTableKernel if "shape" in request else EchelonKernel)(bases, method, **request)
-    return run_kernel(kernel, systems, options)
+    results = run_kernel(kernel, systems, options)
+    if "in_stock_probability" in results:
+        results["fill_rate"] = results["in_stock_probability"]
+    return results
 
 
 def network_amounts(inputs: Arrays, results: Arrays) -> Arrays:

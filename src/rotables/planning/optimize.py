@@ -96,8 +96,7 @@ def _sheet_of_arrays(model: Model, values: Mapping[str, Any], reading: Reading) 
     import pyarrow as pa
 
     from rotables.models.results import as_column
-    from rotables.tables.read import with_units
-    from rotables.tables.sheet import Sheet
+    from rotables.tables.read import sheet_of_table
 
     parameters = table_parameters(model)
     systems = checked_systems(
@@ -111,4 +110,4 @@ def _sheet_of_arrays(model: Model, values: Mapping[str, Any], reading: Reading) 
             cells = inputs[parameter.name][(part, base) if parameter.repeats else part]
             words = np.array(parameter.choices)[cells.astype(int)] if parameter.choices else None
             columns[parameter.name] = as_column(cells if words is None else words)
-    return with_units(Sheet("The catalogue", pa.table(columns), np.arange(len(part))), reading)
+    return sheet_of_table("The catalogue", pa.table(columns), model, reading)

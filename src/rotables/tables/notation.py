@@ -35,7 +35,9 @@ def _pattern(mark: str) -> str:
 def _bare(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     """The cells without spaces around them, a currency or a percent sign."""
     wide = pc.match_substring_regex(cells, "[０-９]")
-    cells = pc.replace_substring(pc.if_else(wide, pc.utf8_normalize(cells, "NFKC"), cells), "−", "-")
+    cells = pc.replace_substring(
+        pc.if_else(wide, pc.utf8_normalize(cells, "NFKC"), cells), "−", "-"
+    )
     edge = rf"[{_SPACES}]*"
     cells = pc.replace_substring_regex(
         cells, rf"^{edge}'?(-?)(?:{_CURRENCY}{edge})?", r"\1", max_replacements=1

@@ -1,0 +1,66 @@
+"""Every example in the manual runs, and prints what it shows."""
+
+import doctest
+import importlib
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import rotables
+from helpers import ROOT
+from rotables.models.registry import MODELS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def run_command(cli, line):
+    command, _, target = line.partition(" > ")
+    program, *arguments = shlex.split(command, comments=True)
+    if program == "scripts/run":
+        arguments = arguments or ["evaluate", "compare=metric"]
+    # A cluster is not to be had here, so for those Hydra only composes the config.
+    outcome = cli(*arguments, *(["--cfg", "job"] if "launcher=slurm" in line else []))
+    if target:
+        Path(target.strip()).write_text(outcome.out, "utf-8")
+    return outcome.out
+
+
+@every_page
+def test_examples(cli, page):
+    names = {}
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        if language == "pycon":
+            test = doctest.DocTestParser().get_doctest(block, names, page.name, str(page), 0)
+            assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
+            names = test.globs
+        elif language == "csv":
+            Path("parts.csv").write_text(block, "utf-8")
+        elif language == "console":
+            line, _, shown = block.removeprefix("$ ").partition("\n")
+            assert shown in run_command(cli, line)
+        elif language == "sh":
+            for line in block.replace("\\\n", "").splitlines():
+                if line.startswith(("rotables ", "scripts/run")):
+                    run_command(cli, line)
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
+
+
+def test_docstring_examples():
+    public = [getattr(rotables, name) for name in rotables.__all__]
+    for module in sorted({item.__module__ for item in public}):
+        assert doctest.testmod(importlib.import_module(module)).failed == 0
+
+
+def test_all_that_is_public_is_documented():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    keywords = [keyword for model in MODELS.values() for keyword in model.keywords]
+    names = {*rotables.__all__, *rotables.kernels.__all__, *keywords}
+    assert sorted(name for name in names if not re.search(rf"\b{name}\b", manual)) == []
