@@ -18,6 +18,7 @@ _QUICK = ["--xla_backend_optimization_level=0"]
 if metadata.version("jaxlib").startswith("0.10."):
     _QUICK.append("--xla_cpu_use_fusion_emitters=false")
 os.environ.setdefault("XLA_FLAGS", " ".join(_QUICK))
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The workers fill the cores already.
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
 
 settings.register_profile(

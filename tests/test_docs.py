@@ -21,8 +21,8 @@ def run_command(cli, line):
     program, *arguments = shlex.split(command, comments=True)
     if program == "scripts/run":
         arguments = arguments or ["evaluate", "compare=metric"]
-    # A cluster is not to be had here, so for those Hydra only composes the config.
-    outcome = cli(*arguments, *(["--cfg", "job"] if "launcher=slurm" in line else []))
+    # The tests cannot count on a cluster or a GPU, so such an example runs without those keys.
+    outcome = cli(*(word for word in arguments if not re.match("hydra.launcher|device=gpu", word)))
     if target:
         Path(target.strip()).write_text(outcome.out, "utf-8")
     return outcome.out

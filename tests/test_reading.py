@@ -226,6 +226,7 @@ def test_a_header_that_nearly_matches_draws_a_warning(header, advice):
         (b"PAR1 and no more", "damaged"),
         (b"\x1f\x8b\x08\0\xff\xfe\x81", "not a CSV"),
         (text_of().encode().replace(b"NA", b"N\xff"), "line 3: UTF-8 gives way"),
+        (text_of()[:-2] + '"0\n', "row 6: a quotation mark"),
         (b"", "is empty"),
         (HEADER, "no rows"),
     ],

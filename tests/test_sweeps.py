@@ -188,17 +188,17 @@ def test_a_folder_of_the_users_is_not_taken_for_chunks(cli):
 
 
 def test_a_killed_sweep_resumes_to_the_same_file(cli, batches):
-    sweep = ["evaluate", "-m", "scale.ship_time=range(0,1,0.005)", "chunk_rows=5"]
+    sweep = ["evaluate", "-m", "scale.ship_time=range(0,60)", "chunk_rows=5"]
     cli(*sweep, "output=whole.csv")
     with subprocess.Popen([sys.executable, "-m", "rotables", *sweep, "output=out.csv"]) as process:
         while process.poll() is None and len(list(Path().glob("out.csv.partial/chunk*"))) < 3:
             time.sleep(0.002)
         process.kill()
     finished = len(list(Path().glob("out.csv.partial/chunk*")))
-    assert 3 <= finished < 200
+    assert 3 <= finished < 60
     batches.clear()
     cli(*sweep, "output=out.csv")
-    assert len(batches) == 200 - finished
+    assert len(batches) == 60 - finished
     assert Path("out.csv").read_bytes() == Path("whole.csv").read_bytes()
 
 

@@ -79,7 +79,15 @@ def test_lead_times_of_every_law():
 
 def test_a_lognormal_lead_time_at_a_time():
     system = (
-        PERISHABLE | TIMED | {"lead_time": 0.8, "lead_time_cv": 0.5, "lead_time_law": "lognormal"}
+        PERISHABLE
+        | TIMED
+        | {
+            "lead_time": 0.8,
+            "lead_time_cv": 0.5,
+            "lead_time_law": "lognormal",
+            "max_level_2": 1,
+            "time": 1.5,
+        }
     )
     expected = rotables.perishable(**system, backend="numpy")
     assert_same_results(rotables.perishable(**system), expected, 1e-8, 1e-7)

@@ -23,7 +23,7 @@ def run(options: Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         small, large = f"{folder}/small.csv", f"{folder}/large.csv"
         for path, parts in ((small, 20_000), (large, 200_000)):
-            csv.write_csv(made_up_catalogue(parts), path, csv.WriteOptions(quoting_style="none"))
+            csv.write_csv(made_up_catalogue(parts), path)
         ours, arrow = warm_seconds(lambda: read(large), lambda: csv.read_csv(large), repeats=5)
         note("a million rows, read and checked", ours, "s")
         at_most("time over that of pyarrow alone", ours / arrow, 3)

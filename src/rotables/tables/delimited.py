@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from rotables.errors import InputError
@@ -81,15 +80,13 @@ def _find_header(start: str, delimiter: str, vocabulary: Vocabulary) -> _Header:
 def _read_quickly(text: bytes, header: _Header) -> list[pa.ChunkedArray] | None:
     """Arrow's parser, unless the file has something that it would get wrong or not explain."""
     quoted, names = text.find(b'"', header.end) >= 0, list(map(str, range(len(header.cells))))
-    if quoted and header.delimiter.encode() + b' "' in text:
+    if quoted and b" " in text and header.delimiter.encode() + b' "' in text:
         return None
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(text).slice(header.end)),
             arrow_csv.ReadOptions(column_names=names),
-            arrow_csv.ParseOptions(
-                delimiter=header.delimiter, newlines_in_values=quoted, ignore_empty_lines=False
-            ),
+            arrow_csv.ParseOptions(delimiter=header.delimiter, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(
                 check_utf8=False,
                 column_types=dict.fromkeys(names, pa.string()),
@@ -99,9 +96,18 @@ def _read_quickly(text: bytes, header: _Header) -> list[pa.ChunkedArray] | None:
         )
     except pa.ArrowInvalid:
         return None
-    # A quote that is never closed swallows the rows after it.
-    breaks = (pc.any(pc.match_substring(c, end)).as_py() for c in table.columns for end in "\n\r")
-    return None if quoted and any(breaks) else table.columns
+    return None if quoted and _spans_lines(text, header.end, table) else table.columns
+
+
+def _spans_lines(text: bytes, start: int, table: pa.Table) -> bool:
+    """Whether a cell holds a line break, as after a quote that is never closed."""
+    ending = b"\n" if b"\n" in text else b"\r"
+    codes = np.frombuffer(text, np.uint8, offset=start)
+    breaks = sum(
+        np.count_nonzero(codes[i : i + _START] == ending[0]) for i in range(0, len(codes), _START)
+    )
+    last = table.columns[-1][-1].as_py() if len(table) else None
+    return breaks + (not text.endswith(ending)) != len(table) or ending.decode() in (last or "")
 
 
 def _read_with_care(source: str, text: bytes, header: _Header) -> list[pa.ChunkedArray]:
