@@ -102,7 +102,8 @@ def _cycle(system: Coupled, s: Array) -> tuple[Array, Array, Array, Array]:
         landing = jnp.where(above, stay @ (drop[:, None] * below[system.drop_target]), identity)
         return landing, (stay, landing)
 
-    _, (stays, landings) = lax.scan(climb, identity, jnp.arange(levels))
+    _, climbed = lax.scan(climb, identity, jnp.arange(levels))
+    stays, landings = climbed
     drop, move, rest = (chance[..., None] for chance in _chances(system))
 
     def look_back(values: Array) -> Array:

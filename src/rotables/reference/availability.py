@@ -48,8 +48,9 @@ def _standby(system: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
 
 def _chain(system: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
-    weights, *rest = (_common_cause if "shock_rate" in system else _standby)(system)
-    return weights / weights.sum(), *rest
+    chain = _common_cause if "shock_rate" in system else _standby
+    weights, rates, working, life = chain(system)
+    return weights / weights.sum(), rates, working, life
 
 
 def evaluate_system(**system: Any) -> dict[str, Any]:
