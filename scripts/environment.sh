@@ -24,7 +24,10 @@ prepare() {
         python=$(find_python)
         "$python" -m venv "$venv" >&2
     fi
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check -e "$root[$1]" >&2 </dev/null
-    "$venv/bin/python" -m compileall -q "$root/src" >&2 || true
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
+        -e "$root[$1]" >&2 </dev/null
+    # pip would compile on one core, and the packages' own tests too.
+    "$venv/bin/python" -m compileall -qq -j0 -x 'site-packages/.*/tests/' "$venv/lib" "$root/src" ||
+        true
     echo "$wanted" > "$stamp"
 }

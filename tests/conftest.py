@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from importlib import metadata
@@ -20,6 +21,7 @@ if metadata.version("jaxlib").startswith("0.10."):
 os.environ.setdefault("XLA_FLAGS", " ".join(_QUICK))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The workers fill the cores already.
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+gc.set_threshold(100_000)  # As in the command. Tracing and Hydra make many small objects.
 
 settings.register_profile(
     "seeded",

@@ -26,6 +26,9 @@ def example_catalogue() -> Path:
 def register_schemas(verb: Verb) -> None:
     """Make ``schema/<verb>`` and ``schema/<model>`` available to the configs."""
     store = ConfigStore.instance()
+    # Hydra would copy the whole store for every composition, which takes a third of its time.
+    # Sharing it is safe, because the store copies each config that it hands out.
+    ConfigStore.__deepcopy__ = lambda self, memo: self  # type: ignore[attr-defined]
     store.store(verb.name, verb_schema(verb), "schema", "_global_")
     for model in (MODELS | dict(verb.models)).values():
         store.store(model.name, model_schema(model), "schema", "_global_")
