@@ -14,10 +14,10 @@ if "PYTEST_XDIST_WORKER" not in os.environ:
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _CACHE.name)
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
 # Compiling takes most of the suite's time, and these flags cut it to a third. Set XLA_FLAGS,
-# even to nothing, to test with the compiler's defaults; the installation tests always do.
+# even to nothing, to test with the compiler's defaults; the test of the wheel always does.
 _QUICK = ["--xla_backend_optimization_level=0"]
 if metadata.version("jaxlib").startswith("0.10."):
-    _QUICK.append("--xla_cpu_use_fusion_emitters=false")
+    _QUICK += ["--xla_cpu_use_fusion_emitters=false", "--xla_cpu_parallel_codegen_split_count=1"]
 os.environ.setdefault("XLA_FLAGS", " ".join(_QUICK))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The workers fill the cores already.
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"

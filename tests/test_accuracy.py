@@ -102,6 +102,7 @@ def poisson_loss(mean, stock):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_pipeline_of_100_000_without_depot_stock_is_poisson(method):
     rates, stocks = [600, 400], [60_400, 41_600]
     result = rotables.two_echelon(

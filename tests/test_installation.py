@@ -49,9 +49,9 @@ def test_runs_from_any_folder(package, tmp_path):
     elsewhere.mkdir()
     location = run(venv / "bin/python", "-c", "import rotables; print(rotables.__file__)")
     assert Path(location.strip()).is_relative_to(venv)
-    environment = os.environ | {"XLA_FLAGS": ""}
+    environment = dict(os.environ)
     if package is wheel:
-        environment["XDG_CACHE_HOME"] = str(tmp_path / "cache")
+        environment |= {"XLA_FLAGS": "", "XDG_CACHE_HOME": str(tmp_path / "cache")}
         del environment["JAX_COMPILATION_CACHE_DIR"]
         del environment["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"]
     assert "0.485500" in run(venv / "bin/rotables", "evaluate", cwd=elsewhere, env=environment)

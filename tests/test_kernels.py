@@ -75,6 +75,7 @@ def test_gradients_are_finite_and_right_at_the_edges(method, large):
             )
 
 
+@pytest.mark.slow
 def test_the_one_for_one_kernel_has_the_general_kernels_gradients():
     for edge in [{}, *(edge for edge in EDGES if "order_quantity" not in edge)]:
         system = full(SHANKER | edge)

@@ -37,7 +37,7 @@ TOLERANCE = {"rtol": 1e-9, "atol": 1e-10}
         {"distributions": True},
         {"inspection": "unit", "policy": "snQ"},
         {"method": "metric", "inspection": "unit"},
-        {"method": "vari_metric"},
+        pytest.param({"method": "vari_metric"}, marks=pytest.mark.slow),
     ],
     ids=str,
 )

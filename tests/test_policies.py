@@ -56,6 +56,7 @@ def test_bounds_grow_with_the_data():
     assert quantity == pytest.approx((2 * 10 * 5 * 101) ** 0.5, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_policy_on_the_models_bound_is_flagged():
     system = without(LUMPY, "depot_stock", "base_stock", "order_quantity")
     system |= {
@@ -96,9 +97,9 @@ def test_the_command(cli, parts):
     ("model", "system"),
     [
         ("two_echelon", SHANKER | {"condemnation_fraction": 0.2, "procurement_lead_time": 80}),
-        ("two_echelon", LUMPY),
+        pytest.param("two_echelon", LUMPY, marks=pytest.mark.slow),
         ("single_location", SHARED),
-        (
+        pytest.param(
             "site_dependent",
             {
                 "demand_rate": [0.1, 0.05],
@@ -107,6 +108,7 @@ def test_the_command(cli, parts):
                 "depot_stock": 2,
                 "base_stock": 1,
             },
+            marks=pytest.mark.slow,
         ),
     ],
 )

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 import rotables
 from helpers import assert_same_results, without
-from rotables.batch.grouping import used_for
 
 SHARED = {
     "demand_rate": 0.2,
@@ -53,13 +52,14 @@ def test_poisson_arrivals(system):
     assert net_stock == pytest.approx(result.on_hand - result.backorders, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_renewal_arrivals_at_any_cv():
     cv = [0, 0, 0.05, 0.4, 0.4, 0.4, 1, 1.3, 3]
     times = {"repair_time": [10, 42, 11, 0, 30, 42, 42, 29.999, 10], "policy": "snQ"}
-    with used_for(calls=1):
-        assert_backends_agree(rotables.single_location, SHARED | times | {"arrival_cv": cv})
+    assert_backends_agree(rotables.single_location, SHARED | times | {"arrival_cv": cv})
 
 
+@pytest.mark.slow
 def test_renewal_arrivals_near_poisson_are_poisson():
     near = rotables.single_location(**SHARED, arrival_cv=1 + 1e-12, distributions=True)
     assert_same_results(

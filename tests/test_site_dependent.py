@@ -31,7 +31,7 @@ MIXED = NETWORK | {
 }
 
 
-@pytest.mark.parametrize("method", ["exact", "delay"])
+@pytest.mark.parametrize("method", ["exact", pytest.param("delay", marks=pytest.mark.slow)])
 def test_backends_agree_on_a_law_of_each_kind(method):
     system = MIXED | {"method": method, "holding_cost": 1}
     expected = rotables.site_dependent(**system, backend="numpy")
@@ -55,6 +55,7 @@ def test_one_law_for_all_is_two_echelon(cv, law, time, stock):
     assert_equals_two_echelon(result, **system)
 
 
+@pytest.mark.slow
 def test_a_pipeline_of_200_and_turnarounds_a_hundredfold_apart():
     cvs = np.array([0, 0.003, 0.5, 3])[:, None, None]
     system = {"demand_rate": [3, 1], "depot_stock": [0, 190, 230], "base_stock": 2}

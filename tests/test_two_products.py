@@ -77,6 +77,7 @@ def test_lead_times_of_every_law():
     assert_flows_balance(result, system)
 
 
+@pytest.mark.slow
 def test_a_lognormal_lead_time_at_a_time():
     system = (
         PERISHABLE
