@@ -75,10 +75,10 @@ def test_groups_and_chunks_return_to_their_rows():
 
 
 def test_compilations_are_few():
-    before = execute._over_tiles._cache_size()
+    before = execute._compiled("cpu")._cache_size()
     for seed, count in enumerate([1, 2, 3, 7, 20, 33, 64, 100, 150, 256, 300] * 2):
         rotables.two_echelon(**random_networks(count, seed))
-    assert execute._over_tiles._cache_size() - before <= 3
+    assert execute._compiled("cpu")._cache_size() - before <= 3
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

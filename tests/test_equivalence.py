@@ -27,13 +27,13 @@ every_sample = pytest.mark.parametrize(("model", "inputs"), SAMPLES.values(), id
 
 @pytest.fixture
 def kernel_calls(monkeypatch):
-    calls, compiled = [], execute._over_tiles
-    monkeypatch.setattr(execute, "_over_tiles", lambda *a: (calls.append(a), compiled(*a))[1])
+    calls, on_cpu, on_gpu = [], execute._compiled("cpu"), execute._compiled("gpu")
+    monkeypatch.setattr(execute, "_compiled", lambda _: lambda *a: (calls.append(a), on_cpu(*a))[1])
     yield calls
     assert calls
     with jax.enable_x64(True):
         for kernel, sizes, tiles in calls:
-            function = jax.jit(functools.partial(compiled, kernel, sizes))
+            function = jax.jit(functools.partial(on_gpu, kernel, sizes))
             exported = jax.export.export(function, platforms=["cuda"])(tiles)
             module = exported.mlir_module()
             assert "callback" not in module

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from rotables.batch import progress
@@ -33,6 +34,11 @@ class _Budget(NamedTuple):
 # A CPU tile stays in the cache, and several go into a call to spread the cost of dispatch.
 # A call's outputs stay small enough for their memory to be reused. A GPU wants one wide tile.
 _BUDGETS = {"cpu": _Budget(2**16, 128, 2**20, 2e7, 64), "gpu": _Budget(2**26, 65_536, 0, 0, 1)}
+# Use AVX-512 where the processor has it, and keep each call on one core: other calls fill the rest.
+_CPU_COMPILER_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
 
 
 class _Chunk(NamedTuple):
@@ -102,19 +108,24 @@ def _power_of_two(bound: float, most: int) -> int:
     return 1 << (int(min(max(bound, 1), most)).bit_length() - 1)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
+@functools.cache
+def _compiled(platform: str) -> Any:
+    options = _CPU_COMPILER_OPTIONS if platform == "cpu" else None
+    return jax.jit(_over_tiles, static_argnums=(0, 1), compiler_options=options)
+
+
 def _over_tiles(
     kernel: BatchKernel, sizes: tuple[int, ...], tiles: dict[str, Any]
 ) -> dict[str, Any]:
-    def turned(arrays: dict[str, Any]) -> dict[str, Any]:
-        """Reverse each tile's axes. Inside the loop, XLA would make all arithmetic strided."""
-        return (
-            jax.vmap(lambda tile: {name: v.T for name, v in tile.items()})(arrays)
-            if kernel.systems_last
-            else arrays
-        )
+    if not kernel.systems_last:
+        return jax.lax.map(lambda tile: kernel(tile, sizes), tiles)
 
-    return turned(jax.lax.map(lambda tile: kernel(tile, sizes), turned(tiles)))
+    def one_tile(tile: dict[str, Any]) -> dict[str, Any]:
+        return {name: jnp.moveaxis(v.T, 0, -1) for name, v in kernel(tile, sizes).items()}
+
+    # The systems' axis moves outside the loop. Inside, XLA would make all arithmetic strided.
+    turned = {name: jax.vmap(jnp.transpose)(values) for name, values in tiles.items()}
+    return {name: jnp.moveaxis(v, -1, 1) for name, v in jax.lax.map(one_tile, turned).items()}
 
 
 def _compute(kernel: BatchKernel, systems: Systems, chunk: _Chunk, device: Any) -> Arrays:
@@ -126,7 +137,7 @@ def _compute(kernel: BatchKernel, systems: Systems, chunk: _Chunk, device: Any) 
         tiles[name] = values.reshape(*chunk.layout, *values.shape[1:])
     # These settings belong to the thread, and end with the block.
     with jax.enable_x64(True), jax.default_device(device):
-        results = _over_tiles(kernel, chunk.sizes, tiles)
+        results = _compiled(device.platform)(kernel, chunk.sizes, tiles)
     return {
         name: np.asarray(values).reshape(size, *values.shape[2:])[: chunk.length]
         for name, values in results.items()
@@ -136,7 +147,7 @@ def _compute(kernel: BatchKernel, systems: Systems, chunk: _Chunk, device: Any) 
 def _no_outputs(kernel: BatchKernel, systems: Systems) -> Arrays:
     inputs = {name: np.zeros((1, 1, *systems.own_shape(name))) for name in systems.arrays}
     with jax.enable_x64(True):
-        shapes = _over_tiles.eval_shape(kernel, tuple(kernel.common_sizes), inputs)
+        shapes = _compiled("cpu").eval_shape(kernel, tuple(kernel.common_sizes), inputs)
     return {name: np.empty((0, *value.shape[2:])) for name, value in shapes.items()}
 
 

@@ -27,10 +27,9 @@ class EchelonKernel:
     common_sizes = Windows(depot=128, backorders=128, local=64, levels=16, large=0, lots=1)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Windows:
-        values = inputs
-        highest = np.inf if self.distributions else values["base_stock"].max(0)
-        network = network_of(np, values)
-        needed = needed_windows(np, network, values["depot_stock"], highest, self.method)
+        highest = np.inf if self.distributions else inputs["base_stock"].max(0)
+        network = network_of(np, inputs)
+        needed = needed_windows(np, network, inputs["depot_stock"], highest, self.method)
         return needed._replace(levels=np.maximum(needed.levels, 4))
 
     def cost(self, sizes: Sequence[Any]) -> Any:
@@ -50,16 +49,14 @@ class EchelonKernel:
         return depot + self.bases * (local + 3 * levels + depot * large)
 
     def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
-        values = inputs
-        results = evaluate_network(
-            network_of(jnp, values),
-            values["depot_stock"],
-            values["base_stock"],
+        return evaluate_network(
+            network_of(jnp, inputs),
+            inputs["depot_stock"],
+            inputs["base_stock"],
             self.method,
             Windows(*sizes),
             distributions=self.distributions,
         )
-        return results
 
 
 @dataclass(frozen=True)

@@ -41,12 +41,10 @@ def evaluate(
     fill_rate, at_stock, on_hand = _poisson_means(mean, depot_weights, 3, windows.depot)
     length = -(-windows.backorders // BLOCK) * BLOCK
     ratios = mean[None] / (stock[None] + 1 + level_index(length + levels, mean))
-    # P(N ≥ S + b) / P(N = S + b)
-    _, tails = lax.scan(lambda t, r: (1 + r * t,) * 2, jnp.zeros_like(mean), ratios, reverse=True)
-    backorders = at_stock * ((mean - stock) * ratios[0] * tails[1] + mean)
-    variance = (mean - stock - backorders) * backorders + mean * at_stock * tails[0]
+    owed, owed_tail, above = _owed(at_stock, ratios, share, levels)
+    backorders = (mean - stock) * above + mean * at_stock
+    variance = (mean - stock - backorders) * backorders + mean * (at_stock + above)
 
-    owed, owed_tail = _owed(at_stock, ratios, tails, share, levels)
     # Summing the recurrence between the probabilities of the owed count gives its excess.
     drift = share * (mean - stock)[None]
     owed_excess = (drift - levels) * owed_tail + (drift - share * (levels - 1)) * owed[-1]
@@ -75,33 +73,34 @@ def _poisson_means(mean: Array, weights: Callable[[Array], Array], rows: int, si
 
 
 def _owed(
-    at_stock: Array, ratios: Array, tails: Array, share: Array, levels: int
-) -> tuple[list[Array], Array]:
-    """P(N ≥ S and k are owed to the base) for each level k, and P(more are)."""
+    at_stock: Array, ratios: Array, share: Array, levels: int
+) -> tuple[list[Array], Array, Array]:
+    """P(N ≥ S and k are owed to the base) for each level k, P(more are), and P(N > S)."""
     length, miss = len(ratios) - levels, 1 - share
     table = binomial_coefficients(length, length, levels)
     blocks = (
         jnp.stack([ratios[start : start + BLOCK + levels] for start in range(0, length, BLOCK)]),
-        tails[levels:].reshape(-1, BLOCK, *at_stock.shape),
         table.reshape(-1, BLOCK, levels, *[1] * share.ndim),
     )
 
-    def step(sums: tuple[Array, Array], block: Any) -> tuple[tuple[Array, Array], None]:
-        (body, tail), (ratio, relative_tail, coefficients) = sums, block
+    def step(sums: Any, block: Any) -> tuple[Any, None]:
+        (body, tail, beyond), (ratio, coefficients) = sums, block
         for i in reversed(range(BLOCK)):
-            body = coefficients[i] + body * miss[None] * ratio[i : i + levels, None]
-            tail = (
-                coefficients[i, -1] * relative_tail[i, None] + tail * miss * ratio[i + levels, None]
-            )
-        return (body, tail), None
+            beyond = 1 + ratio[i + levels] * beyond  # P(N ≥ n) / P(N = n)
+            # The brackets keep one product off the chain of dependent operations.
+            body = coefficients[i] + body * (miss[None] * ratio[i : i + levels, None])
+            tail = coefficients[i, -1] * beyond[None] + tail * (miss * ratio[i + levels, None])
+        return (body, tail, beyond), None
 
-    zeros = jnp.zeros((levels, *share.shape)), jnp.zeros_like(share)
-    (body, tail), _ = lax.scan(step, zeros, blocks, reverse=True)
+    zeros = jnp.zeros((levels, *share.shape)), jnp.zeros_like(share), jnp.zeros_like(at_stock)
+    (body, tail, beyond), _ = lax.scan(step, zeros, blocks, reverse=True)
     leading, owed = at_stock[None], []
     for level in range(levels):
         owed.append(leading * body[level])
         leading = leading * share * ratios[level, None]
-    return owed, leading * tail
+    for level in reversed(range(1, levels)):
+        beyond = 1 + ratios[level] * beyond
+    return owed, leading * tail, at_stock * ratios[0] * beyond
 
 
 def _base_measures(

@@ -9,6 +9,8 @@ base's own pipeline alone, the measure at depot stock S is P(M < S)·g + H(S), w
 So one pass down from the tail of the depot's shortfall M visits every depot stock.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -16,7 +18,7 @@ from rotables.kernels.counts import Window, count_law
 from rotables.kernels.depot import backorder_law, shortfall_law
 from rotables.kernels.echelons import fitted_law, own_mean, per_demand, pipeline_moments
 from rotables.kernels.heads import at_most_one
-from rotables.kernels.levels import resize, running_sum
+from rotables.kernels.levels import level_index, resize, running_sum
 from rotables.kernels.network import Network
 from rotables.kernels.windows import Windows
 
@@ -61,19 +63,23 @@ def _by_recursion(
     alone, share = measure_by_stock(local.pmf, levels, measure), network.share[None]
     pmf = resize(shortfall.pmf, max(windows.depot, depot_levels))[:, None, None]
 
-    def step(state: tuple[Array, Array], equal: Array) -> tuple[tuple[Array, Array], Array]:
+    def step(state: tuple[Array, Array], equal: Array) -> tuple[Array, Array]:
         short, above = state
-        # At a stock of −1 every outcome has one more backorder, and nothing on hand.
-        edge = short[:1] + above if measure == "backorders" else jnp.zeros_like(short[:1])
-        short = (1 - share) * short + share * jnp.concatenate([edge, short[:-1]]) + equal * alone
-        return (short, above + equal), short
+        one_less = resize(short, levels, before=1)
+        if measure == "backorders":
+            # At a stock of −1 every outcome has one more backorder; the other measures are 0.
+            one_less += (level_index(levels, share[0]) == 0) * (short[:1] + above)
+        return (1 - share) * short + share * one_less + equal * alone, above + equal
+
+    def row(state: tuple[Array, Array], chances: Any) -> tuple[tuple[Array, Array], Array]:
+        equal, below = chances
+        state = step(state, equal)
+        return state, state[0] + below * alone
 
     state = jnp.zeros_like(alone), jnp.zeros_like(pmf[0])
-    state, _ = lax.scan(
-        lambda s, equal: (step(s, equal)[0], None), state, pmf[depot_levels:], reverse=True
-    )
-    _, short = lax.scan(step, state, pmf[:depot_levels], reverse=True)
-    return short + resize(running_sum(pmf[:depot_levels]), depot_levels, before=1) * alone[None]
+    state, _ = lax.scan(lambda *a: (step(*a), None), state, pmf[depot_levels:], reverse=True)
+    below = resize(running_sum(pmf[:depot_levels]), depot_levels, before=1)
+    return lax.scan(row, state, (pmf[:depot_levels], below), reverse=True)[1]
 
 
 def _by_moments(
