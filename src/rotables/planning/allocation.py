@@ -31,7 +31,7 @@ def best_placements(
         np.copyto(depot[:, window], stock, where=better)
 
     so_far = np.minimum.accumulate(best, 1)
-    useful = np.ones(best.shape, bool)
+    useful = np.ones(so_far.shape, bool)
     useful[:, 1:] = (best[:, 1:] < so_far[:, :-1]) & (
         so_far[:, :-1] - so_far[:, -1:] > floor[:, None]
     )
