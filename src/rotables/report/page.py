@@ -17,7 +17,7 @@ _TOP_ROWS = 15
 _MOST_LISTED = 10_000
 _STYLE = """
 body{font:15px/1.5 system-ui,sans-serif;color:#1d232a;
-max-width:60rem;margin:2rem auto;padding:0 1rem}
+max-width:68rem;margin:2rem auto;padding:0 1rem}
 h1{font-size:1.6rem;margin-bottom:0}h2{font-size:1.15rem;margin:2.2rem 0 .3rem}
 p{color:#4a5560;margin:.3rem 0 .8rem}svg{max-width:48rem}summary{cursor:pointer;margin-top:2rem}
 div{overflow-x:auto}table{border-collapse:collapse;font-variant-numeric:tabular-nums}
