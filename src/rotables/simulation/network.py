@@ -49,10 +49,11 @@ def run(
     issued[flows.order] = np.maximum(flows.demand, available)
 
     by_base, starts = [], np.cumsum([len(inflow.scrapped) for inflow in inflows])[:-1]
+    repairs, shipments = _laws(system, "base_repair"), _laws(system, "ship")
     for base, departures in enumerate(np.split(issued, starts)):
         (units, kept), stock = bases[base], system["base_stock"][base]
-        repaired = kept + _laws(system, "base_repair")[base].draw(rng, len(kept))
-        shipped = ship(rng, _laws(system, "ship")[base], departures[departures < period.end])
+        repaired = kept + repairs[base].draw(rng, len(kept))
+        shipped = ship(rng, shipments[base], departures[departures < period.end])
         resupply = np.sort(np.concatenate([repaired, shipped]), kind="stable")
         by_base.append(observe(units.time, resupply, stock, period))
         if "depot_repair_law" in system:

@@ -93,10 +93,11 @@ def half_width(values: np.ndarray) -> np.ndarray:
 
 def pad_stack(arrays: Sequence[Any]) -> np.ndarray:
     """Stack along a new first axis, padding the last axis with zeros."""
-    stacked = np.zeros((len(arrays), *max(map(np.shape, arrays))))
+    if not np.ndim(arrays[0]):
+        return np.array(arrays, float)
+    stacked = np.zeros((len(arrays), *max(array.shape for array in arrays)))
     for index, array in enumerate(arrays):
-        corner: Any = (index, *map(slice, np.shape(array)))
-        stacked[corner] = array
+        stacked[index, ..., : array.shape[-1]] = array
     return stacked
 
 

@@ -41,12 +41,13 @@ def failures(rng: np.random.Generator, system: Mapping[str, Any], stream: int, e
     """The units that one base or failure mode asks for."""
     cv = system["arrival_cv"][stream] if "arrival_cv" in system else 1
     times = arrival_times(rng, system["demand_rate"][stream], cv, end)
-    sizes: Any = 1
     if "variance_to_mean" in system and system["variance_to_mean"][stream] > 1:
         sizes = rng.geometric(2 / (system["variance_to_mean"][stream] + 1), len(times))
     elif "order_size" in system:
         chances = system["order_size"][stream]
         sizes = 1 + rng.choice(len(chances), len(times), p=chances / chances.sum())
+    else:
+        return Units(times, np.arange(len(times)))
     return Units(np.repeat(times, sizes), np.repeat(np.arange(len(times)), sizes))
 
 
@@ -63,6 +64,8 @@ def repair(arrivals: np.ndarray, durations: np.ndarray, servers: float | None) -
 
 def procure(scrapped: Units, quantity: int, policy: str) -> tuple[np.ndarray, np.ndarray]:
     """The times and sizes of orders. The position is reviewed after each requisition."""
+    if not len(scrapped.time):
+        return scrapped.time, np.zeros(0, int)
     last_units = np.flatnonzero(np.diff(scrapped.requisition, append=-1))
     total = last_units + 1
     if policy == "snQ":
@@ -90,11 +93,13 @@ def occupancy(entries: np.ndarray, exits: np.ndarray, period: Period) -> np.ndar
     (first_in, last_in), (first_out, last_out) = (
         np.searchsorted(t, period) for t in (entries, exits)
     )
-    times = np.concatenate([entries[first_in:last_in], exits[first_out:last_out]])
-    order = np.argsort(times, kind="stable")
-    changes = np.append(first_in - first_out, np.where(order < last_in - first_in, 1, -1))
-    durations = np.diff(times[order], prepend=period.start, append=period.end)
-    return np.bincount(np.cumsum(changes), durations) / (period.end - period.start)
+    times = np.concatenate(
+        [[period.start], entries[first_in:last_in], exits[first_out:last_out], [period.end]]
+    )
+    order = times.argsort(kind="stable")
+    changes, times = 2 * (order[:-1] <= last_in - first_in) - 1, times[order]
+    changes[0] = first_in - first_out
+    return np.bincount(changes.cumsum(), times[1:] - times[:-1]) / (period.end - period.start)
 
 
 def observe(
