@@ -1,4 +1,4 @@
-"""The commonest exact case, at twice the speed: a Poisson depot, and base stocks below 8.
+"""A quicker kernel for the commonest exact case: a Poisson depot, and base stocks below 8.
 
 With no lots and no queue, the depot's probabilities past its stock S follow from the ratios
 r(b) = P(N = S + b + 1) / P(N = S + b) = m / (S + b + 1). The polynomials of ``sharing.thin`` then
