@@ -28,7 +28,7 @@ FURTHER = {
 NO_NEW_KERNEL = {"fails_while_down", "inspection", "policy", "distributions"}
 
 
-def sample(name, count=3, **changes):
+def sample(name, count=6, **changes):
     """The example, with every rate and time moved by up to a fifth."""
     example = yaml.safe_load((ROOT / f"conf/model/{name}.yaml").read_text())["example"] | changes
     rng = np.random.default_rng(0)

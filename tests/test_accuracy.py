@@ -104,16 +104,16 @@ def poisson_loss(mean, stock):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.slow
 def test_pipeline_of_100_000_without_depot_stock_is_poisson(method):
-    rates, stocks = [600, 400], [60_400, 41_600]
+    stocks = np.array([[69_000, 30_100], [70_900, 31_000], [72_400, 31_400]])
     result = rotables.two_echelon(
-        demand_rate=rates,
+        demand_rate=[700, 300],
         ship_time=1,
         depot_repair_time=100,
         depot_stock=0,
         base_stock=stocks,
         method=method,
     )
-    expected = [poisson_loss(101 * rate, stock) for rate, stock in zip(rates, stocks, strict=True)]
+    expected = [[poisson_loss(70_700, int(a)), poisson_loss(30_300, int(b))] for a, b in stocks]
     np.testing.assert_allclose(result.backorders, expected, 1e-9, 1e-16)
 
 
