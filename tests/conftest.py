@@ -19,6 +19,7 @@ _QUICK = ["--xla_backend_optimization_level=0"]
 if metadata.version("jaxlib").startswith("0.10."):
     _QUICK += ["--xla_cpu_use_fusion_emitters=false", "--xla_cpu_parallel_codegen_split_count=1"]
 os.environ.setdefault("XLA_FLAGS", " ".join(_QUICK))
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # As in the command, for its disk cache.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The workers fill the cores already.
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
 gc.set_threshold(100_000)  # As in the command. Tracing and Hydra make many small objects.
@@ -36,6 +37,12 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--require-gpu", action="store_true", help="fail, not skip, without a GPU")
+    parser.addoption("--seeds", type=int, default=1, help="seeds for each property test")
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.module.__name__.endswith("test_properties") and "seed" in metafunc.fixturenames:
+        metafunc.parametrize("seed", range(metafunc.config.getoption("--seeds")))
 
 
 class Outcome(NamedTuple):

@@ -6,7 +6,13 @@ The names in ``__all__`` and those of ``rotables.kernels`` are public. All else 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from rotables.errors import BoundWarning, InputError, InputWarning, SimulationWarning
+from rotables.errors import (
+    BoundWarning,
+    InputError,
+    InputWarning,
+    SelfCheckError,
+    SimulationWarning,
+)
 from rotables.models.assembly import AssemblyResult, assembly
 from rotables.models.availability import AvailabilityResult, common_cause, standby
 from rotables.models.batch_repair import BatchRepairResult, batch_repair
@@ -42,6 +48,7 @@ __all__ = [
     "PerishableResult",
     "Plan",
     "Policy",
+    "SelfCheckError",
     "SimulationWarning",
     "SingleLocationResult",
     "SiteDependentResult",

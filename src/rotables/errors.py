@@ -20,8 +20,27 @@ class ParameterError(InputError):
         return f"{self.parameter}{place} {self.problem}"
 
 
+class SelfCheckError(RuntimeError):
+    """A result that failed Rotables' own check of it, and so was not returned."""
+
+    def __init__(self, subject: str, finding: str, index: tuple[int, ...] = ()) -> None:
+        super().__init__(subject, finding, index)
+        self.subject, self.finding, self.index = subject, finding, index
+
+    def __str__(self) -> str:
+        place = f" [{', '.join(map(str, self.index))}]" if self.index else ""
+        return (
+            f"{self.subject}{place} failed a self-check: {self.finding}. The fault is ours, not "
+            "your input's; please report it. Meanwhile backend=numpy computes it another way"
+        )
+
+
 class InputWarning(UserWarning):
     """Input that is allowed, but that may not be what was meant."""
+
+
+class Notice(UserWarning):
+    """Something that the command tells the user about a run, though nothing is wrong."""
 
 
 class BoundWarning(UserWarning):

@@ -14,8 +14,8 @@ import numpy as np
 from rotables.batch import progress
 from rotables.batch.devices import core_count, local_devices
 from rotables.batch.grouping import Group, group_systems, size_codes
-from rotables.batch.kernel import BatchKernel
-from rotables.batch.systems import Arrays, Rows, Systems
+from rotables.batch.kernel import BatchKernel, refuse_defects
+from rotables.batch.systems import Arrays, Rows, Systems, row_numbers
 
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
@@ -78,7 +78,12 @@ def execute(kernel: BatchKernel, systems: Systems, device: str = "auto") -> Arra
 
     def run(task: tuple[_Chunk, Any]) -> int:
         chunk, place = task
-        outputs.store(chunk.rows, _compute(kernel, systems, chunk, place))
+        results = _compute(kernel, systems, chunk, place)
+        refuse_defects(
+            results.pop("defect", np.zeros(1)),
+            lambda row: systems.index_of(row_numbers(chunk.rows, len(systems))[row]),
+        )
+        outputs.store(chunk.rows, results)
         return chunk.length
 
     # Taking each group's first chunk early lets the groups compile side by side.
@@ -148,6 +153,7 @@ def _no_outputs(kernel: BatchKernel, systems: Systems) -> Arrays:
     inputs = {name: np.zeros((1, 1, *systems.own_shape(name))) for name in systems.arrays}
     with jax.enable_x64(True):
         shapes = _compiled("cpu").eval_shape(kernel, tuple(kernel.common_sizes), inputs)
+    shapes.pop("defect", None)
     return {name: np.empty((0, *value.shape[2:])) for name, value in shapes.items()}
 
 

@@ -1,9 +1,14 @@
 """What the batch layer needs to know about a kernel."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
+import numpy as np
+
 from rotables.batch.systems import Arrays
+from rotables.errors import SelfCheckError
+
+LARGEST_DEFECT = 1e-7
 
 
 class BatchKernel(Protocol):
@@ -27,4 +32,16 @@ class BatchKernel(Protocol):
         """Roughly the numbers that one system keeps in memory at these lengths."""
 
     def __call__(self, inputs: dict[str, Any], sizes: Sequence[int]) -> dict[str, Any]:
-        """Compute in JAX. Inputs and outputs have one axis of systems."""
+        """Compute in JAX. Inputs and outputs have one axis of systems.
+
+        A kernel that builds laws in windows also returns each system's ``defect``: how far their
+        mass and mean are from the closed forms. Past ``LARGEST_DEFECT`` no result is returned.
+        """
+
+
+def refuse_defects(defects: np.ndarray, index_of: Callable[[int], Sequence[Any]]) -> None:
+    """Raise for the first system that failed its self-check. NaN is a failure too."""
+    if not (sound := defects <= LARGEST_DEFECT).all():
+        row = int(sound.argmin())
+        finding = f"the mass or the mean of a distribution is off by {defects[row]:.2g}"
+        raise SelfCheckError("The system", finding, tuple(map(int, index_of(row))))

@@ -18,6 +18,8 @@ class Systems:
     shape: tuple[int, ...]
     arrays: Mapping[str, np.ndarray]
     """Each has one axis for every axis of ``shape``, of that length or 1, then its own axes."""
+    origin: "tuple[Systems, np.ndarray] | None" = None
+    """The batch that these were taken from, and each one's row in it."""
 
     def __len__(self) -> int:
         return math.prod(self.shape)
@@ -64,7 +66,24 @@ class Systems:
 
     def subset(self, rows: np.ndarray) -> "Systems":
         """Some of the systems, along one axis."""
-        return Systems((len(rows),), self.take(rows))
+        return Systems((len(rows),), self.take(rows), (self, rows))
+
+    def index_of(self, row: int) -> tuple[int, ...]:
+        """Where a system stands in the caller's own arrays."""
+        if self.origin is not None:
+            return self.origin[0].index_of(int(self.origin[1][row]))
+        return tuple(int(i) for i in np.unravel_index(row, self.shape))
+
+    def with_arrays(self, arrays: Mapping[str, np.ndarray]) -> "Systems":
+        """The same systems, described by other arrays."""
+        return Systems(self.shape, arrays, self.origin)
+
+    def with_axis(self, **varied: np.ndarray) -> "Systems":
+        """Each system repeated along a new last axis, on which these parameters vary."""
+        rank, count = len(self.shape), max(values.shape[-1] for values in varied.values())
+        arrays = {name: np.expand_dims(values, rank) for name, values in self.arrays.items()}
+        arrays |= {name: np.array(v, ndmin=rank + 1) for name, v in varied.items()}
+        return Systems((*self.shape, count), arrays, (self, np.arange(len(self)).repeat(count)))
 
     def each(self, function: Callable[[Arrays], np.ndarray]) -> np.ndarray:
         """A function of the parameters, for all systems, worked out block by block."""
@@ -73,7 +92,7 @@ class Systems:
 
     def only(self, *names: str) -> "Systems":
         """The same systems with just these parameters, where they have them."""
-        return Systems(self.shape, {name: self[name] for name in names if name in self})
+        return self.with_arrays({name: self[name] for name in names if name in self})
 
 
 def row_numbers(rows: Rows, count: int) -> np.ndarray:

@@ -91,5 +91,5 @@ class StockTableKernel:
 
     def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
         network = network_of(jnp, inputs)
-        table = tabulate(network, self.shape, self.measure, self.method, Windows(*sizes))
-        return {"table": table.swapaxes(0, 1)}
+        table, defect = tabulate(network, self.shape, self.measure, self.method, Windows(*sizes))
+        return {"table": table.swapaxes(0, 1), "defect": defect}

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from rotables.kernels.counts import as_outputs
-from rotables.kernels.depot import depot_laws, depot_measures, shortfall_law
+from rotables.kernels.depot import depot_laws, depot_measures, shortfall_defect, shortfall_law
 from rotables.kernels.echelons import per_demand
 from rotables.kernels.heads import at_most_one
 from rotables.kernels.location import LocationWindows, evaluate_location
@@ -111,6 +111,7 @@ class SingleUnitLocationKernel:
             "pipeline_variance": variance,
             "in_repair": depot["depot_in_repair"],
             "order_rate": depot["order_rate"],
+            "defect": shortfall_defect(network, shortfall, windows),
         }
         if self.distributions:
             results |= as_outputs({"pipeline": pipeline, **depot_laws(network, shortfall, windows)})

@@ -87,7 +87,7 @@ class LumpyKernel:
             depot, base = (jnp.arange(float(levels)) for levels in self.shape or ())
             stocks = jnp.broadcast_to(base[:, None], (len(base), self.bases))
             results = evaluate_lumpy(system, depot, stocks, self.options, windows)
-            return {"table": results[self.measure].T}
+            return {"table": results[self.measure].T, "defect": results["defect"][0]}
 
         def point(system: dict[str, Array]) -> dict[str, Array]:
             stocks = system["depot_stock"][None], system["base_stock"][None]

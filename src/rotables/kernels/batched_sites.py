@@ -76,7 +76,7 @@ class SiteKernel:
             if not self.levels:
                 return results
             table = self._by_stock(system, results, head)
-            return {"table": table.T, "unresolved": results["unresolved"]}
+            return {"table": table.T} | {name: results[name] for name in ("unresolved", "defect")}
 
         # One system at a time, as each takes its own number of panels.
         return lax.map(evaluate, inputs)

@@ -90,9 +90,9 @@ def binomial_law(trials: Array, chance: Array, size: int) -> Window:
     return Window(first, _from_log_ratios(jnp.where(left > 0, log_ratios, -1e3)))
 
 
-def queue_law(work: Array, servers: Array, size: int) -> Window:
+def queue_law(work: Array, servers: Array, size: int, *, large: bool) -> Window:
     """The count in an M/M/k queue with ``work`` = arrival rate × mean service time < k."""
-    first = lowest_count(jnp, *lax.stop_gradient((work, work)))
+    first = lowest_count(jnp, *lax.stop_gradient((work, work))) if large else jnp.zeros_like(work)
     busy = jnp.minimum(first[None] + level_index(size, work) + 1, servers[None])
     return Window(first, _from_log_ratios(jnp.log((work[None] + _NUDGE) / busy)))
 

@@ -13,6 +13,7 @@ from rotables.kernels.counts import Window, count_law, queue_law, uniform_law
 from rotables.kernels.heads import at_most_one
 from rotables.kernels.levels import convolve, level_index, running_sum, take, total
 from rotables.kernels.network import Network
+from rotables.kernels.self_check import window_defect
 from rotables.kernels.windows import Windows
 
 
@@ -34,7 +35,22 @@ def repair_law(network: Network, windows: Windows) -> Window:
     """The law of the units in repair, with those that wait for a line."""
     if network.servers is None:
         return count_law(network.in_repair, None, windows.depot, large=bool(windows.large))
-    return queue_law(network.in_repair, network.servers, windows.depot)
+    return queue_law(network.in_repair, network.servers, windows.depot, large=bool(windows.large))
+
+
+def _in_repair(network: Network, windows: Windows) -> Array:
+    """The mean units in repair. Those that queue follow from Erlang's chance of a wait."""
+    if network.servers is None:
+        return network.in_repair
+    law, work, servers = repair_law(network, windows), network.in_repair, network.servers
+    waits = total(jnp.where(law.counts >= servers[None], law.pmf, 0.0))
+    return work + waits * work / (servers - work)
+
+
+def shortfall_defect(network: Network, shortfall: Window, windows: Windows) -> Array:
+    """The self-check of ``shortfall_law``."""
+    mean = _in_repair(network, windows) + network.on_order + (network.order_quantity - 1) / 2
+    return window_defect(shortfall, mean)
 
 
 def _pipeline_law(network: Network, windows: Windows, from_zero: bool) -> Window:
@@ -73,11 +89,8 @@ def depot_measures(
 ) -> dict[str, Array]:
     """The depot's measures, apart from its backorders."""
     left = stock[None] - shortfall.counts
-    limited = network.servers is not None
     return {
-        "depot_in_repair": repair_law(network, windows).moments()[0]
-        if limited
-        else network.in_repair,
+        "depot_in_repair": _in_repair(network, windows),
         "order_rate": network.order_rate,
         "depot_fill_rate": at_most_one(total(jnp.where(left > 0, shortfall.pmf, 0.0))),
         "depot_on_hand": total(jnp.maximum(left, 0) * shortfall.pmf),

@@ -61,8 +61,10 @@ class Depot(NamedTuple):
         beyond = (later * take(running_sum(older, reverse=True), index + 1)).sum(0)
         own_out = unit_out
         if self.pooled:
-            weights = jnp.where(self.rates.sum() > 0, self.rates, 1.0)
-            own_out = jnp.broadcast_to(weights @ unit_out / weights.sum(), unit_out.shape)
+            # With no demand there is nothing to pool, and an even mix would count padding.
+            rate = self.rates.sum()
+            pooled = self.rates @ unit_out / jnp.where(rate > 0, rate, 1.0)
+            own_out = jnp.where(rate > 0, pooled[None], unit_out)
         waiting = beyond[None] + own_out * even.sum(0)[None]
         return Moment(unit_out, back, out, even, one_more, waiting)
 

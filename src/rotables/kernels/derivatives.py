@@ -40,11 +40,13 @@ class Derivatives:
 
     def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
         def differentiate(some: dict[str, Array]) -> dict[str, Array]:
-            def backorders(varied: dict[str, Array]) -> Array:
-                return self.kernel(some | varied, sizes)["backorders"].sum()
+            def backorders(varied: dict[str, Array]) -> tuple[Array, Array]:
+                results = self.kernel(some | varied, sizes)
+                return results["backorders"].sum(), results["defect"]
 
-            derivative = jax.jacfwd if self.forward else jax.grad
-            return derivative(backorders)({name: some[name] for name in self.names})
+            derivative = (jax.jacfwd if self.forward else jax.grad)(backorders, has_aux=True)
+            slopes, defect = derivative({name: some[name] for name in self.names})
+            return slopes | {"defect": defect}
 
         if not self.forward:
             return differentiate(inputs)

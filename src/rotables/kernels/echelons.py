@@ -5,9 +5,16 @@ from jax import Array
 
 from rotables.kernels import one_for_one
 from rotables.kernels.counts import Window, as_outputs, count_law
-from rotables.kernels.depot import backorder_law, depot_laws, depot_measures, shortfall_law
+from rotables.kernels.depot import (
+    backorder_law,
+    depot_laws,
+    depot_measures,
+    shortfall_defect,
+    shortfall_law,
+)
 from rotables.kernels.heads import head_of, stock_measures
 from rotables.kernels.network import Network
+from rotables.kernels.self_check import head_defect, mismatch, worst
 from rotables.kernels.sharing import child_pipeline
 from rotables.kernels.windows import Windows
 
@@ -67,6 +74,12 @@ def _from_laws(
 
     results = stock_measures(head, base_stock - first) | {"depot_backorders": depot_backorders}
     results |= depot_measures(network, shortfall, depot_stock, windows)
+    results["defect"] = worst(
+        shortfall_defect(network, shortfall, windows),
+        mismatch(depot_backorders + depot_stock, shortfall.moments()[0] + results["depot_on_hand"]),
+        head_defect(head, local_mean + network.share * depot_backorders[None], first),
+        axes=depot_stock.ndim,
+    )
     if distributions:
         laws = depot_laws(network, shortfall, windows)
         results |= as_outputs({"pipeline": Window(first, head[:-2]), **laws})

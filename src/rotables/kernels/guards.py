@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from rotables.batch.kernel import LARGEST_DEFECT, refuse_defects
 from rotables.errors import ParameterError
 
 _Sizes = TypeVar("_Sizes", bound=NamedTuple)
@@ -44,9 +45,15 @@ def choose_windows(given: _Sizes | None, needed: _Sizes, helper: str) -> _Sizes:
     return least if given is None else given
 
 
-def void_unless_fit(results: _Results, windows: tuple, needed: tuple) -> _Results:
-    """Turn the results and gradients of systems that outgrow their windows into NaN."""
+def void_unless_sound(results: _Results, defect: Any, windows: tuple, needed: tuple) -> _Results:
+    """Refuse systems that outgrow their windows or fail the self-check.
+
+    Under a transformation nothing can be raised, so their results and gradients become NaN.
+    """
+    if not isinstance(defect, jax.core.Tracer):
+        refuse_defects(np.ravel(defect), lambda row: np.unravel_index(row, defect.shape))
     fits = jnp.stack([have >= need for have, need in zip(windows, needed, strict=True)]).all(0)
+    fits &= defect <= LARGEST_DEFECT
     factor = jnp.where(fits, 1.0, jnp.nan)
 
     def void(value: Any) -> Any:

@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from rotables.kernels.echelons import evaluate_network
-from rotables.kernels.guards import check_choice, choose_windows, require_float64, void_unless_fit
+from rotables.kernels.guards import check_choice, choose_windows, require_float64, void_unless_sound
 from rotables.kernels.network import network_of
 from rotables.kernels.stock_levels import MEASURES, tabulate
 from rotables.kernels.windows import Windows, needed_windows
@@ -61,10 +61,10 @@ def two_echelon(
         network_of(jnp, values), values["depot_stock"], values["base_stock"], method, windows
     )
     results["fill_rate"] = results["in_stock_probability"]
-    systems = values["depot_stock"].ndim
+    systems, defect = values["depot_stock"].ndim, results.pop("defect")
     return {
         name: jnp.moveaxis(value, 0, -1) if value.ndim > systems else value
-        for name, value in void_unless_fit(results, windows, needed).items()
+        for name, value in void_unless_sound(results, defect, windows, needed).items()
     }
 
 
@@ -89,8 +89,9 @@ def stock_table(
     needed = _needed(jnp, jax.lax.stop_gradient(values), method, from_zero=True)
     windows = choose_windows(windows, needed, "two_echelon_windows")
     shape = (max_depot_stock + 1, max_base_stock + 1)
-    table = tabulate(network_of(jnp, values), shape, measure, method, windows)
-    return jnp.moveaxis(void_unless_fit(table, windows, needed), (0, 1, 2), (-2, -1, -3))
+    table, defect = tabulate(network_of(jnp, values), shape, measure, method, windows)
+    table = void_unless_sound(table, defect, windows, needed)
+    return jnp.moveaxis(table, (0, 1, 2), (-2, -1, -3))
 
 
 def two_echelon_windows(*, method: str = "exact", **parameters: ArrayLike) -> Windows:

@@ -17,6 +17,7 @@ from rotables.kernels.order_sizes import circle, law_of, marked, share_of, sizes
 from rotables.kernels.position import position_law
 from rotables.kernels.profiles import at_least_zero, at_stock, profiles
 from rotables.kernels.renewal import renewal_transforms
+from rotables.kernels.self_check import mismatch, window_defect, worst
 
 
 class LocationWindows(NamedTuple):
@@ -60,7 +61,7 @@ def evaluate_location(
     repair, lead = jnp.where(condemned < 1, repair, lead), jnp.where(condemned > 0, lead, repair)
     near, far = jnp.where(repair <= lead, repair, lead), jnp.where(repair <= lead, lead, repair)
     later = jnp.where((repair <= lead)[None], scrapped, repairable)
-    away, seen = _transforms(sizes.at(z) - 1, later, near, far, system["arrival_cv"], windows)
+    away, seen = _transforms(sizes.change(z - 1), later, near, far, system["arrival_cv"], windows)
 
     position = jnp.fft.rfft(drawdown, windows.units)
     pipeline = law_of(away.prod(1), windows.units)
@@ -73,7 +74,8 @@ def evaluate_location(
     met = jnp.where(own, seen[:, None], away[:, None]).prod(2) * position[:, None]
     by_stock = profiles(law_of(met, windows.units).pmf, jnp.zeros_like(rate), size_pmf)
     fill_rates = at_stock(by_stock, jnp.full_like(rate, system["stock"]))["fill_rate"]
-    weights = jnp.where(unit_rate.sum() > 0, unit_rate, sizes.mean)
+    # With no demand the first stream stands for all, since any of the others may be padding.
+    weights = jnp.where(unit_rate.sum() > 0, unit_rate, jnp.arange(len(rate)) == 0)
     results |= {
         "fill_rate": weights @ fill_rates / weights.sum(),
         "waiting_time": per_demand(results["backorders"], unit_rate.sum()),
@@ -81,6 +83,11 @@ def evaluate_location(
         "pipeline_variance": at_least_zero(pipeline.moments()[1]),
         "in_repair": in_repair,
         "order_rate": order_rate,
+        "defect": worst(
+            window_defect(pipeline, mean),
+            window_defect(shortfall, short_mean),
+            mismatch(seen[0].real, 1),
+        ),
     }
     if distributions:
         one_window = windows._replace(nodes=0)

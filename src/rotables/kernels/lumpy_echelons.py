@@ -12,6 +12,7 @@ from rotables.kernels.lumpy_sharing import DepotDemand, owed_transform
 from rotables.kernels.order_sizes import Sizes, circle, law_of, marked, share_of, sizes_of
 from rotables.kernels.position import position_law
 from rotables.kernels.profiles import at_least_zero, at_stock, profiles
+from rotables.kernels.self_check import mismatch, window_defect, worst
 
 
 class LumpyWindows(NamedTuple):
@@ -63,10 +64,11 @@ def evaluate_lumpy(
     in_repair = demand.repair_time * unit_rate @ demand.repairable
     mean = in_repair + demand.lead_time * unit_rate @ demand.scrapped
     depot_sizes = share_of(size_pmf, sent, options.inspection) @ demand.rate
-    by_stock = profiles(shortfall.pmf, mean + jnp.arange(windows.lot) @ drawdown, depot_sizes)
+    short_mean = mean + jnp.arange(windows.lot) @ drawdown
+    by_stock = profiles(shortfall.pmf, short_mean, depot_sizes)
     depot = at_stock({name: values[:, None] for name, values in by_stock.items()}, depot_stocks)
 
-    z = circle(windows.base)
+    z, defects = circle(windows.base), []
     if options.method == "metric":
         delay = per_demand(depot["backorders"], unit_rate @ sent)
         transform = _own_transform(system, sizes, z, delay, options.inspection)
@@ -84,12 +86,18 @@ def evaluate_lumpy(
         transform = (
             reachable[None, :, None] * owed + depot["no_backorder_probability"][None, :, None]
         )
+        defects.append(mismatch(transform[0].real, 1).max(-1))
         transform = transform / transform[:1].real
         transform *= _own_transform(system, sizes, z, jnp.zeros(1), options.inspection)
     # A base without demand has an empty pipeline, with no rounding in it.
     idle = (demand.rate == 0)[None, None]
     pipeline = law_of(transform + lax.stop_gradient(idle * (1 - transform)), windows.base)
     mean, variance = map(at_least_zero, pipeline.moments())
+    # No closed form gives one base's share of the depot's backorders, but they must add up.
+    away = system["base_repair_fraction"] * system["base_repair_time"] + sent * system["ship_time"]
+    defects.append(mismatch(mean.sum(-1), unit_rate @ away + depot["backorders"]))
+    # An optimiser's table starts at 0, but is never read where the position can go negative.
+    possible = depot_stocks + 1 >= jnp.where(order_rate > 0, system["order_quantity"], 1)
     if options.method == "vari_metric":
         variance = jnp.where(variance > mean, variance, mean)
         pipeline = Window(pipeline.first, negative_binomial_start(mean, variance, windows.levels))
@@ -104,6 +112,9 @@ def evaluate_lumpy(
         **{f"depot_{name}": depot[name] for name in ("backorders", "fill_rate", "on_hand")},
         "depot_in_repair": in_repair[None],
         "order_rate": order_rate[None],
+        "defect": worst(window_defect(shortfall, short_mean), *(d * possible for d in defects))[
+            None
+        ],
     }
     if distributions:
         repair = jnp.exp(demand.repair_time * demand.exponent(repairable=point).sum(-1))
@@ -120,8 +131,9 @@ def evaluate_lumpy(
 def _depot_demand(system: Mapping[str, Array], inspection: str) -> DepotDemand:
     sent, condemned = 1 - system["base_repair_fraction"], system["condemnation_fraction"]
     repair_time, lead_time = system["depot_repair_time"], system["procurement_lead_time"]
-    # A time that no unit takes may be out of order. Otherwise the model's checks refuse that.
-    repair_time = jnp.where(condemned < 1, repair_time, jnp.minimum(repair_time, lead_time))
+    # A time that no unit takes must not stretch the range of ages, which the windows are sized for.
+    repair_time = jnp.where(condemned < 1, repair_time, 0.0)
+    lead_time = jnp.where(condemned > 0, lead_time, repair_time)
     return DepotDemand(
         system["demand_rate"],
         sizes_of(system),
@@ -142,7 +154,7 @@ def _own_transform(
     ship_time = system["ship_time"][None, None] + delay[None, :, None]
     together = jnp.where(repair_time < ship_time, repair_time, ship_time)
     exponent = (
-        together * (sizes.at(point) - 1)
+        together * sizes.change(point - 1)
         + (repair_time - together) * marked(sizes, inspection, (kept, point))
         + (ship_time - together) * marked(sizes, inspection, (1 - kept, point))
     )

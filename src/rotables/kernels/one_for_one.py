@@ -15,6 +15,7 @@ from jax import Array, lax
 
 from rotables.kernels.heads import at_most_one
 from rotables.kernels.levels import level_index
+from rotables.kernels.self_check import mismatch, worst
 from rotables.kernels.sharing import BLOCK, binomial_coefficients
 from rotables.kernels.windows import Windows
 
@@ -52,6 +53,13 @@ def evaluate(
     owed[0] += fill_rate[None]
 
     results = _base_measures(owed, owed_tail, owed_excess, local_mean, base_stock, windows.local)
+    results["defect"] = worst(
+        mismatch(fill_rate + at_stock + above, 1),
+        mismatch(backorders + stock, mean + on_hand),
+        mismatch(results.pop("mass"), 1),
+        mismatch(results.pop("mean"), local_mean + share * backorders[None]),
+        axes=mean.ndim,
+    )
     depot = {"backorders": backorders, "fill_rate": at_most_one(fill_rate), "on_hand": on_hand}
     return results | {f"depot_{name}": value for name, value in depot.items()}, variance
 
@@ -122,6 +130,7 @@ def _base_measures(
 
     backorders = jnp.where(stock < levels, excess + (levels - stock) * tail, 0.0)
     on_hand = below = at_most = jnp.zeros_like(mean)
+    mass, found = tail, excess + levels * tail
     for level in range(levels):
         chance, left = sum(owed[k] * own[level - k] for k in range(level + 1)), stock - level
         backorders, on_hand = (
@@ -129,7 +138,10 @@ def _base_measures(
             on_hand + jnp.maximum(left, 0) * chance,
         )
         below, at_most = below + (left > 0) * chance, at_most + (left >= 0) * chance
+        mass, found = mass + chance, found + level * chance
     return {
+        "mass": mass,
+        "mean": found,
         "backorders": backorders,
         "on_hand": on_hand,
         "in_stock_probability": at_most_one(below),

@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from rotables.kernels.counts import Window
 from rotables.kernels.heads import add_binomial_mixture
-from rotables.kernels.levels import powers, resize
+from rotables.kernels.levels import powers, resize, running_sum
 
 
 class Sizes(NamedTuple):
@@ -23,19 +23,23 @@ class Sizes(NamedTuple):
     decay: Array
     """The ratio of a geometric law, whose list is [1]; otherwise 0."""
 
-    def at(self, point: Array) -> Array:
-        """The generating function. The point's last axis is the streams."""
-        total = jnp.zeros_like(point)
-        for_each = jnp.expand_dims(self.listed, range(1, point.ndim))
+    def change(self, step: Array) -> Array:
+        """E (1 + step)^size − 1. The step's last axis is the streams.
+
+        The step is a factor of the result, so units that are not counted add exactly nothing,
+        however long the time that multiplies them.
+        """
+        point = 1 + step
+        at_least = jnp.expand_dims(running_sum(self.listed, reverse=True), range(1, step.ndim))
         total = lax.scan(
-            lambda total, chance: ((total + chance) * point, None),
-            total + 0 * for_each[0],
-            for_each,
+            lambda total, chance: (total * point + chance, None),
+            jnp.zeros_like(point) * at_least[0],
+            at_least,
             reverse=True,
             unroll=8,
         )[0]
-        decay = jnp.expand_dims(self.decay, range(point.ndim - 1))
-        return total * (1 - decay) * reciprocal(1 - decay * point)
+        decay = jnp.expand_dims(self.decay, range(step.ndim - 1))
+        return step * total * reciprocal(1 - decay * point)
 
     def pmf(self, length: int) -> Array:
         """P(0), P(1), … at [size, stream]."""
@@ -64,8 +68,8 @@ def marked(sizes: Sizes, inspection: str, *ways: tuple[Array, Array | float]) ->
     rank = max(jnp.ndim(point) for _, point in ways)
     ways = tuple((jnp.expand_dims(p, range(rank - p.ndim)), point) for p, point in ways)
     if inspection == "unit":
-        return sizes.at(1 + sum(chance * (point - 1) for chance, point in ways)) - 1  # type: ignore[arg-type]
-    return sum(chance * (sizes.at(jnp.asarray(point)) - 1) for chance, point in ways)  # type: ignore[return-value]
+        return sizes.change(sum(chance * (point - 1) for chance, point in ways))  # type: ignore[arg-type]
+    return sum(chance * sizes.change(jnp.asarray(point) - 1) for chance, point in ways)  # type: ignore[return-value]
 
 
 def share_of(pmf: Array, fraction: Array, inspection: str) -> Array:

@@ -19,9 +19,12 @@ from rotables.kernels.heads import add_heads, add_unit, head_of, stock_measures
 from rotables.kernels.levels import resize
 from rotables.kernels.profiles import at_least_zero, probability
 from rotables.kernels.quadrature import adaptive_integral
+from rotables.kernels.self_check import head_defect, mismatch, window_defect, worst
 from rotables.kernels.sharing import thin
 from rotables.kernels.time_laws import TimeLaws
 
+TOLERANCE = 1e-8
+"""The error of an integral that is still accepted."""
 _WIDEST_PANEL = 50
 """In depot demands."""
 
@@ -92,6 +95,11 @@ def evaluate_sites(
         whole = add_heads(owed, local, repaired + shipped)
         variance = mean + ship_spread + pairs - owed_mean**2
 
+    defect = worst(
+        window_defect(pipeline, in_repair),
+        head_defect(whole, mean),
+        mismatch(owed_mean.sum(), at_depot["backorders"]),
+    )
     whole = at_least_zero(whole)
     results = stock_measures(whole, system["base_stock"])
     results |= {
@@ -106,6 +114,8 @@ def evaluate_sites(
         "order_rate": jnp.zeros(()),
         "depot_wait_mean": wait,
         "unresolved": unresolved,
+        # An integral that did not settle is refused for that reason, and not as a fault.
+        "defect": jnp.where(unresolved > TOLERANCE, 0.0, defect),
     }
     if "wait_time" in system:
         results["depot_wait_probability"] = probability(depot.waits_at_most(system["wait_time"]))

@@ -15,11 +15,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rotables.kernels.counts import Window, count_law
-from rotables.kernels.depot import backorder_law, shortfall_law
+from rotables.kernels.depot import backorder_law, shortfall_defect, shortfall_law
 from rotables.kernels.echelons import fitted_law, own_mean, per_demand, pipeline_moments
 from rotables.kernels.heads import at_most_one
 from rotables.kernels.levels import level_index, resize, running_sum
 from rotables.kernels.network import Network
+from rotables.kernels.self_check import window_defect, worst
 from rotables.kernels.windows import Windows
 
 PROBABILITIES = ("fill_rate", "in_stock_probability", "no_backorder_probability")
@@ -29,17 +30,18 @@ MEASURES = ("backorders", "on_hand", "waiting_time", *PROBABILITIES, *MOMENTS)
 
 def tabulate(
     network: Network, shape: tuple[int, int], measure: str, method: str, windows: Windows
-) -> Array:
-    """The measure at [depot stock, base stock, base, …], for ``shape`` levels from zero."""
+) -> tuple[Array, Array]:
+    """The measure at [depot stock, base stock, base, …] from stocks of zero, and the defect."""
     if measure == "waiting_time":
-        backorders = tabulate(network, shape, "backorders", method, windows)
-        return per_demand(backorders, network.demand_rate[None, None])
+        backorders, defect = tabulate(network, shape, "backorders", method, windows)
+        return per_demand(backorders, network.demand_rate[None, None]), defect
     shortfall = shortfall_law(network, windows, from_zero=True)
     if method == "exact" and measure not in MOMENTS:
-        table = _by_recursion(network, shortfall, shape, measure, windows)
+        table, defect = _by_recursion(network, shortfall, shape, measure, windows)
     else:
-        table = _by_moments(network, shortfall, shape, measure, method, windows)
-    return at_most_one(table) if measure in PROBABILITIES else table
+        table, defect = _by_moments(network, shortfall, shape, measure, method, windows)
+    defect = worst(defect, shortfall_defect(network, shortfall, windows), axes=shortfall.first.ndim)
+    return at_most_one(table) if measure in PROBABILITIES else table, defect
 
 
 def measure_by_stock(pmf: Array, levels: int, measure: str) -> Array:
@@ -55,7 +57,7 @@ def measure_by_stock(pmf: Array, levels: int, measure: str) -> Array:
 
 def _by_recursion(
     network: Network, shortfall: Window, shape: tuple[int, int], measure: str, windows: Windows
-) -> Array:
+) -> tuple[Array, Array]:
     depot_levels, levels = shape
     local = count_law(
         network.local_mean, None, windows.local, large=bool(windows.large), from_zero=True
@@ -79,7 +81,8 @@ def _by_recursion(
     state = jnp.zeros_like(alone), jnp.zeros_like(pmf[0])
     state, _ = lax.scan(lambda *a: (step(*a), None), state, pmf[depot_levels:], reverse=True)
     below = resize(running_sum(pmf[:depot_levels]), depot_levels, before=1)
-    return lax.scan(row, state, (pmf[:depot_levels], below), reverse=True)[1]
+    _, table = lax.scan(row, state, (pmf[:depot_levels], below), reverse=True)
+    return table, window_defect(local, network.local_mean)
 
 
 def _by_moments(
@@ -89,16 +92,17 @@ def _by_moments(
     measure: str,
     method: str,
     windows: Windows,
-) -> Array:
+) -> tuple[Array, Array]:
     depot_levels, levels = shape
 
-    def row(level: Array) -> Array:
+    def row(level: Array) -> tuple[Array, Array]:
         stock = jnp.full_like(shortfall.first, level)
         depot_moments = backorder_law(shortfall, stock, windows.depot).moments()
         moments = pipeline_moments(own_mean(network, stock), network.share, *depot_moments, method)
         if measure in MOMENTS:
-            return jnp.broadcast_to(moments[MOMENTS.index(measure)], (levels, *network.share.shape))
+            values = moments[MOMENTS.index(measure)]
+            return jnp.broadcast_to(values, (levels, *values.shape)), jnp.zeros_like(values)
         law = fitted_law(*moments, method, windows, from_zero=True)
-        return measure_by_stock(law.pmf, levels, measure)
+        return measure_by_stock(law.pmf, levels, measure), window_defect(law, moments[0])
 
     return lax.map(row, jnp.arange(depot_levels, dtype=float))

@@ -28,7 +28,7 @@ def with_modes(systems: Systems) -> Systems:
         name: np.expand_dims(values, len(systems.shape)) if name in _PER_MODE else values
         for name, values in systems.arrays.items()
     }
-    return Systems(systems.shape, arrays)
+    return systems.with_arrays(arrays)
 
 
 def is_plain(inputs: Arrays) -> np.ndarray:

@@ -112,14 +112,14 @@ def solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Array
         results = each_system(evaluate, systems, method=method, **request)
     else:
         results = _in_jax(systems, options, **request)
-    errors = results.pop("unresolved", np.zeros(len(systems))).reshape(systems.shape)
+    errors = results.pop("unresolved", np.zeros(len(systems)))
     if not (errors <= _TOLERANCE).all():
-        index = first_index(~(errors <= _TOLERANCE))
+        (row,) = first_index(~(errors <= _TOLERANCE))
         raise ParameterError(
             "depot_repair_time",
             f"gives an integral that could not be brought within {_TOLERANCE:g}; its error may be "
-            f"{errors[index]:.1g}. {inventory.USE_SIMULATOR}",
-            index,
+            f"{errors[row]:.1g}. {inventory.USE_SIMULATOR}",
+            systems.index_of(row),
         )
     return results
 
@@ -136,11 +136,8 @@ def _in_jax(
     if shape is None:
         return run_kernel(SiteKernel(bases, method, **request), systems, options, forward=True)
     # Each depot stock needs its own integral, so it becomes one more axis of systems.
-    rank = len(systems.shape)
-    arrays = {name: np.expand_dims(values, rank) for name, values in systems.arrays.items()}
-    arrays["depot_stock"] = np.arange(shape[0]).reshape((1,) * rank + (-1,))
     kernel = SiteKernel(bases, method, levels=shape[1], **request)
-    results = run_kernel(kernel, Systems((*systems.shape, shape[0]), arrays), options)
+    results = run_kernel(kernel, systems.with_axis(depot_stock=np.arange(shape[0])), options)
     return {
         "table": results["table"].reshape(-1, shape[0], bases, shape[1]).swapaxes(1, 2),
         "unresolved": results["unresolved"].reshape(-1, shape[0]).max(1),

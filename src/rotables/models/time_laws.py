@@ -81,7 +81,7 @@ def with_table_means(systems: Systems, mean: str, name: str) -> Systems:
     arrays = _same_length(dict(systems.arrays), values, chances)
     tabled = arrays[chances].max(-1) > 0
     arrays[mean] = np.where(tabled, _table_mean(arrays, name), arrays.get(mean, 0.0))
-    return Systems(systems.shape, arrays)
+    return systems.with_arrays(arrays)
 
 
 def _same_length(arrays: Arrays, *names: str) -> Arrays:

@@ -198,7 +198,7 @@ def _in_jax(
 
         choices = LumpyOptions(method, options["inspection"], options["policy"])
         reach = {"depot_reach": systems.each(depot_reach).reshape(systems.shape)}
-        systems = Systems(systems.shape, {**systems.arrays, **reach})
+        systems = systems.with_arrays({**systems.arrays, **reach})
         return run_kernel(LumpyKernel(bases, choices, **request), systems, options)
     from rotables.kernels.batched_echelons import EchelonKernel, StockTableKernel
 

@@ -20,7 +20,6 @@ from rotables.planning.policy_search import (
     cost_of,
     likely_quantity,
     search,
-    with_axis,
 )
 
 
@@ -51,14 +50,14 @@ def _attempt(
     inputs, lots = items.take(slice(None)), np.arange(1, quantities + 1)
     allowed = np.ones((len(items), quantities), bool)
     if options["policy"] == "snQ":
-        shared = with_axis(items, order_quantity=lots[None])
+        shared = items.with_axis(order_quantity=lots[None])
         allowed = ~shared.each(lambda some: shares_factor(some, options)).reshape(allowed.shape)
-    at_positions = with_axis(items, stock=np.arange(stocks)[None], order_quantity=np.ones((1, 1)))
+    at_positions = items.with_axis(stock=np.arange(stocks)[None], order_quantity=np.ones((1, 1)))
     results = solve(at_positions, options, distributions=False)
     results = {name: values.reshape(len(items), -1) for name, values in results.items()}
     order_rate = results["order_rate"][:, :1] / lots
     if may_be_lumpy(items):
-        at_lots = with_axis(items, order_quantity=np.where(allowed, lots, 1))
+        at_lots = items.with_axis(order_quantity=np.where(allowed, lots, 1))
         order_rate = solve(at_lots, options, distributions=False)["order_rate"].reshape(
             allowed.shape
         )

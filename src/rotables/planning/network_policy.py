@@ -23,7 +23,6 @@ from rotables.planning.policy_search import (
     cost_of,
     likely_quantity,
     search,
-    with_axis,
 )
 
 
@@ -81,10 +80,10 @@ def _costs(
     shape: tuple[int, int],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Least cost and its base stocks at [item, quantity, depot stock]; the least depot stock."""
-    inputs, varied = items.take(slice(None)), with_axis(items, depot_stock=np.zeros((1, 1)))
+    inputs, varied = items.take(slice(None)), items.with_axis(depot_stock=np.zeros((1, 1)))
     allowed, least = np.ones((len(items), len(lots)), bool), np.zeros((len(items), len(lots)))
     if "order_quantity" in items:
-        varied = with_axis(items, order_quantity=lots[None], depot_stock=np.zeros((1, 1)))
+        varied = items.with_axis(order_quantity=lots[None], depot_stock=np.zeros((1, 1)))
         least = varied.each(lowest_depot_stock).reshape(allowed.shape)
         if options["policy"] == "snQ":
             allowed = ~varied.each(lambda some: shares_factor(some, options)).reshape(allowed.shape)
@@ -101,7 +100,7 @@ def _costs(
 
     # What the bases' mean pipelines gain over their own parts is the depot's backorders, and
     # its stock on hand is those plus its net stock. One point fixes both constants.
-    anchor = Systems(varied.shape, {**varied.arrays, "depot_stock": np.full((1, 1), shape[0] - 1)})
+    anchor = varied.with_arrays({**varied.arrays, "depot_stock": np.full((1, 1), shape[0] - 1)})
     point = SOLVERS[model.name](anchor, options, distributions=False)
     depot_on_hand, order_rate = (
         point[n].reshape(*allowed.shape, 1) for n in ("depot_on_hand", "order_rate")

@@ -81,9 +81,3 @@ def search(
                 again.append(items[trial.cramped.any(1)])
         pending = np.concatenate(again)
     return levels
-
-
-def with_axis(systems: Systems, **varied: np.ndarray) -> Systems:
-    """Items along one axis, each repeated along a second for these values at [item, variant]."""
-    arrays = {name: values[:, None] for name, values in systems.arrays.items()}
-    return Systems((len(systems), max(v.shape[1] for v in varied.values())), arrays | varied)

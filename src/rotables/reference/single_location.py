@@ -46,7 +46,7 @@ def evaluate_system(
     shortfall = pipeline.plus(drawdown)
     results: dict[str, Any] = stock_measures(shortfall, stock)
     unit_rate = sum(rate * size.mean for rate, size in zip(rates, sizes, strict=True))
-    weights, filled, demanded = rates if unit_rate else np.ones(len(rates)), 0.0, 0.0
+    weights, filled, demanded = rates if unit_rate else np.arange(len(rates)) == 0, 0.0, 0.0
     for mode, size in enumerate(sizes):
         met = _sum([*away[:mode], seen[mode], *away[mode + 1 :], drawdown])
         filled += weights[mode] * units_filled(met, stock, size)

@@ -67,9 +67,8 @@ class _Depot:
         )
 
     def _waiting(self, still_out: np.ndarray, net: Law) -> np.ndarray:
-        if self.method in ("pooled_delay", "metric"):
-            pooled = np.average(still_out, weights=self.rates if self.rates.any() else None)
-            still_out = np.full_like(still_out, pooled)
+        if self.method in ("pooled_delay", "metric") and self.rates.any():
+            still_out = np.full_like(still_out, np.average(still_out, weights=self.rates))
         return net.pmf[net.counts > self.stock].sum() + still_out * net.at(np.array(self.stock))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rotables.errors import InputError, ParameterError
+from rotables.errors import InputError, ParameterError, SelfCheckError
 from rotables.models.arguments import checked_systems, checked_values
 from rotables.models.declaration import Condition, Model, Parameter, first_index
 from rotables.tables.catalogue import Block, Catalogue
@@ -170,6 +170,13 @@ def naming_rows(catalogue: Catalogue, block: Block) -> Iterator[None]:
     """Reword a model's refusal of an array index as the refusal of a row."""
     try:
         yield
+    except SelfCheckError as error:
+        if len(error.index) < 2:
+            raise
+        sheet, row = catalogue.sheet, block.rows[error.index[1], 0]
+        name = f" {sheet.table['part'][row]}" if "part" in sheet.table.column_names else ""
+        subject = f"{sheet.name}, {sheet.place(row)}: part{name}"
+        raise SelfCheckError(subject, error.finding) from None
     except ParameterError as error:
         if len(error.index) < 2:
             raise
