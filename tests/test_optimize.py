@@ -1,6 +1,7 @@
 """Plans for a budget or a target."""
 
 import functools
+import importlib
 import re
 from pathlib import Path
 
@@ -74,7 +75,68 @@ def test_a_target_matches_brute_force(seed, measure, targets):
         )
         assert sign * getattr(plan, measure) <= sign * target
         assert plan.investment == plans["cost"][sign * plans[measure] <= sign * target].min()
-        assert plan.bound <= plan.investment
+        assert plan.bound == pytest.approx(plan.investment, 1e-5)
+
+
+def cheapest_split(system, good_enough, levels=14):
+    """The fewest units of one part with two bases that are good enough, by trying them all."""
+    stocks = np.indices((levels,) * 3).reshape(3, -1).T
+    table = {"max_depot_stock": levels - 1, "max_base_stock": levels - 1, "measure": "fill_rate"}
+    fill_rate = rotables.stock_table(**system, **table)[[0, 1], stocks[:, :1], stocks[:, 1:]]
+    return stocks.sum(1)[good_enough(fill_rate)].min()
+
+
+@pytest.mark.parametrize("target", [0.1, 0.3, 0.45])
+def test_fill_rates_are_not_taken_to_be_convex(target):
+    """A base's first units fill almost nothing, so it is best to stock one base and not both."""
+    system = {"demand_rate": [1, 1], "ship_time": 6, "depot_repair_time": 0.1}
+    plan = rotables.optimize(**system, unit_cost=1, target_fill_rate=target)
+    assert plan.fill_rate >= target
+    assert plan.investment == cheapest_split(system, lambda rates: rates.mean(1) >= target)
+
+
+@pytest.mark.parametrize("target", [0.3, 0.6, 0.8])
+def test_a_fill_rate_counts_units_and_not_requisitions(target):
+    system = {"demand_rate": [0.1, 0.1], "ship_time": 2, "depot_repair_time": 3}
+    system["order_size"] = [[1, 0, 0, 0], [0, 0, 0, 1]]
+    plan = rotables.optimize(**system, unit_cost=1, target_fill_rate=target)
+    assert plan.fill_rate >= target
+    assert plan.investment == cheapest_split(system, lambda rates: rates @ [0.2, 0.8] >= target)
+
+
+def test_tables_grow_past_the_first_guess():
+    """One busy repair line has the tail of an M/M/1 queue: backorders are 9 × 0.9^stock."""
+    system = {"demand_rate": 0.9, "depot_repair_time": 1, "repair_servers": 1}
+    plan = rotables.optimize(**system, unit_cost=1, target_backorders=1e-3)
+    assert plan.investment == np.ceil(np.log(1e-3 / 9) / np.log(0.9))
+
+
+def test_later_rounds_of_linearisation_reach_the_optimum():
+    for seed, target in ((1, 0.5), (1, 0.55), (1, 0.7)):
+        plans, fleet = every_plan(seed), {"fleet_size": [3, 2], "target_availability": target}
+        plan = rotables.optimize(**catalogue(2, seed), **fleet, time_limit=0)
+        assert plan.investment == plans["cost"][plans["availability"] >= target].min()
+
+
+@pytest.mark.parametrize(
+    ("module", "search", "goal"),
+    [
+        ("plan", "within_budget", {"budget": 60}),
+        ("plan", "within_loss", {"target_backorders": 0.5}),
+        ("chords", "search_by_chords", {"target_availability": 0.9, "fleet_size": [3, 2]}),
+    ],
+)
+def test_a_bound_above_the_plan_is_never_called_optimal(monkeypatch, module, search, goal):
+    module = importlib.import_module(f"rotables.planning.{module}")
+    sound = getattr(module, search)
+
+    def raised(*arguments):
+        *rest, bound = sound(*arguments)
+        return *rest, 1.01 * bound
+
+    monkeypatch.setattr(module, search, raised)
+    with pytest.raises(rotables.SelfCheckError, match=r"lower bound of .* lies above"):
+        rotables.optimize(**catalogue(2), **goal)
 
 
 def test_200_parts_reach_the_optimum_of_a_dynamic_programme():

@@ -60,16 +60,12 @@ def search_by_chords(
         reached = np.bincount(base[chosen], options.downtime[chosen])
         if fleet.shares @ np.exp(-reached) >= target:
             chosen = chosen[np.argsort(options.row[chosen])]
-            return (
-                (options.depot_stock[chosen], options.base_stock[chosen]),
-                found,
-                min(bound, found),
-            )
+            return (options.depot_stock[chosen], options.base_stock[chosen]), found, bound
         if all(new in old for old, new in zip(knots, reached, strict=True)):
             break
         # The chords flattered this plan. With knots at its own downtimes, they no longer can.
         knots = [np.union1d(old, [new]) for old, new in zip(knots, reached, strict=True)]
-    return None, cost, min(bound, cost) or None
+    return None, cost, bound or None
 
 
 def _options(

@@ -35,9 +35,8 @@ class Programme:
             np.hstack(self._variables),
             np.hstack(self._terms),
         )
-        matrix = sparse.csr_array(
-            (factor, (row.astype(int), column.astype(int))), (self._rows, self._columns)
-        )
+        places = row.astype(np.int32), column.astype(np.int32)  # SciPy 1.14 takes no wider ones.
+        matrix = sparse.csr_array((factor, places), (self._rows, self._columns))
         result = optimize.milp(
             costs,
             integrality=whole,

@@ -104,7 +104,7 @@ def _prove(
     priced = value + worth * weight
     cheapest = np.minimum.reduceat(priced, frontier.starts)
     total = float(value[points].sum())
-    bound = min(float(cheapest.sum() - worth * limit), total)
+    bound = float(cheapest.sum() - worth * limit)
     if len(points) > MOST_PARTS_FOR_PROOF or not seconds or total - bound <= _PRECISION * total:
         return Choice(points, bound)
 
@@ -131,4 +131,4 @@ def _prove(
         if weight[better].sum() <= limit:
             points = better if value[better].sum() < total else points
             break
-    return Choice(points, min(bound, float(value[points].sum())))
+    return Choice(points, bound)

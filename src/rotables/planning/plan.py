@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from rotables.batch.progress import listening
-from rotables.errors import InputError, InputWarning
+from rotables.errors import InputError, InputWarning, SelfCheckError
 from rotables.models.results import Floats
 from rotables.planning.availability import Found, cheapest_for_availability
 from rotables.planning.curve import curve_table
@@ -20,7 +20,7 @@ from rotables.planning.frontier import frontier_of
 from rotables.planning.goals import Goal
 from rotables.planning.hull import efficient_steps
 from rotables.planning.knapsack import within_budget, within_loss
-from rotables.planning.levels import Levels, catalogue_levels
+from rotables.planning.levels import NEGLIGIBLE, Levels, catalogue_levels
 from rotables.planning.stock_limits import StockLimits, stock_limits
 from rotables.planning.totals import Totals, totals_of, unit_demand
 from rotables.tables.catalogue import Catalogue
@@ -30,6 +30,7 @@ from rotables.tables.scenarios import Scenarios
 
 # Sums of prices round, so a plan that costs exactly the budget may seem a hair over it.
 _ROUNDING = 1e-13
+_SOLVER_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,7 +90,10 @@ def plan_catalogue(
         figure, bound = totals.backorders, found.bound
     else:
         figure, bound = spent, None if found.bound is None else forced + found.bound
-    bound = None if bound is None else min(max(bound, 0), figure)
+    if bound is not None:
+        # Tables end where less than NEGLIGIBLE is left, and real stock goes on to save that.
+        tails = 2 * NEGLIGIBLE * len(catalogue) if goal.name == "budget" else 0
+        bound = _checked_bound(bound, figure, tails + _ROUNDING * limits.least_investment)
     rows = member_rows(catalogue.part_of_row, np.arange(len(first)))
     return Plan(
         **dataclasses.asdict(totals),
@@ -103,6 +107,14 @@ def plan_catalogue(
             curve_table, catalogue, limits, found.frontier, found.steps, units
         ),
     )
+
+
+def _checked_bound(bound: float, figure: float, slack: float) -> float:
+    """The bound, less any rounding. One that the plan itself beats was no bound."""
+    if not bound <= figure * (1 + _SOLVER_TOLERANCE) + slack:
+        finding = f"its lower bound of {bound:.9g} lies above its own figure of {figure:.9g}"
+        raise SelfCheckError("The plan", finding)
+    return figure if bound > figure else max(bound, 0.0)
 
 
 def _search(
