@@ -22,8 +22,7 @@ def assert_within_error(model, system, **extra):
     exact = present_fields(getattr(rotables, model)(**system, backend="numpy"))
     simulated = present_fields(rotables.simulate(model, **system, **extra, **QUICK))
     for name, values in exact.items():
-        # An event that is too rare to be seen has no half-width.
-        allowed = 2.3 * simulated[f"{name}_half_width"] + 2e-4
+        allowed = 2.3 * simulated[f"{name}_half_width"] + 1e-9
         assert (np.abs(simulated[name] - values) <= allowed).all(), name
 
 
@@ -101,6 +100,19 @@ def test_intervals_cover_the_exact_value_about_95_times_in_100():
         assert 0.90 <= np.mean(error <= getattr(simulated, f"{name}_half_width")) <= 0.99, name
 
 
+@pytest.mark.parametrize("rare", [0.0002, 0.002])
+def test_intervals_cover_an_event_that_is_too_rare_to_see(rare):
+    system = {"demand_rate": [0.1, rare], "ship_time": 3, "depot_repair_time": 20}
+    system |= {"base_stock": [2, 1], "backorder_cost": 1}
+    exact = present_fields(rotables.two_echelon(**system, depot_stock=4, backend="numpy"))
+    simulated = rotables.simulate(**system, depot_stock=np.full(40, 4), **QUICK)
+    for name in ("backorders", "fill_rate", "waiting_time", "no_backorder_probability"):
+        width = getattr(simulated, f"{name}_half_width")[:, 1]
+        assert np.mean(np.abs(getattr(simulated, name)[:, 1] - exact[name][1]) <= width) >= 0.95
+        assert width.min() > 0
+    assert simulated.backorders_half_width[:, 1].max() < 2e-4
+
+
 def test_the_default_stopping_rule_and_the_seed():
     result = rotables.simulate(rotables.two_echelon, **SHANKER, seed=1)
     assert result.converged == 1
@@ -119,6 +131,7 @@ def test_hitting_the_limit_is_reported(cli):
 def test_no_demand():
     result = rotables.simulate(**SHANKER | {"demand_rate": [0] * 5})
     assert (result.backorders.tolist(), result.fill_rate.tolist()) == ([0] * 5, [1] * 5)
+    assert not result.backorders_half_width.any()
 
 
 @pytest.mark.parametrize("cv", [0.1, 0.7, 1, 3])

@@ -29,6 +29,7 @@ CONTROLS = (
         "max_requisitions", "Or after this many for one system", Domain(1e3, 1e12), default=5e7
     ),
 )
+_SHARES = ("fill_rate", "_probability", "_pmf")
 _LEAD_CV = Parameter("procurement_lead_cv", "Of the lead time; 0 is constant", CV, default=0)
 _REPAIR_CV_HELP = "Of repair times; 0 if not given, or 1 with repair_servers"
 _BASE_REPAIR_CV = Parameter("base_repair_cv", "Of base repair times", CV, "base", 0)
@@ -100,7 +101,7 @@ def _simulate_system(
     process, prefix = (network, "depot_") if model.has_bases else (location, "")
     pace = process.pace(system, system["demand_rate"] * mean_size(system))
     rng = np.random.default_rng([int(controls["seed"]), number])
-    values, requisitions, converged = replicate(rng, process.run, system, pace, controls)
+    values, events, requisitions, converged = replicate(rng, process.run, system, pace, controls)
 
     # From here on, the runs stand in for a batch of identical systems.
     runs = Systems((len(values["backorders"]),), one.arrays)
@@ -109,13 +110,22 @@ def _simulate_system(
     deviations = counts - values["pipeline_mean"].mean(0)[..., None]
     values["pipeline_variance"] = (values["pipeline_pmf"] * deviations**2).sum(-1)
     values[f"{prefix}in_repair"] = values["in_repair_pmf"] @ repairs
-    inventory.add_cost(runs, values, network_amounts if model.has_bases else location_amounts)
+    amounts = network_amounts if model.has_bases else location_amounts
+    worse = {
+        name: sample + events[name] * (-1 if name == "fill_rate" else 1)
+        for name, sample in values.items()
+    }
+    for results in (values, worse):
+        inventory.add_cost(runs, results, amounts)
+    if "cost" in values:
+        events["cost"] = (worse["cost"] - values["cost"]).mean()
     laws = [name for name in values if name.endswith("_pmf")]
     if options["distributions"]:
         values |= {
             name.replace("_pmf", "_first"): np.zeros(values[name].shape[:-1]) for name in laws
         }
         lay_out(runs, values, f"{prefix}stock", prefix)
+        events |= dict.fromkeys(values.keys() - events.keys(), events["shortfall_pmf"])
     else:
         values = {name: sample for name, sample in values.items() if name not in laws}
 
@@ -123,7 +133,8 @@ def _simulate_system(
     for name, sample in values.items():
         outcome[name] = sample.mean(0)
         if not name.endswith("_levels"):
-            outcome[f"{name}_half_width"] = half_width(sample)
+            width, is_share = half_width(sample, events[name]), name.endswith(_SHARES)
+            outcome[f"{name}_half_width"] = np.minimum(width, 1) if is_share else width
     return outcome
 
 

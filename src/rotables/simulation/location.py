@@ -15,7 +15,7 @@ def pace(system: Mapping[str, Any], unit_rates: np.ndarray) -> Pace:
     """How the system's time scales compare."""
     scrap_rates = unit_rates * system["condemnation_fraction"]
     settling = settling_time(system, _repairs(system), unit_rates - scrap_rates)
-    return Pace.of(system, unit_rates.sum(), settling, scrap_rates.sum())
+    return Pace.of(system, unit_rates, settling, scrap_rates.sum())
 
 
 def run(

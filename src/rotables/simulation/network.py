@@ -24,7 +24,7 @@ def pace(system: Mapping[str, Any], unit_rates: np.ndarray) -> Pace:
     condemned = system.get("condemnation_fraction", 0)
     settling = settling_time(system, _turnarounds(system), sent * (1 - condemned))
     settling += max(law.reach for kind in ("base_repair", "ship") for law in _laws(system, kind))
-    return Pace.of(system, unit_rates.sum(), settling, sent.sum() * condemned)
+    return Pace.of(system, unit_rates, settling, sent.sum() * condemned)
 
 
 def run(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from rotables.errors import ParameterError
+from rotables.simulation.rare_events import UNSEEN_EVENTS, event_sizes
 from rotables.simulation.stock_point import Period, Tally
 
 Run = Callable[[np.random.Generator, Mapping[str, Any], Period], tuple[dict[str, Tally], int]]
@@ -21,25 +22,28 @@ class Pace(NamedTuple):
     """A system's time scales."""
 
     requisition_rate: float
-    unit_rate: float
+    unit_rates: np.ndarray
+    """By base or failure mode."""
     settling: float
     cycle: float
     """The mean time to scrap one order quantity, or 0 if the position never varies."""
 
     @classmethod
     def of(
-        cls, system: Mapping[str, Any], unit_rate: float, settling: float, scrap_rate: float
+        cls, system: Mapping[str, Any], unit_rates: np.ndarray, settling: float, scrap_rate: float
     ) -> "Pace":
         """Work out the rest from the system."""
         quantity = system.get("order_quantity", 1)
         cycle = quantity / scrap_rate if scrap_rate and quantity > 1 else 0
-        return cls(system["demand_rate"].sum(), unit_rate, settling, cycle)
+        return cls(system["demand_rate"].sum(), unit_rates, settling, cycle)
 
 
 class Sample(NamedTuple):
     """Each measure's value in each run, arranged so that their mean is the pooled estimate."""
 
     values: dict[str, np.ndarray]
+    events: dict[str, np.ndarray]
+    """What one more event would add to a run's value."""
     requisitions: int
     converged: bool
 
@@ -54,7 +58,9 @@ def replicate(
     """Run until the half-width of every base's backorders is small enough, or the limit is hit."""
     warm_up, limit = 1.5 * pace.settling + 4 * pace.cycle, controls["max_requisitions"]
     rate = pace.requisition_rate or 1.0
-    affordable = min(limit / _FEWEST_RUNS / rate, _MOST_UNITS_PER_RUN / (pace.unit_rate or 1.0))
+    affordable = min(
+        limit / _FEWEST_RUNS / rate, _MOST_UNITS_PER_RUN / (pace.unit_rates.sum() or 1.0)
+    )
     if pace.requisition_rate and 2 * warm_up > affordable:
         raise ParameterError(
             "max_requisitions",
@@ -66,6 +72,7 @@ def replicate(
         length = min(length, affordable - warm_up)
     most_runs = max(int(limit / (rate * (warm_up + length))), _FEWEST_RUNS)
 
+    events = event_sizes(system, pace.unit_rates, pace.settling + pace.cycle, length)
     runs: list[dict[str, Tally]] = []
     requisitions, wanted = 0, min(_FIRST_RUNS, most_runs)
     while True:
@@ -79,16 +86,19 @@ def replicate(
         allowed = np.maximum(
             controls["relative_half_width"] * backorders.mean(0), controls["absolute_half_width"]
         )
-        excess = float((half_width(backorders) / np.maximum(allowed, 1e-100)).max())
+        width = half_width(backorders, events["backorders"])
+        excess = float((width / np.maximum(allowed, 1e-100)).max())
         if excess <= 1 or len(runs) >= most_runs:
             values = {name: _pooled([tallies[name] for tallies in runs]) for name in runs[0]}
-            return Sample(values, requisitions, excess <= 1)
+            return Sample(values, events, requisitions, excess <= 1)
         wanted = min(int(len(runs) * min(1.1 * excess**2, 4)) + 1, most_runs)
 
 
-def half_width(values: np.ndarray) -> np.ndarray:
-    """That of a 95% interval for the mean over the first axis, by Student's t."""
-    return special.stdtrit(len(values) - 1, 0.975) * values.std(0, ddof=1) / len(values) ** 0.5
+def half_width(values: np.ndarray, event: np.ndarray) -> np.ndarray:
+    """That of a 95% interval for the mean over the first axis, with room for unseen events."""
+    runs = len(values)
+    student = special.stdtrit(runs - 1, 0.975) * values.std(0, ddof=1) / runs**0.5
+    return np.hypot(student, UNSEEN_EVENTS * event / runs)
 
 
 def pad_stack(arrays: Sequence[Any]) -> np.ndarray:
