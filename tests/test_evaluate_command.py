@@ -111,6 +111,17 @@ def test_standard_output_holds_only_the_table(cli, parts):
     assert "Total backorders" in outcome.err
 
 
+def test_values_inherited_from_the_example_are_printed(cli):
+    own = ["model.demand_rate=[0.1,0.05]", "model.depot_repair_time=20", "model.base_stock=1"]
+    inherited = "model.base_repair_fraction=0.5 model.base_repair_time=6 model.ship_time=12\n"
+    outcome = cli("evaluate", *own, "model.depot_stock=2")
+    assert "Total backorders  0.564" in outcome.out
+    assert outcome.err.endswith(f"example: {inherited}")
+    assert cli("evaluate", "-m", *own, "model.depot_stock=1,2").err.endswith(inherited)
+    assert "demand_rate" in cli("optimize", "model.ship_time=1", "time_limit=0").err
+    assert cli("evaluate", "model.method=metric").err == ""
+
+
 def test_the_example_never_fills_a_missing_column(cli):
     Path("in.csv").write_text("part,base,demand_rate,depot_repair_time,base_stock\na,x,0.1,10,0\n")
     assert "column depot_stock is missing" in cli("evaluate", "input=in.csv", fails=True).err
@@ -162,6 +173,8 @@ def test_a_bad_table_is_refused_and_the_output_kept(cli, parts, old, new, words)
         ("output=absent/out.csv", "no folder"),
         ("output=out.pdf", ".parquet"),
         ("stray word", "key=value"),
+        ("--resolve", "needs --cfg"),
+        ("-sc", "does not support"),
     ],
 )
 def test_a_bad_key_is_refused_in_one_line(cli, argument, words):

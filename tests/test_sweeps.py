@@ -1,5 +1,6 @@
 """Multiruns: what they compute, and how they fail and resume."""
 
+import os
 import shlex
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
 import yaml
 from pyarrow import parquet
@@ -22,7 +24,9 @@ from helpers import (
     read_table,
 )
 from rotables.cli import evaluate
+from rotables.errors import JobError
 from rotables.models.registry import MODELS
+from rotables.sweeps.store import ChunkStore
 
 GRID = ["evaluate", "-m", "model.depot_stock=range(0,6)", "model.base_stock=0,2"]
 WHAT_IF = ["evaluate", "-m", "input=parts.csv", "scale.demand_rate=0.5,1,2", "chunk_rows=6"]
@@ -209,6 +213,85 @@ def test_launchers_run_shards(cli, launcher):
     subprocess.run([sys.executable, "-m", "rotables", *command], check=True)
     assert_same_tables(read_table("there.csv"), read_table("here.csv"))
     assert files_here() == ["here.csv", "here.csv.run.yaml", "there.csv", "there.csv.run.yaml"]
+
+
+@pytest.mark.parametrize(
+    ("bounds", "values"),
+    [
+        ("0.5,0.8,0.1", [0.5, 0.6, 0.7]),
+        ("0,0.9,0.3", [0, 0.3, 0.6]),
+        ("0.1,0.4,0.1", [0.1, 0.2, 0.3]),
+        ("0.4,0.1,-0.1", [0.4, 0.3, 0.2]),
+        ("1e-30,3.5e-30,1e-30", [1e-30, 2e-30, 3e-30]),
+    ],
+)
+@pytest.mark.parametrize("sweeper", ["rotables", "basic"])
+def test_a_float_range_gives_the_decimals_typed_and_not_its_stop(cli, bounds, values, sweeper):
+    keys = [f"hydra/sweeper={sweeper}", "output=o.csv", "backend=numpy"]
+    cli("evaluate", "-m", f"model.ship_time=range({bounds})", *keys)
+    assert column("o.csv", "ship_time")[::5] == values
+
+
+def test_a_float_range_of_jobs(cli, parts):
+    cli("optimize", "-m", "input=parts.csv", "target_fill_rate=range(0.5,0.8,0.1)", "output=o.csv")
+    assert column("o.csv", "target_fill_rate")[::6] == [0.5, 0.6, 0.7]
+
+
+def started(*arguments, until):
+    """A command that has got as far as writing a file that matches a pattern."""
+    command = [sys.executable, "-m", "rotables", *arguments]
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+    while process.poll() is None and not list(Path().glob(until)):
+        time.sleep(0.01)
+    return process
+
+
+ENDLESS = ["evaluate", "-m", "model.depot_stock=range(0,2000)", "chunk_rows=5", "backend=numpy"]
+
+
+def test_a_second_run_to_one_output_is_refused_until_the_first_dies(cli):
+    second = [*GRID, "model.ship_time=99", "output=out.csv", "restart=true"]
+    with started(*ENDLESS, "output=out.csv", until="out.csv.partial/chunk*") as first:
+        try:
+            for command in (second, ["evaluate", "output=./out.csv"]):
+                assert "being written by another run" in cli(*command, fails=True).err
+        finally:
+            first.kill()
+    cli(*second)
+    assert set(column("out.csv", "ship_time")) == {99}
+    assert files_here() == ["out.csv", "out.csv.run.yaml"]
+
+
+def test_a_job_that_outlives_its_run_cannot_join_the_next(tmp_path):
+    table = pa.table({"ship_time": [1]})
+    old = ChunkStore(tmp_path / "out.partial").open({"config": 1}, False, False)
+    old.put(0, table, "cpu")
+    (chunk,) = old.chunks()
+    content = chunk.read_bytes()
+    new = old.open({"config": 99}, True, False)
+    chunk.write_bytes(content)  # As if it had been half written when the new run began.
+    with pytest.raises(JobError, match="its run has ended"):
+        old.put(1, table, "cpu")
+    assert (new.chunks(), new.has(0)) == ([], False)
+
+
+def test_an_interrupt_cancels_the_submitted_jobs(cli):
+    keys = ["shards=2", "hydra/launcher=submitit_local", "output=out.csv"]
+    with started(*ENDLESS, *keys, until="out.csv.partial/chunk*") as command:
+        command.terminate()
+        # The jobs share this pipe, so it closes only once they have ended too.
+        assert "cancelled 2 of the jobs" in command.communicate(timeout=60)[1]
+    assert len(list(Path().glob("out.csv.partial/chunk*"))) < 2000
+
+
+def test_without_an_output_slurm_jobs_get_a_folder_that_nodes_can_see(cli, tmp_path, monkeypatch):
+    for name, script in {"sbatch": 'echo "$@" > submitted; exit 1', "srun": ""}.items():
+        Path(name).write_text(f"#!/bin/sh\n{script}\n")
+        Path(name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    cli(*GRID, "shards=2", "hydra/launcher=slurm_cpu", fails=True)
+    assert Path(Path("submitted").read_text().strip()).is_relative_to(tmp_path.resolve())
+    assert files_here() == ["sbatch", "srun", "submitted"]
 
 
 def test_the_slurm_config_composes(cli):

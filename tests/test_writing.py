@@ -93,6 +93,25 @@ def test_the_input_is_replaced_only_on_request(cli, parts):
     assert len(column(parts, "backorders")) == 6
 
 
+def test_an_output_that_is_open_in_excel_is_named_before_the_work(cli, monkeypatch):
+    """Windows calls such a file writable, and then refuses to open or replace it."""
+    Path("out.xlsx").write_text("earlier")
+    Path("~$out.xlsx").touch()
+    assert "seems to be open in Excel" in cli("evaluate", "output=out.xlsx", "backend=numpy").err
+    for method in ("replace", "open"):
+        usual = getattr(Path, method)
+
+        def locked(path, *arguments, usual=usual, **keywords):
+            if "out.xlsx" in (path.name, getattr(arguments and arguments[0], "name", "")):
+                raise PermissionError(errno.EACCES, "Permission denied")
+            return usual(path, *arguments, **keywords)
+
+        monkeypatch.setattr(Path, method, locked)
+        outcome = cli("evaluate", "output=out.xlsx", "backend=numpy", fails=True)
+        assert "open in another program, such as Excel" in outcome.err
+    assert outcome.status == 2
+
+
 def test_a_result_too_long_for_a_sheet_is_refused(cli, tmp_path):
     sweep = ["evaluate", "-m", "model.depot_stock=range(0,210000)", "output=out.xlsx"]
     assert "1,050,000 rows; a sheet holds" in cli(*sweep, fails=True).err

@@ -15,7 +15,7 @@ from yaml import YAMLError
 from rotables.batch.grouping import used_for
 from rotables.cli.hydra_calls import run_hydra
 from rotables.cli.overrides import MULTIRUN_FLAGS, CommandLine, split_arguments
-from rotables.cli.paths import check_outputs
+from rotables.cli.paths import check_outputs, owning_outputs
 from rotables.cli.request import request_of
 from rotables.cli.schema import known_keys, register_schemas
 from rotables.cli.verbs import Verb
@@ -26,6 +26,7 @@ def run_verb(verb: Verb, arguments: Sequence[str]) -> None:
     """Compose the verb's config from the arguments, and run it."""
     register_schemas(verb)
     command = split_arguments(verb, arguments)
+    command.check_flags()
     with _short_errors(verb):
         if command.only_asks:
             flags = [flag for flag in command.flags if flag not in MULTIRUN_FLAGS]
@@ -45,7 +46,7 @@ def _run_once(verb: Verb, command: CommandLine, config: DictConfig) -> None:
     if request["plot"] or request["shards"] > 1:
         raise InputError("plot= and shards= are for sweeps; add -m and the values to sweep")
     check_outputs(request)
-    with used_for(calls=1):
+    with owning_outputs(request), used_for(calls=1):
         verb.module.run(request, command)
 
 

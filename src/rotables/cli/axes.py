@@ -18,6 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 from rotables.cli.settings import is_number
 from rotables.errors import InputError
 from rotables.models.registry import MODELS
+from rotables.sweeps.grid import decimal_range
 
 _OPTIONS = {option.name for model in MODELS.values() for option in model.options}
 _MOST_VALUES = 20_000_000
@@ -36,11 +37,17 @@ class Axes:
     """The values of each key that one batch can hold."""
     order: tuple[str, ...]
     """All swept keys."""
+    decimals: Mapping[str, np.ndarray]
+    """The float ranges that Hydra itself would step through otherwise, by key as written."""
 
     def job_overrides(self) -> list[list[str]]:
         """The overrides of each job. A batched key is left at its first value."""
         first = [f"{key}={values[0]}" for key, values in self.numbers.items()]
         return [[*picks, *self.fixed, *first] for picks in itertools.product(*self.jobs.values())]
+
+    def spelt_out(self) -> list[str]:
+        """Overrides that give Hydra's own sweeper the float ranges as lists."""
+        return [f"{key}=choice({','.join(map(str, v))})" for key, v in self.decimals.items()]
 
     def job_values(self) -> list[dict[str, Any]]:
         """The swept values of each job."""
@@ -57,7 +64,7 @@ def parse_axes(config: DictConfig, arguments: Sequence[str], config_loader: Any)
     task = {k: v for k, v in OmegaConf.to_container(config).items() if k != "hydra"}  # type: ignore[union-attr]
     referred = " ".join(re.findall(r"\$\{[^}]*", repr(task) + " ".join([*lines, *arguments])))
 
-    fixed, jobs, numbers, order = [], {}, {}, []
+    fixed, jobs, numbers, order, decimals = [], {}, {}, [], {}
     for written, override in latest.items():
         key = override.key_or_group
         if not override.is_sweep_override():
@@ -65,6 +72,8 @@ def parse_axes(config: DictConfig, arguments: Sequence[str], config_loader: Any)
             continue
         order.append(key)
         name, values = key.rpartition(".")[2], _values(override)
+        if _drifts(override.value(), values):
+            decimals[written] = values
         # A key that another refers to must be resolved by Hydra, for each value.
         batched = (
             key.startswith(("model.", "scale.")) and name not in referred and name not in _OPTIONS
@@ -73,16 +82,24 @@ def parse_axes(config: DictConfig, arguments: Sequence[str], config_loader: Any)
             numbers[key] = np.asarray(values, float)
         else:
             _check_count(f"{key} takes", len(values), "jobs", _MOST_JOBS)
-            picks = [f"{written}={text}" for text in override.sweep_string_iterator()]
+            plain = values.tolist() if isinstance(values, np.ndarray) else values
+            texts = plain if written in decimals else override.sweep_string_iterator()
+            picks = [f"{written}={text}" for text in texts]
             if len(set(picks)) < len(picks):
                 raise InputError(f"{override.input_line} lists a value twice")
-            plain = values.tolist() if isinstance(values, np.ndarray) else values
             jobs[key] = dict(zip(picks, plain, strict=True))
     job_count = math.prod(map(len, jobs.values()))
     _check_count("the sweep has", job_count, "jobs", _MOST_JOBS)
     points = job_count * math.prod(map(len, numbers.values()))
     _check_count("the sweep has", points, "points", _MOST_POINTS)
-    return Axes(tuple(fixed), jobs, numbers, tuple(order))
+    return Axes(tuple(fixed), jobs, numbers, tuple(order), decimals)
+
+
+def _drifts(sweep: Any, values: Any) -> bool:
+    """Whether this is a range whose values Hydra, which adds up binary steps, would get wrong."""
+    if not isinstance(sweep, RangeSweep) or values.dtype.kind != "f":
+        return False
+    return any(ours != theirs for ours, theirs in itertools.zip_longest(values, sweep.range()))
 
 
 def _values(override: Override) -> Any:
@@ -96,7 +113,7 @@ def _values(override: Override) -> Any:
         whole = all(isinstance(bound, int) for bound in bounds)
         values: Any = []
         if count > 0:
-            values = np.arange(*bounds) if whole else np.fromiter(sweep.range(), float)
+            values = np.arange(*bounds) if whole else decimal_range(*bounds)
     else:
         values = [v.text if isinstance(v, QuotedString) else v for v in override.sweep_iterator()]
     if not len(values):

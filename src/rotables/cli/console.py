@@ -1,6 +1,7 @@
 """What a verb shows on the terminal."""
 
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -8,7 +9,10 @@ import pyarrow as pa
 
 from rotables.batch.progress import listening
 from rotables.cli.request import Request
+from rotables.cli.schema import example_catalogue
+from rotables.errors import Notice
 from rotables.models.declaration import STOCK
+from rotables.tables.planning_columns import table_parameters
 from rotables.tables.write import STANDARD_STREAM
 
 _QUIET_SECONDS = 1
@@ -45,3 +49,22 @@ def terminal_columns(request: Request, table: pa.Table, shown: Sequence[str]) ->
         ["scenario", "part", "base", "mode", *sorted(stocks, reverse=True), *shown]
     )
     return [name for name in wanted if name in table.column_names]
+
+
+def tell_inherited(request: Request) -> None:
+    """Say what a run without an input takes from the example, if the user set other values."""
+    if not (request.values or request.scale):
+        return
+    if request["input"] is None and request.inherited:
+        listed = " ".join(
+            f"model.{k}={str(v).replace(' ', '')}" for k, v in request.inherited.items()
+        )
+        notice = f"with no input=, these come from the built-in example: {listed}"
+    elif request["input"] == str(example_catalogue()):
+        header = example_catalogue().read_text("utf-8").partition("\n")[0].split(",")
+        kept = [p.name for p in table_parameters(request.model) if p.name in header]
+        listed = ", ".join(name for name in kept if name not in request.values)
+        notice = f"with no input=, these come from the fleet of `rotables example`: {listed}"
+    else:
+        return
+    warnings.warn(notice, Notice, stacklevel=1)

@@ -4,7 +4,7 @@ import functools
 
 import pyarrow as pa
 
-from rotables.cli.console import progress_bar, say
+from rotables.cli.console import progress_bar, say, tell_inherited
 from rotables.cli.delivery import deliver
 from rotables.cli.overrides import CommandLine
 from rotables.cli.reporting import check_report, report_on_today
@@ -21,6 +21,7 @@ def run(request: Request, command: CommandLine) -> None:
     """Evaluate one catalogue, hand over the table, and sum it up."""
     catalogue, scenarios = request.checked_catalogue(), request.scenarios()
     check(request, catalogue, scenarios)
+    tell_inherited(request)
     if request["report"]:
         check_report(request, catalogue)
     with progress_bar(request.systems(catalogue)):

@@ -27,11 +27,15 @@ class Sweep(NamedTuple):
 
     axes: Axes
     batched: bool
-    local: bool
-    """Whether the jobs run in this process."""
+    launcher: str
     written: Mapping[str, str]
     """Each sweep as it was written."""
     compose: Callable[[Sequence[str]], DictConfig]
+
+    @property
+    def local(self) -> bool:
+        """Whether the jobs run in this process."""
+        return self.launcher.endswith(".BasicLauncher")
 
 
 def run_hydra(verb: Verb, command: CommandLine, task: Callable[[DictConfig], None]) -> None:
@@ -74,7 +78,7 @@ def read_sweep(verb: Verb, command: CommandLine) -> Iterator[Sweep]:
         yield Sweep(
             axes,
             sweeper.endswith(".RotablesSweeper"),
-            launcher.endswith(".BasicLauncher"),
+            launcher,
             {key: str(written.get(key)) for key in axes.order},
             compose,
         )

@@ -1,5 +1,6 @@
 """The entry point: pick the verb, and turn every refusal into a short message."""
 
+import errno
 import gc
 import os
 import signal
@@ -8,13 +9,13 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import NoReturn
 
 import rotables
 from rotables.cli.help import main_help, verb_help
+from rotables.cli.kernel_cache import disk_cache
 from rotables.cli.verbs import VERBS
-from rotables.errors import InputError, JobError, suggestion
+from rotables.errors import InputError, JobError, Notice, SelfCheckError, suggestion
 
 _HELP_FLAGS = {"-h", "--help"}
 
@@ -36,13 +37,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
             _dispatch(list(sys.argv[1:] if arguments is None else arguments))
     except InputError as error:
         return _fail(str(error), 2)
-    except JobError as error:
+    except (JobError, SelfCheckError) as error:
         return _fail(str(error), 1)
-    except BrokenPipeError:
-        # Whoever read our output has all they want. Keep the final flush from complaining.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except OSError as error:
+        # Windows reports a closed pipe as an invalid argument.
+        closed = (errno.EPIPE, errno.EINVAL if sys.platform == "win32" else errno.EPIPE)
+        if error.errno in closed and not error.filename:
+            # Whoever read our output has all they want. Keep the final flush from complaining.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
     except MemoryError:
         return _fail("there is not enough memory. Try fewer parts at a time", 1)
@@ -75,21 +78,8 @@ def _dispatch(arguments: list[str]) -> None:
     else:
         from rotables.cli.app import run_verb
 
-        _use_disk_cache()
-        run_verb(VERBS[name], rest)
-
-
-def _use_disk_cache() -> None:
-    """Keep compiled kernels between runs. Jobs in other processes inherit the environment."""
-    try:
-        if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rotables"
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-    except (OSError, RuntimeError):
-        return  # Without a home to write to, each run compiles afresh.
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+        with disk_cache():
+            run_verb(VERBS[name], rest)
 
 
 @contextmanager
@@ -100,7 +90,8 @@ def _plain_warnings() -> Iterator[None]:
     def show(message: Warning | str, *details: object, **more: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            print(f"rotables: warning: {message}", file=sys.stderr)
+            kind = "" if isinstance(message, Notice) else "warning: "
+            print(f"rotables: {kind}{message}", file=sys.stderr)
 
     with warnings.catch_warnings(action="always", category=UserWarning):
         warnings.showwarning = show

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pyarrow as pa
 
-from rotables.cli.console import progress_bar, say
+from rotables.cli.console import progress_bar, say, tell_inherited
 from rotables.cli.delivery import deliver
 from rotables.cli.overrides import CommandLine
 from rotables.cli.reporting import check_report, describe_bound, make_plan, report_on_plan
@@ -41,6 +41,7 @@ def run(request: Request, command: CommandLine) -> None:
     catalogue = applied(request.checked_catalogue(), request.scenarios())
     sheet = catalogue.sheet
     _check(request, catalogue)
+    tell_inherited(request)
     if not _has_goal(request):
         deliver(request, command, sheet, _cheapest_policies(request, catalogue), shown(request))
         return

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from hydra.core.override_parser.types import Quote, QuotedString
 
 from rotables.cli.verbs import Verb
+from rotables.errors import InputError
 
 MULTIRUN_FLAGS = {"-m", "--multirun"}
 _QUESTION_FLAGS = {"--cfg", "-c", "--info", "-i", "--hydra-help", "--version"}
@@ -34,6 +35,18 @@ class CommandLine(NamedTuple):
     def only_asks(self) -> bool:
         """Whether a flag makes Hydra print something instead of running."""
         return any(flag.partition("=")[0] in _QUESTION_FLAGS for flag in self.flags)
+
+    def check_flags(self) -> None:
+        """Refuse the flags that Hydra would answer with a traceback."""
+        given = {flag.partition("=")[0] for flag in self.flags}
+        if "--resolve" in given and not given & {"--cfg", "-c"}:
+            raise InputError("--resolve shows a config, so it needs --cfg job, hydra or all")
+        if unused := given & {"--experimental-rerun", "--shell-completion", "-sc"}:
+            raise InputError(f"{min(unused)} is a flag of Hydra that rotables does not support")
+        modes = [given & flags for flags in ({"--run", "-r"}, {"--cfg", "-c"}, {"--info", "-i"})]
+        modes.append(set() if self.only_asks else given & MULTIRUN_FLAGS)
+        if len(chosen := [min(flags) for flags in modes if flags]) > 1:
+            raise InputError(f"{' and '.join(chosen)} cannot go together; give one")
 
     def flag_value(self, *names: str) -> str | None:
         """The value of the flag that has these names."""

@@ -1,20 +1,36 @@
 """Find bad output paths before the work starts."""
 
-import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from rotables.cli.request import Request
 from rotables.errors import InputError
-from rotables.tables.atomic import check_writable
+from rotables.tables.atomic import check_writable, real_path
+from rotables.tables.ownership import owning
 from rotables.tables.write import STANDARD_STREAM, check_table_path
 
 _ENDINGS = {"plot": (".png", ".svg", ".pdf"), "report": (".html", ".htm")}
 
 
+@contextmanager
+def owning_outputs(request: Request) -> Iterator[None]:
+    """Keep other runs from the request's outputs, which must have been checked."""
+    with ExitStack() as stack:
+        for key, path in _written(request).items():
+            if path != STANDARD_STREAM:
+                stack.enter_context(owning(key, path))
+        yield
+
+
+def _written(request: Request) -> dict[str, str]:
+    written = {s.name: request[s.name] for s in request.verb.settings if s.role == "written"}
+    return {key: path for key, path in written.items() if path is not None}
+
+
 def check_outputs(request: Request) -> None:
     """Refuse any output that could not be written, or would destroy another file of the run."""
-    written = {s.name: request[s.name] for s in request.verb.settings if s.role == "written"}
-    written = {key: path for key, path in written.items() if path is not None}
+    written = _written(request)
     for key, path in written.items():
         if key in _ENDINGS:
             check_writable(key, path)
@@ -37,7 +53,7 @@ def check_outputs(request: Request) -> None:
 
 
 def _same(one: str, other: str) -> bool:
-    paths = [Path(os.path.realpath(Path(path).expanduser())) for path in (one, other)]
+    paths = [real_path(path) for path in (one, other)]
     try:
         return paths[0].samefile(paths[1])
     except OSError:

@@ -53,6 +53,13 @@ class Request:
         methods = self.settings.get("compare") or []
         return [methods] if isinstance(methods, str) else methods
 
+    @property
+    def inherited(self) -> dict[str, Any]:
+        """The example's values that stay in force beside the user's."""
+        replaced = {n for p in self.model.parameters if p.name in self.values for n in p.instead_of}
+        replaced |= {*self.values, *self.options}
+        return {name: value for name, value in self.example.items() if name not in replaced}
+
     def device_name(self) -> str:
         """What the model will run on. A device that is absent is refused."""
         if self.settings.get("backend") != "jax":
@@ -65,11 +72,8 @@ class Request:
     def sheet(self, already_read: dict[Any, Any] | None = None) -> Sheet:
         """The input, or the example if there is none."""
         if self["input"] is None:
-            replaced = {
-                n for p in self.model.parameters if p.name in self.values for n in p.instead_of
-            }
-            example = {name: value for name, value in self.example.items() if name not in replaced}
-            return with_units(example_sheet(self.model, example | dict(self.values)), self.reading)
+            values = self.inherited | dict(self.values)
+            return with_units(example_sheet(self.model, values), self.reading)
         if lists := self.values.keys() - self.scenarios().replace.keys():
             raise InputError(
                 f"model.{min(lists)} is {self.values[min(lists)]}; with input= it must be "

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from rotables.cli.console import progress_bar, say
+from rotables.cli.console import progress_bar, say, tell_inherited
 from rotables.cli.delivery import deliver
 from rotables.cli.overrides import CommandLine
 from rotables.cli.request import Request
@@ -17,6 +17,7 @@ def run(request: Request, command: CommandLine) -> None:
     """Simulate one catalogue, hand over the table, and sum it up."""
     catalogue, scenarios = request.checked_catalogue(), request.scenarios()
     check(request, catalogue, scenarios)
+    tell_inherited(request)
     with progress_bar(request.systems(catalogue)):
         table = rows(request, catalogue, scenarios)
     deliver(request, command, catalogue.sheet, table, shown(request))

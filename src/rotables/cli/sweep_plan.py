@@ -42,7 +42,6 @@ class SweepPlan:
     chunk_points: int
     sheets: Sequence[Sheet]
     """Each combination's input, read once, so that all jobs see the same."""
-    store: ChunkStore
 
     @property
     def grid(self) -> Grid:
@@ -70,21 +69,21 @@ class SweepPlan:
         combination, point = divmod(int(in_hydras_order.flat[job]), self.grid.size)
         return combination, [range(point, point + 1)]
 
-    def run_job(self, job: int, config: DictConfig) -> None:
+    def run_job(self, job: int, config: DictConfig, store: ChunkStore) -> None:
         """Compute and store those of the job's chunks that are not finished yet."""
         request = request_of(VERBS[self.verb], config)
         combination, chunks = self.share_of(job)
         catalogue = request.catalogue(self.sheets[combination])
         for points in chunks:
             first = combination * self.grid.size + points.start
-            if self.store.has(first):
+            if store.has(first):
                 advance(request.systems(catalogue) * len(points))
                 continue
             scenarios = self.grid.scenarios(request.scenarios(), points)
             with used_for(calls=math.ceil(self.grid.size / self.chunk_points)):
                 table = request.verb.module.rows(request, catalogue, scenarios)
             table = self._label(table, catalogue, combination, points)
-            self.store.put(first, table, request.device_name())
+            store.put(first, table, request.device_name())
 
     def _label(
         self, table: pa.Table, catalogue: Catalogue, combination: int, points: range
@@ -114,7 +113,6 @@ def plan_sweep(
     axes: Axes,
     batched: bool,
     compose: Callable[[Sequence[str]], DictConfig],
-    store: Callable[[Request], ChunkStore],
 ) -> tuple[SweepPlan, list[Request], list[Catalogue]]:
     """Check every value of every job. Returns the plan, and what each combination will use."""
     if swept := {*_PRESENTATION, "shards", "chunk_rows", "sweep"} & set(axes.order):
@@ -144,7 +142,7 @@ def plan_sweep(
             scenarios = grid.scenarios(request.scenarios(), points)
             verb.module.check(request, catalogue, scenarios)
     chunk_points = min(fitting, max(grid.size // shards, 1)) if batched and verb.batches else 1
-    plan = SweepPlan(verb.name, axes, batched, shards, chunk_points, sheets, store(first))
+    plan = SweepPlan(verb.name, axes, batched, shards, chunk_points, sheets)
     return plan, requests, catalogues
 
 

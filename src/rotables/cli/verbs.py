@@ -56,7 +56,7 @@ EVALUATE = Verb(
         "compare=metric",
         "input=parts.csv output=results.csv",
         "input=parts.csv model.method=vari_metric scale.demand_rate=1.2",
-        "-m model.depot_stock='range(0,30)' model.base_stock=0,1,2 output=sweep.parquet",
+        '-m model.depot_stock="range(0,30)" model.base_stock=0,1,2 output=sweep.parquet',
     ),
     batches=True,
 )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -51,3 +52,16 @@ def column_name(key: str) -> str:
     """The output column of a swept key."""
     group, _, name = key.rpartition(".")
     return f"scale_{name}" if group == "scale" else name
+
+
+def decimal_range(start: float, stop: float, step: float) -> np.ndarray:
+    """start, start + step, … before stop, each the float nearest to the decimal that it is."""
+    bounds = [Fraction(repr(bound)) for bound in (start, stop, step)]
+    count = max(math.ceil((bounds[1] - bounds[0]) / bounds[2]), 0)
+    unit = math.lcm(bounds[0].denominator, bounds[2].denominator)
+    first, stride = int(bounds[0] * unit), int(bounds[2] * unit)
+    # A quotient of whole numbers is rounded only once. Past 2⁵³ that takes Python's integers.
+    exact = max(unit, abs(first) + count * abs(stride)) < 2**53
+    return ((first + stride * np.arange(count, dtype=int if exact else object)) / unit).astype(
+        float
+    )

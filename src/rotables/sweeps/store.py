@@ -1,8 +1,12 @@
 """The folder in which a sweep's finished chunks wait until all are there."""
 
+import dataclasses
 import json
+import secrets
 import shutil
+import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,40 +14,64 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import ipc
 
-from rotables.errors import InputError
+from rotables.errors import InputError, InputWarning, JobError
 from rotables.tables.atomic import replacing
 
 _MANIFEST = "manifest.json"
+JOB_FILES = "hydra"
+"""The subfolder for a launcher's own files."""
+# A manifest without a run is from a release whose results for these columns could be wrong.
+_CORRECTED_SINCE = {"order_size", "variance_to_mean", "repair_servers", "converged"}
 
 
 @dataclass(frozen=True)
 class ChunkStore:
-    """Each chunk is one file, named by its first point, so no job can overwrite another's."""
+    """Each chunk is one file, named by its first point and by the run that it belongs to.
+
+    Jobs can outlive their run, but what they write then has a name that no later run reads.
+    """
 
     folder: Path
+    run: str = ""
 
-    def open(self, identity: Mapping[str, Any], restart: bool) -> None:
-        """Make the folder, or take over that of an unfinished run with the same identity."""
-        manifest, identity = self.folder / _MANIFEST, json.loads(json.dumps(identity))
-        if self.folder.exists() and not manifest.is_file():
-            if self.folder.is_file() or any(p.suffix != ".tmp" for p in self.folder.iterdir()):
-                raise InputError(
-                    f"{self.folder} is in the way of this sweep's unfinished chunks. "
-                    "Move it, or choose another output"
-                )
-        elif self.chunks() and not restart:
-            earlier = json.loads(manifest.read_bytes())
-            changed = [name for name in identity if earlier.get(name) != identity[name]]
-            if not changed:
-                return
+    def open(self, identity: Mapping[str, Any], restart: bool, regridded: bool) -> "ChunkStore":
+        """Start a run, or take over an unfinished one with the same identity.
+
+        ``regridded`` says that a release without runs would have given this sweep other values.
+        """
+        identity, earlier = json.loads(json.dumps(identity)), self._manifest()
+        if earlier is None and self.folder.exists() and not self._holds_only_leftovers():
             raise InputError(
-                f"cannot resume the sweep in {self.folder}: the {' and '.join(changed)} changed "
-                "since it started. Undo the change, or add restart=true to begin again"
+                f"{self.folder} is in the way of this sweep's unfinished chunks. "
+                "Move it, or choose another output"
             )
-        self.remove()
+        kept = [] if restart or earlier is None else self._of(earlier).chunks()
+        if earlier and kept:
+            changed = [k for k in identity if _set_keys(earlier.get(k)) != _set_keys(identity[k])]
+            if "run" not in earlier and (regridded or (not changed and _corrected(kept))):
+                kept = []
+                warnings.warn(
+                    f"the chunks in {self.folder} are computed again, as the release that made "
+                    "them could get this sweep's values wrong",
+                    InputWarning,
+                    stacklevel=1,
+                )
+            elif changed:
+                raise InputError(
+                    f"cannot resume the sweep in {self.folder}: the {' and '.join(changed)} "
+                    "changed since it started. Undo the change, or add restart=true to begin again"
+                )
+            elif "run" in earlier:
+                return self._of(earlier)
+        if not kept:
+            self.remove()
+        store = self._of({"run": secrets.token_hex(6)})
         self.folder.mkdir(exist_ok=True)
-        with replacing(manifest) as file:
-            file.write(json.dumps(identity).encode())
+        with replacing(self.folder / _MANIFEST) as file:
+            file.write(json.dumps({**identity, "run": store.run}).encode())
+        for path in kept:
+            path.rename(store._path(int(path.stem.removeprefix("chunk-"))))
+        return store
 
     def has(self, point: int) -> bool:
         """Whether the chunk that starts at this point is finished."""
@@ -51,6 +79,8 @@ class ChunkStore:
 
     def put(self, point: int, table: pa.Table, device: str) -> None:
         """Keep a finished chunk, and the name of the device that computed it."""
+        if (self._manifest() or {}).get("run") != self.run:
+            raise JobError(f"its run has ended, or this machine cannot see {self.folder}")
         table = table.replace_schema_metadata({"device": device})
         options = ipc.IpcWriteOptions(compression="lz4")
         with (
@@ -60,15 +90,15 @@ class ChunkStore:
             writer.write_table(table)
 
     def chunks(self) -> list[Path]:
-        """The finished chunks, in order."""
-        return sorted(self.folder.glob("chunk-*.arrow"))
+        """The run's finished chunks, in order."""
+        return sorted(self.folder.glob(f"chunk-{'[0-9]' * 13}{self._ending}"))
 
     def survey(self) -> tuple[pa.Schema, list[str]]:
         """The columns of all chunks together, and the devices that were used."""
         types: dict[str, pa.DataType] = {}
         devices = set()
         for path in self.chunks():
-            with self._reader(path) as reader:
+            with _reader(path) as reader:
                 schema = reader.schema
             devices.add(schema.metadata[b"device"].decode())
             for field in schema:
@@ -78,7 +108,7 @@ class ChunkStore:
     def tables(self, schema: pa.Schema) -> Iterator[pa.Table]:
         """The chunks in order, one at a time, each with every column of the schema."""
         for path in self.chunks():
-            with self._reader(path) as reader:
+            with _reader(path) as reader:
                 table = reader.read_all()
             columns = [
                 table[field.name].cast(field.type)
@@ -89,20 +119,55 @@ class ChunkStore:
             yield pa.table(columns, schema=schema)
 
     def remove(self) -> None:
-        """Delete the folder. The manifest goes last, as it marks the folder as ours."""
-        for path in self.chunks():
-            path.unlink()
+        """Delete the folder. The manifest goes after the chunks, as it marks them as ours."""
+        for path in self.folder.glob("chunk-*.arrow"):
+            path.unlink(missing_ok=True)
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def _path(self, point: int) -> Path:
-        return self.folder / f"chunk-{point:013d}.arrow"
-
-    @staticmethod
-    def _reader(path: Path) -> ipc.RecordBatchFileReader:
+    def _manifest(self) -> dict[str, Any] | None:
         try:
-            return ipc.open_file(pa.OSFile(str(path)))
+            return dict(json.loads((self.folder / _MANIFEST).read_bytes()))
+        except (OSError, TypeError, ValueError):
+            return None
+
+    def _of(self, manifest: Mapping[str, Any]) -> "ChunkStore":
+        return dataclasses.replace(self, run=manifest.get("run", ""))
+
+    def _holds_only_leftovers(self) -> bool:
+        """Whether all in the folder could be from jobs that outlived their run."""
+        ours = (".rotables-*.tmp", "chunk-*.arrow", JOB_FILES)
+        return self.folder.is_dir() and all(any(map(p.match, ours)) for p in self.folder.iterdir())
+
+    @property
+    def _ending(self) -> str:
+        return f"-{self.run}.arrow" if self.run else ".arrow"
+
+    def _path(self, point: int) -> Path:
+        return self.folder / f"chunk-{point:013d}{self._ending}"
+
+
+@contextmanager
+def _reader(path: Path) -> Iterator[ipc.RecordBatchFileReader]:
+    with pa.OSFile(str(path)) as file:
+        try:
+            yield ipc.open_file(file)
         except pa.ArrowInvalid:
             raise InputError(f"{path} is damaged. Delete it, and run the sweep again") from None
+
+
+def _corrected(chunks: list[Path]) -> bool:
+    def columns(path: Path) -> list[str]:
+        with _reader(path) as reader:
+            return list(reader.schema.names)
+
+    return any(_CORRECTED_SINCE.intersection(columns(path)) for path in chunks)
+
+
+def _set_keys(config: Any) -> Any:
+    """A config without the keys that are off, so that one which a release adds changes nothing."""
+    if isinstance(config, dict):
+        return {k: _set_keys(v) for k, v in config.items() if v is not None and v is not False}
+    return [_set_keys(entry) for entry in config] if isinstance(config, list) else config
 
 
 def _common_type(one: pa.DataType, other: pa.DataType) -> pa.DataType:

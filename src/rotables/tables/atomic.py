@@ -3,17 +3,20 @@
 import os
 import secrets
 import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from rotables.errors import InputError
+from rotables.errors import InputError, InputWarning
+
+_IN_USE = "it is open in another program, such as Excel. Close it there, or choose another file"
 
 
 def check_writable(key: str, path: str) -> None:
     """Refuse, before any work, a path that could not be written afterwards."""
-    target = _target(path)
+    target = real_path(path)
     try:
         if target.is_dir():
             raise InputError(f"{key}={path} is a folder; it must name a file")
@@ -24,14 +27,32 @@ def check_writable(key: str, path: str) -> None:
         probe = _beside(target)
         probe.touch(exist_ok=False)
         probe.unlink()
+        if target.exists():
+            _check_not_open(key, path, target)
     except OSError as error:
         raise InputError(f"{key}={path} cannot be written: {error.strerror}") from None
+
+
+def _check_not_open(key: str, path: str, target: Path) -> None:
+    """Windows shows Excel's lock only to one who opens the file. Elsewhere there is a marker."""
+    try:
+        target.open("r+b").close()
+    except PermissionError:
+        raise InputError(f"{key}={path} cannot be written: {_IN_USE}") from None
+    markers = (f"~${target.name}", f".~lock.{target.name}#")
+    if any(os.path.lexists(target.with_name(marker)) for marker in markers):
+        warnings.warn(
+            f"{key}={path} seems to be open in Excel or LibreOffice. Close it there without "
+            "saving, or the results will be overwritten",
+            InputWarning,
+            stacklevel=1,
+        )
 
 
 @contextmanager
 def replacing(path: str | Path) -> Iterator[BinaryIO]:
     """A file that takes the place of ``path`` only if the block ends without an error."""
-    target = _target(path)
+    target = real_path(path)
     temporary = _beside(target)
     try:
         with temporary.open("xb") as file:
@@ -40,14 +61,17 @@ def replacing(path: str | Path) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, temporary)
-        temporary.replace(target)
+        try:
+            temporary.replace(target)
+        except PermissionError as error:
+            raise OSError(error.errno, _IN_USE if target.exists() else error.strerror) from None
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
     finally:
         temporary.unlink(missing_ok=True)
 
 
-def _target(path: str | Path) -> Path:
+def real_path(path: str | Path) -> Path:
     """Follow links, so that it is the linked file that gets replaced."""
     return Path(os.path.realpath(Path(path).expanduser()))
 

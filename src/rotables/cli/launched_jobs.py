@@ -1,0 +1,40 @@
+"""Cancel the jobs that a launcher submitted, if their sweep ends before they do.
+
+Hydra's submitit launcher neither cancels its jobs nor hands them out, so they are noted as
+submitit makes them. joblib ends its own workers.
+"""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+
+@contextmanager
+def cancelling_jobs(launcher: str) -> Iterator[None]:
+    """On an error or an interrupt within the block, cancel what this launcher has submitted."""
+    if "submitit" not in launcher:
+        yield
+        return
+    from submitit import Job
+
+    jobs: dict[str, Any] = {}
+    make = Job.__init__
+
+    def noted(job: Any, *arguments: Any, **keywords: Any) -> None:
+        make(job, *arguments, **keywords)
+        jobs[job.job_id] = job
+
+    Job.__init__ = noted  # type: ignore[assignment, method-assign]
+    try:
+        yield
+    except BaseException:
+        running = [job for job in jobs.values() if not job.paths.result_pickle.exists()]
+        for job in running:
+            with suppress(OSError):
+                job.cancel(check=False)
+        if running:
+            print(f"rotables: cancelled {len(running):,} of the jobs", file=sys.stderr)
+        raise
+    finally:
+        Job.__init__ = make  # type: ignore[method-assign]
