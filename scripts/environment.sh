@@ -25,7 +25,7 @@ prepare() {
         "$python" -m venv "$venv" >&2
     fi
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
-        -e "$root[$1]" >&2 </dev/null
+        -e "$root[$1]" ${ROTABLES_PINS:-} >&2 </dev/null
     # pip would compile on one core, and the packages' own tests too.
     "$venv/bin/python" -m compileall -qq -j0 -x 'site-packages/.*/tests/' "$venv/lib" "$root/src" ||
         true
