@@ -5,7 +5,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from rotables.models.results import present_fields
+import rotables
+from rotables.declaring.results import present_fields
 
 ROOT = Path(__file__).parents[1]
 METHODS = ("exact", "metric", "vari_metric")
@@ -18,6 +19,42 @@ SHANKER = {
     "depot_stock": 11,
     "base_stock": [1, 2, 1, 1, 1],
 }
+LUMPY = {
+    "demand_rate": [0.08, 0.05, 0.03],
+    "order_size": [[0.5, 0.3, 0.2], [1, 0, 0], [0.1, 0.1, 0.8]],
+    "base_repair_fraction": [0.2, 0.5, 0.1],
+    "base_repair_time": 3,
+    "ship_time": 5,
+    "depot_repair_time": 15,
+    "depot_stock": 6,
+    "order_quantity": 4,
+    "condemnation_fraction": 0.3,
+    "procurement_lead_time": 60,
+    "base_stock": [2, 1, 3],
+}
+SHARED = {
+    "demand_rate": 0.2,
+    "order_size": [0.5, 0.3, 0.2],
+    "condemnation_fraction": 0.4,
+    "repair_time": 10,
+    "procurement_lead_time": 30,
+    "stock": 9,
+    "order_quantity": 4,
+}
+SCRAPPING = {"condemnation_fraction": 0.4, "procurement_lead_time": 80}
+EDGES = [
+    {"demand_rate": [0] * 5},
+    {"demand_rate": [0] * 5, "depot_stock": 0, "order_quantity": 4, **SCRAPPING},
+    {"demand_rate": [0, 0, 0.3, 0, 0]},
+    {"base_repair_time": 0, "ship_time": 0, "depot_repair_time": 0},
+    {"depot_stock": 0, "base_stock": 0},
+    {"base_repair_fraction": 0},
+    {"base_repair_fraction": 1},
+    {"depot_stock": 0, "order_quantity": 3, **SCRAPPING},
+    {"depot_stock": 2, "order_quantity": 30, **SCRAPPING},
+    {"depot_stock": 10**9},
+]
+QUICK = {"relative_half_width": 1}
 
 
 def published_cases():
@@ -52,6 +89,15 @@ def assert_same_results(actual, expected, rtol=1e-9, atol=1e-14):
         assert values.dtype == np.float64
         assert values.shape == expected[name].shape, name
         np.testing.assert_allclose(values, expected[name], rtol, atol, False, err_msg=name)
+
+
+def assert_within_error(model, system, **extra):
+    """No result is further out than 2.3 half-widths, which is 4.7 standard errors."""
+    exact = present_fields(getattr(rotables, model)(**system, backend="numpy"))
+    simulated = present_fields(rotables.simulate(model, **system, **extra, **QUICK))
+    for name, values in exact.items():
+        allowed = 2.3 * simulated[f"{name}_half_width"] + 1e-9
+        assert (np.abs(simulated[name] - values) <= allowed).all(), name
 
 
 def read_table(path):

@@ -7,7 +7,7 @@ import numpy as np
 import baselines
 import rotables
 from benchmarks.measuring import at_least, at_most, note, warm_seconds
-from rotables.kernels.windows import highest_count
+from rotables.kernels.laws.size_bounds import highest_count
 
 SYSTEMS = 200_000
 # scipy_direct needs about 40 kB for each system, so it gets fewer.

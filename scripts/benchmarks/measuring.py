@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rotables.models.results import present_fields
+from rotables.declaring.results import present_fields
 
 
 class Usage(NamedTuple):

@@ -11,7 +11,7 @@ from stockpyl.rq import r_q_poisson_exact
 import rotables
 from benchmarks.catalogue import catalogue_path
 from benchmarks.measuring import at_least, at_most, note, warm_command, warm_seconds
-from rotables.planning.totals import row_investment
+from rotables.tables.totals import row_investment
 
 
 def run(options: Namespace) -> None:

@@ -9,8 +9,9 @@ from benchmarks.catalogue import made_up_catalogue
 from benchmarks.measuring import at_most, note, python_process, warm_seconds
 from rotables.models.registry import MODELS
 from rotables.tables.catalogue import Catalogue, catalogue_of
-from rotables.tables.read import load, read_sheet
-from rotables.tables.reading import Reading
+from rotables.tables.files.read import load
+from rotables.tables.read import read_sheet
+from rotables.tables.reading_options import Reading
 
 
 def read(path: str) -> Catalogue:

@@ -6,6 +6,8 @@ The names in ``__all__`` and those of ``rotables.kernels`` are public. All else 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from rotables.declaring.order_sizes import order_size_law
+from rotables.derived.stock_table import stock_table
 from rotables.errors import (
     BoundWarning,
     InputError,
@@ -13,71 +15,56 @@ from rotables.errors import (
     SelfCheckError,
     SimulationWarning,
 )
-from rotables.models.assembly import AssemblyResult, assembly
-from rotables.models.availability import AvailabilityResult, common_cause, standby
-from rotables.models.batch_repair import BatchRepairResult, batch_repair
-from rotables.models.confidence_limits import (
-    LimitsResult,
-    common_cause_limits,
-    hot_standby_limits,
-    warm_standby_limits,
-)
-from rotables.models.order_sizes import order_size_law
-from rotables.models.perishable import PerishableResult, perishable
-from rotables.models.sensitivities import sensitivities
-from rotables.models.simulate import simulate
-from rotables.models.single_location import SingleLocationResult, failure_modes, single_location
-from rotables.models.site_dependent import SiteDependentResult, site_dependent
-from rotables.models.stock_table import stock_table
-from rotables.models.two_echelon import TwoEchelonResult, two_echelon
-from rotables.planning.optimize import optimize
-from rotables.planning.policy import Policy, cheapest_policy
+from rotables.models import registry
+from rotables.models.registry import *  # noqa: F403
+from rotables.planning.policies.cheapest import Policy, cheapest_policy
 
 if TYPE_CHECKING:
-    from rotables.planning.plan import Plan
+    from rotables.planning.budget.plan import Plan
+    from rotables.tables.totals import Evaluation
+    from rotables.verbs.evaluate import evaluate, sensitivities
+    from rotables.verbs.optimize import optimize
+    from rotables.verbs.simulate import simulate
+    from rotables.verbs.sweep import Sweep, sweep
 
 __version__ = "0.1.0"
 __all__ = [
-    "AssemblyResult",
-    "AvailabilityResult",
-    "BatchRepairResult",
     "BoundWarning",
+    "Evaluation",
     "InputError",
     "InputWarning",
-    "LimitsResult",
-    "PerishableResult",
     "Plan",
     "Policy",
     "SelfCheckError",
     "SimulationWarning",
-    "SingleLocationResult",
-    "SiteDependentResult",
-    "TwoEchelonResult",
-    "assembly",
-    "batch_repair",
+    "Sweep",
     "cheapest_policy",
-    "common_cause",
-    "common_cause_limits",
-    "failure_modes",
-    "hot_standby_limits",
+    "evaluate",
     "optimize",
     "order_size_law",
-    "perishable",
     "sensitivities",
     "simulate",
-    "single_location",
-    "site_dependent",
-    "standby",
     "stock_table",
-    "two_echelon",
-    "warm_standby_limits",
+    "sweep",
 ]
+__all__ += registry.__all__
+# These import Arrow, which is slow, so they load on first use.
+_LAZY = {
+    "Evaluation": "tables.totals",
+    "Plan": "planning.budget.plan",
+    **dict.fromkeys(("Sweep", "sweep"), "verbs.sweep"),
+    **dict.fromkeys(("evaluate", "sensitivities"), "verbs.evaluate"),
+    **{verb: f"verbs.{verb}" for verb in ("optimize", "simulate")},
+}
 
 
 def __getattr__(name: str) -> Any:
-    # These import JAX or Arrow, which is slow, so they load on first use.
     if name == "kernels":
         return importlib.import_module("rotables.kernels")
-    if name == "Plan":
-        return importlib.import_module("rotables.planning.plan").Plan
+    if name in _LAZY:
+        return getattr(importlib.import_module(f"rotables.{_LAZY[name]}"), name)
     raise AttributeError(f"module 'rotables' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "kernels"]

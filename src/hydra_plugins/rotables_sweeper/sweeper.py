@@ -26,7 +26,7 @@ class RotablesSweeper(Sweeper):
 
     def sweep(self, arguments: list[str]) -> Any:
         """Run all jobs, then raise the error of the first that failed."""
-        from rotables.cli.axes import parse_axes
+        from rotables.cli.hydra.axes import parse_axes
 
         assert self.config is not None and self.hydra_context and self.launcher
         axes = parse_axes(self.config, arguments, self.hydra_context.config_loader)

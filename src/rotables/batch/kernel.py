@@ -9,6 +9,12 @@ from rotables.batch.systems import Arrays
 from rotables.errors import SelfCheckError
 
 LARGEST_DEFECT = 1e-7
+# Costs count passes over an array, at about a nanosecond for each number. They only decide which
+# systems share a compilation and how long a call is, so a factor of two does no harm.
+EXPONENTIAL = 20
+"""The cost of an exponential or a logarithm."""
+LOOP_STEP = 2_000
+"""That of one step of a compiled loop, apart from its arithmetic."""
 
 
 class BatchKernel(Protocol):

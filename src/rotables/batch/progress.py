@@ -1,10 +1,24 @@
 """Let whoever started a long computation watch it advance."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
-_LISTENER: ContextVar[Callable[[int], object] | None] = ContextVar("listener", default=None)
+_Listener = Callable[[int], object]
+Display = Callable[[int], AbstractContextManager[_Listener]]
+"""Takes the number of systems to come, and gives a listener for as long as they take."""
+_LISTENER: ContextVar[_Listener | None] = ContextVar("listener", default=None)
+DISPLAY: ContextVar[Display | None] = ContextVar("display", default=None)
+
+
+@contextmanager
+def expecting(systems: int) -> Iterator[None]:
+    """Show the block's progress, if anyone has set a ``DISPLAY``."""
+    if (display := DISPLAY.get()) is None:
+        yield
+        return
+    with display(systems) as listener, listening(listener):
+        yield
 
 
 @contextmanager

@@ -1,1 +1,1 @@
-"""The verbs of the ``rotables`` command, and their wiring to Hydra."""
+"""The ``rotables`` command: a config in, a call of a verb, and text out."""

@@ -1,70 +1,63 @@
-"""What a verb shows on the terminal."""
+"""What the command shows of a verb's work and of its result."""
 
 import sys
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
-import pyarrow as pa
-
-from rotables.batch.progress import listening
-from rotables.cli.request import Request
-from rotables.cli.schema import example_catalogue
-from rotables.errors import Notice
-from rotables.models.declaration import STOCK
-from rotables.tables.planning_columns import table_parameters
-from rotables.tables.write import STANDARD_STREAM
+from rotables.batch.progress import DISPLAY
+from rotables.declaring.parameters import STOCK
+from rotables.report.terminal import describe_plan, format_summary, format_table
+from rotables.verbs.request import Request
 
 _QUIET_SECONDS = 1
 
 
 @contextmanager
-def progress_bar(systems: int) -> Iterator[None]:
-    """Show a bar on a terminal, once the work has taken a second."""
-    if not sys.stderr.isatty():
+def progress_bars() -> Iterator[None]:
+    """On a terminal, show a bar for any work that has taken a second."""
+
+    @contextmanager
+    def bar(systems: int) -> Iterator[Callable[[int], object]]:
+        from tqdm import tqdm
+
+        style = {"unit": " systems", "unit_scale": True, "delay": _QUIET_SECONDS, "leave": False}
+        with tqdm(total=systems, **style) as shown:
+            yield shown.update
+
+    token = DISPLAY.set(bar if sys.stderr.isatty() else None)
+    try:
         yield
-        return
-    from tqdm import tqdm
-
-    bar = tqdm(total=systems, unit=" systems", unit_scale=True, delay=_QUIET_SECONDS, leave=False)
-    with bar, listening(bar.update):
-        yield
+    finally:
+        DISPLAY.reset(token)
 
 
-def say(request: Request, text: str) -> None:
-    """Print for the user, keeping clear of a table on standard output."""
-    stream = (
-        sys.stderr
-        if STANDARD_STREAM in (request["output"], request.settings.get("curve"))
-        else sys.stdout
-    )
-    encoding = stream.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding), file=stream)
-
-
-def terminal_columns(request: Request, table: pa.Table, shown: Sequence[str]) -> list[str]:
-    """The columns that say what a row is, then those in ``shown``."""
-    stocks = [p.name for p in request.model.parameters if p.domain is STOCK]
-    wanted = dict.fromkeys(
-        ["scenario", "part", "base", "mode", *sorted(stocks, reverse=True), *shown]
-    )
-    return [name for name in wanted if name in table.column_names]
-
-
-def tell_inherited(request: Request) -> None:
-    """Say what a run without an input takes from the example, if the user set other values."""
-    if not (request.values or request.scale):
-        return
-    if request["input"] is None and request.inherited:
-        listed = " ".join(
-            f"model.{k}={str(v).replace(' ', '')}" for k, v in request.inherited.items()
+def show(requests: Sequence[Request], result: Any, swept: Sequence[str] | None = None) -> None:
+    """Print the table's chief columns or where it went, the other files, and then the totals."""
+    request, table = requests[0], result.table
+    model, rows, lines = request.model, len(table) if swept is None else result.rows, []
+    if request["output"] is None:
+        stocks = sorted((p.name for p in model.parameters if p.domain is STOCK), reverse=True)
+        shown = [name for each in requests for name in each.verb.module.shown(each)]
+        wanted = dict.fromkeys(
+            ["scenario", "part", "base", "mode", *stocks, *(swept or ()), *shown]
         )
-        notice = f"with no input=, these come from the built-in example: {listed}"
-    elif request["input"] == str(example_catalogue()):
-        header = example_catalogue().read_text("utf-8").partition("\n")[0].split(",")
-        kept = [p.name for p in table_parameters(request.model) if p.name in header]
-        listed = ", ".join(name for name in kept if name not in request.values)
-        notice = f"with no input=, these come from the fleet of `rotables example`: {listed}"
-    else:
-        return
-    warnings.warn(notice, Notice, stacklevel=1)
+        lines.append(
+            format_table(table.select([n for n in wanted if n in table.column_names]), rows)
+        )
+    elif request["output"] != "-":
+        lines.append(f"Wrote {rows:,} rows to {request['output']}")
+    if curve := request.settings.get("curve"):
+        lines.append(f"Wrote the curve's {len(result.curve):,} points to {curve}")
+    for key, words in (("report", "Wrote the report to"), ("plot", "Drew")):
+        if request.settings.get(key):
+            lines.append(f"{words} {request[key]}")
+    if swept is None and model.has_bases and "scenario" not in table.column_names:
+        lines.append("\n" + format_summary(result, request.compared))
+    if hasattr(result, "spent"):
+        lines.append("\n" + describe_plan(request.settings, result))
+    # Keep clear of a table on standard output.
+    stream = sys.stderr if "-" in (request["output"], curve) else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    if lines:
+        print("\n".join(lines).encode(encoding, "replace").decode(encoding), file=stream)

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
-from rotables.cli.verbs import VERBS, Verb
-from rotables.models.declaration import Condition, Model, Parameter
+from rotables.declaring.model import Model
+from rotables.declaring.parameters import Condition, Parameter
 from rotables.models.registry import MODELS
 from rotables.tables.planning_columns import table_parameters
+from rotables.verbs.declared import VERBS, Verb
 
 
 def main_help() -> str:

@@ -14,8 +14,8 @@ from typing import NoReturn
 import rotables
 from rotables.cli.help import main_help, verb_help
 from rotables.cli.kernel_cache import disk_cache
-from rotables.cli.verbs import VERBS
 from rotables.errors import InputError, JobError, Notice, SelfCheckError, suggestion
+from rotables.verbs.declared import VERBS
 
 _HELP_FLAGS = {"-h", "--help"}
 
@@ -61,11 +61,11 @@ def _dispatch(arguments: list[str]) -> None:
     elif name == "--version":
         print(f"rotables {rotables.__version__}")
     elif name == "devices":
-        from rotables.cli.devices import describe_devices
+        from rotables.verbs.devices import describe_devices
 
         print(describe_devices())
     elif name == "example":
-        from rotables.cli.schema import example_catalogue
+        from rotables.verbs.example import example_catalogue
 
         print(example_catalogue().read_text("utf-8"), end="")
     elif name not in VERBS:
@@ -76,7 +76,7 @@ def _dispatch(arguments: list[str]) -> None:
         chosen = [model for model in models if f"model={model.name}" in rest]
         print(verb_help(VERBS[name], (chosen or models)[0]))
     else:
-        from rotables.cli.app import run_verb
+        from rotables.cli.hydra.app import run_verb
 
         with disk_cache():
             run_verb(VERBS[name], rest)

@@ -1,4 +1,4 @@
-"""One module per model: its parameters, checks, result type and public function.
+"""One file or folder per model: its parameters, checks, result type and public function.
 
 Nothing here imports JAX or SciPy until a model runs.
 """

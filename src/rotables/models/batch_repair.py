@@ -10,12 +10,14 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from rotables.batch.systems import Systems
+from rotables.batch.loop import each_system
+from rotables.batch.systems import Arrays, Systems
+from rotables.declaring.arguments import refuse_where
+from rotables.declaring.model import Model
+from rotables.declaring.parameters import POSITIVE, Domain, Option, Parameter
+from rotables.declaring.results import Floats, Result, measure
+from rotables.declaring.running import evaluate_arrays, run_kernel
 from rotables.errors import ParameterError
-from rotables.models.arguments import checked_systems, refuse_where
-from rotables.models.declaration import POSITIVE, Domain, Model, Option, Parameter
-from rotables.models.results import Floats, Result, measure
-from rotables.models.running import run_kernel
 
 _ANY_NUMBER = Domain(-1e100)
 _TOO_SMALL = (
@@ -69,17 +71,19 @@ def batch_repair(
     Give ``inductions``; or that and ``repair_batch``; or those and both reorder points, which
     prices that policy.
     """
-    arguments = dict(locals())
-    systems = checked_systems(BATCH_REPAIR, arguments)
-    if backend == "numpy":
+    return evaluate_arrays(BATCH_REPAIR, locals())
+
+
+def _solve(systems: Systems, options: Mapping[str, Any]) -> Arrays:
+    procedure = int(options["procedure"])
+    if options["backend"] == "numpy":
         from rotables.reference.batch_repair import evaluate_system
-        from rotables.reference.loop import each_system
 
         results = each_system(evaluate_system, systems, procedure=procedure)
     else:
-        from rotables.kernels.batch_repair import BatchRepairKernel
+        from rotables.kernels.batch_repair.batched import BatchRepairKernel
 
-        results = run_kernel(BatchRepairKernel(int(procedure)), systems, arguments)
+        results = run_kernel(BatchRepairKernel(procedure), systems, options)
     tails = {
         "tail": results.pop("largest_tail").reshape(systems.shape),
         "shortage_cost": systems["shortage_cost"],
@@ -87,7 +91,7 @@ def batch_repair(
     refuse_where(
         Systems(systems.shape, tails), lambda i: ~(i["tail"] < 1), "shortage_cost", _TOO_SMALL
     )
-    return BatchRepairResult._from_flat(systems.shape, results)
+    return results
 
 
 def _check(systems: Systems, options: Mapping[str, Any]) -> None:
@@ -135,6 +139,7 @@ BATCH_REPAIR = Model(
     options=(Option("procedure", "Freiheit's rule for the reorder points", (2, 1)),),
     result=BatchRepairResult,
     function=batch_repair,
+    solve=_solve,
     check=_check,
     headline=(
         *("total_cost", "inductions", "repair_batch", "procurement_quantity"),

@@ -12,16 +12,18 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rotables.batch.loop import each_system
 from rotables.batch.systems import Arrays, Systems
+from rotables.declaring import inventory
+from rotables.declaring.arguments import refuse_above
+from rotables.declaring.model import Inventory, Model
+from rotables.declaring.parameters import Domain, Option, Parameter, absent, first_index
+from rotables.declaring.results import Floats, measure
+from rotables.declaring.running import evaluate_arrays, run_kernel
+from rotables.declaring.time_laws import check_law, law_parameters, with_table_means
 from rotables.errors import ParameterError
-from rotables.models import inventory
-from rotables.models.arguments import checked_systems, refuse_above
-from rotables.models.declaration import Domain, Model, Option, Parameter, absent, first_index
-from rotables.models.distributions import lay_out
-from rotables.models.results import Floats, measure
-from rotables.models.running import run_kernel
-from rotables.models.time_laws import CV, check_law, law_parameters, with_table_means
-from rotables.models.two_echelon import PARAMETERS, TwoEchelonResult, network_amounts
+from rotables.models.two_echelon.assumptions import lumpy_systems
+from rotables.models.two_echelon.model import PARAMETERS, TwoEchelonResult, network_amounts
 
 _LAW = "depot_repair_{}"
 _LARGEST_PIPELINE = 1_000
@@ -30,7 +32,6 @@ _SHARED = (
     *("demand_rate", "base_stock", "base_repair_fraction", "base_repair_time", "ship_time"),
     "depot_stock",
 )
-SHIP_CV = Parameter("ship_cv", "Of gamma ship times, which do not overtake", CV, "base", 0)
 WAIT_QUESTIONS = (
     Parameter("wait_time", "Ask for P(wait at the depot <= this)", per="base", unit="time"),
     Parameter("wait_level", "Ask for this quantile of that wait", Domain(0, 0.999999), "base"),
@@ -86,23 +87,13 @@ def site_dependent(
     >>> print(result.backorders.round(5))
     [0.15864 0.03118]
     """
-    arguments = dict(locals())
-    systems = checked_systems(SITE_DEPENDENT, arguments)
-    results = solve(systems, arguments, distributions=bool(distributions))
-    inventory.add_cost(systems, results, network_amounts)
-    if distributions:
-        lay_out(systems, results, "depot_stock", prefix="depot_")
-    return SiteDependentResult._from_flat(systems.shape, results)
+    return evaluate_arrays(SITE_DEPENDENT, locals())
 
 
-def solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Arrays:
-    """Run a backend, and refuse a system whose quadrature did not settle.
-
-    The request is ``distributions=``, or the ``measure=`` and ``shape=`` of a stock table.
-    """
-    systems, method = with_turnarounds(inventory.without_costs(systems)), options["method"]
+def _solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Arrays:
+    """Run a backend, and refuse a system whose quadrature did not settle."""
+    method = options["method"]
     if options["backend"] == "numpy":
-        from rotables.reference.loop import each_system
         from rotables.reference.site_dependent import evaluate_system
         from rotables.reference.two_echelon import tabulate_system
 
@@ -130,7 +121,7 @@ def _in_jax(
     shape: tuple[int, int] | None = None,
     **request: Any,
 ) -> Arrays:
-    from rotables.kernels.batched_sites import SiteKernel
+    from rotables.kernels.site_dependent.batched import SiteKernel
 
     (bases,), method = systems.own_shape("demand_rate"), options["method"]
     if shape is None:
@@ -144,12 +135,12 @@ def _in_jax(
     }
 
 
-def with_turnarounds(systems: Systems) -> Systems:
+def _with_turnarounds(systems: Systems) -> Systems:
     """The systems, with a mean turnaround also where a table gives the law."""
     return with_table_means(systems, "depot_repair_time", _LAW)
 
 
-def check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
+def _check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
     """Refuse what not even a simulation could take."""
     check_law(systems, "depot_repair_time", _LAW)
 
@@ -161,12 +152,12 @@ def _check(systems: Systems, options: Mapping[str, Any]) -> None:
         local = repaired * inputs["base_repair_time"] + sent * inputs["ship_time"]
         return np.maximum(local.max(1), (sent * inputs["depot_repair_time"]).sum(1))
 
-    check_physical(systems, options)
+    _check_physical(systems, options)
     problem = (
         f"gives a pipeline with a mean of {{}} units; here the limit is {_LARGEST_PIPELINE:,}."
     )
     refuse_above(
-        with_turnarounds(systems),
+        _with_turnarounds(systems),
         _LARGEST_PIPELINE,
         largest_pipeline,
         "demand_rate",
@@ -179,7 +170,7 @@ SITE_DEPENDENT = Model(
     summary="A depot and its bases, with a turnaround that depends on the base",
     parameters=(
         *(parameter for parameter in PARAMETERS if parameter.name in _SHARED),
-        SHIP_CV,
+        inventory.SHIP_CV,
         Parameter(
             "depot_repair_time",
             "Mean time from a failure until the depot has the unit repaired",
@@ -201,7 +192,12 @@ SITE_DEPENDENT = Model(
     ),
     result=SiteDependentResult,
     function=site_dependent,
+    solve=_solve,
     check=_check,
+    complete=_with_turnarounds,
+    inventory=Inventory(
+        network_amounts, _check_physical, (inventory.BASE_REPAIR_CV,), lumpy_systems
+    ),
     headline=("backorders", "fill_rate", "depot_wait_mean"),
     decisions=("depot_stock", "base_stock"),
 )

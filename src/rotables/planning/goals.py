@@ -1,11 +1,13 @@
 """What a planner can ask of a plan."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from rotables.declaring.arguments import one_number
+from rotables.declaring.parameters import FRACTION, Domain, Parameter
 from rotables.errors import InputError
-from rotables.models.arguments import one_number
-from rotables.models.declaration import FRACTION, Domain, Parameter
+from rotables.models.registry import MODELS
 
 GOALS = (
     Parameter("budget", "Money to spend; the plan has the fewest backorders"),
@@ -35,3 +37,19 @@ def goal_of(keywords: Mapping[str, Any]) -> Goal:
         found = f", not {' and '.join(goal.name for goal in given)}" if given else ""
         raise InputError(f"a plan needs one of {', '.join(goal.name for goal in GOALS)}{found}")
     return Goal(given[0].name, one_number(given[0], keywords[given[0].name]))
+
+
+# The models as an optimiser takes them: the levels that it chooses need not be given.
+OPEN_MODELS = {
+    name: dataclasses.replace(
+        model,
+        parameters=tuple(
+            dataclasses.replace(parameter, required=False)
+            if parameter.name in model.decisions
+            else parameter
+            for parameter in model.parameters
+        ),
+    )
+    for name, model in MODELS.items()
+    if model.decisions
+}

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rotables.batch.loop import pad_stack
 from rotables.reference.laws import (
     SINGLE_UNIT,
     Law,
@@ -15,7 +16,6 @@ from rotables.reference.laws import (
     thinned,
     units_filled,
 )
-from rotables.reference.loop import stack
 
 
 def evaluate_system(
@@ -106,7 +106,7 @@ def as_windows(pipelines: list[Law], laws: dict[str, Law]) -> dict[str, Any]:
     windows: dict[str, Any] = {}
     if pipelines:
         windows["pipeline_first"] = np.array([pipeline.first for pipeline in pipelines])
-        windows["pipeline_pmf"] = stack([pipeline.pmf for pipeline in pipelines])
+        windows["pipeline_pmf"] = pad_stack([pipeline.pmf for pipeline in pipelines])
     for name, law in laws.items():
         windows |= {f"{name}_first": law.first, f"{name}_pmf": law.pmf}
     return windows

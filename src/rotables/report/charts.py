@@ -9,12 +9,28 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rotables.tables.atomic import replacing
+from rotables.sweeps.plot import Chart
+from rotables.tables.files.atomic import replacing
 
 Axis = tuple[str, np.ndarray]
 """A swept key's name and values."""
 
 _MARKERS = "os^Dv"
+
+
+def draw_sweep(chart: Chart, series: Mapping[str, np.ndarray], path: str) -> None:
+    """Draw lines for one swept number, a heat map for two, or distributions."""
+    title = chart.measure + (f" at base {chart.base}" if chart.base is not None else "")
+    axes = [(name, np.asarray(chart.axes[name], float)) for name in chart.numeric]
+    if chart.distribution:
+        figure = distributions(title, {label: pair.item() for label, pair in series.items()})
+    elif len(axes) == 2:
+        figure = heat_maps(title, axes[0], axes[1], series)
+    elif axes:
+        figure = lines(title, axes[0], series)
+    else:
+        figure = bars(title, {label: float(value) for label, value in series.items()})
+    save(figure, path)
 
 
 def lines(measure: str, axis: Axis, series: Mapping[str, np.ndarray]) -> Figure:

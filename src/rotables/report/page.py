@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from rotables.planning.totals import numbers, row_investment, totals_of, unit_demand
+from rotables.declaring.display import html_table
 from rotables.report.curve_chart import curve_svg
-from rotables.report.terminal import format_cell, format_totals
+from rotables.report.terminal import format_totals
 from rotables.tables.keys import first_rows, label_codes
+from rotables.tables.totals import evaluation_of, numbers, row_investment, unit_demand
 
 _TOP_ROWS = 15
 _MOST_LISTED = 10_000
@@ -86,9 +87,9 @@ def _metric_columns(study: Study) -> dict[str, pa.Table]:
 
 
 def _totals(tables: Mapping[str, pa.Table]) -> str:
-    figures = {label: format_totals(totals_of(table)) for label, table in tables.items()}
+    figures = {label: format_totals(evaluation_of(table)) for label, table in tables.items()}
     names = list(dict.fromkeys(name for lines in figures.values() for name in lines))
-    return _table(
+    return html_table(
         {"": names} | {label: [lines.get(n, "") for n in names] for label, lines in figures.items()}
     )
 
@@ -98,7 +99,8 @@ def _curves(study: Study) -> list[str]:
         return ["<p>Give every part a unit_cost to see what money could buy.</p>"]
     tables = {label: study.stocks[label] for label in ("Plan", "Today") if label in study.stocks}
     totals = {
-        label: totals_of(t) for label, t in (tables | {"METRIC's plan": study.delivered}).items()
+        label: evaluation_of(t)
+        for label, t in (tables | {"METRIC's plan": study.delivered}).items()
     }
     sections = [
         "<h2>What money buys</h2>",
@@ -149,14 +151,4 @@ def _breakdown(study: Study, key: str, most: int) -> str:
     columns["Share of backorders"] = [
         f"{share:.1%}" for share in backorders[order] / (backorders.sum() or 1)
     ]
-    return _table(columns)
-
-
-def _table(columns: Mapping[str, Sequence[Any]]) -> str:
-    head = "".join(f"<th>{escape(name).replace(': ', '<br>')}</th>" for name in columns)
-    rows = (
-        "".join(f"<td>{escape(format_cell(cell))}</td>" for cell in row)
-        for row in zip(*columns.values(), strict=True)
-    )
-    body = "".join(f"<tr>{row}</tr>\n" for row in rows)
-    return f"<div><table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div>"
+    return html_table(columns)

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from rotables.planning.totals import Totals, numbers, totals_of
+from rotables.declaring.display import format_cell
+from rotables.planning.budget.plan import Plan
+from rotables.planning.goals import Goal, goal_of
 from rotables.tables.keys import first_rows, label_codes
+from rotables.tables.totals import Evaluation, numbers
 
 MOST_ROWS = 60
 _WORST_PARTS = 5
@@ -35,20 +38,7 @@ def format_columns(columns: Mapping[str, Sequence[Any]]) -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*aligned, strict=True))
 
 
-def format_cell(value: Any) -> str:
-    """One value, with enough digits to compare and no control characters."""
-    if value is None:
-        return ""
-    if isinstance(value, list):
-        return " ".join(map(format_cell, value[:8])) + (" ..." if len(value) > 8 else "")
-    if isinstance(value, float):
-        if value and abs(value) < 1e-3:
-            return f"{value:.3e}"
-        return f"{value:.6f}" if abs(value) < 1000 else f"{value:,.2f}"
-    return "".join(letter if letter.isprintable() else " " for letter in str(value))
-
-
-def format_totals(totals: Totals) -> dict[str, str]:
+def format_totals(totals: Evaluation) -> dict[str, str]:
     """Each total that is known, by its label."""
     lines = {
         "Total backorders": format_cell(totals.backorders),
@@ -67,10 +57,10 @@ def format_labelled(lines: Mapping[str, str]) -> str:
     return "\n".join(f"{label.ljust(width)}  {value}" for label, value in lines.items())
 
 
-def format_summary(table: pa.Table, compared: Sequence[str] = ()) -> str:
+def format_summary(evaluation: Evaluation, compared: Sequence[str] = ()) -> str:
     """The totals of one evaluated catalogue, and the parts with the most backorders."""
-    part = label_codes(table["part"])
-    lines = {"Parts": f"{part.max() + 1:,}"} | format_totals(totals_of(table))
+    table, part = evaluation.table, label_codes(evaluation.table["part"])
+    lines = {"Parts": f"{part.max() + 1:,}"} | format_totals(evaluation)
     for method in compared:
         other = numbers(table, f"{method}_backorders").sum()
         lines["Total backorders"] += f" ({method}: {format_cell(float(other))})"
@@ -87,3 +77,26 @@ def format_summary(table: pa.Table, compared: Sequence[str] = ()) -> str:
         }
         text += "\n\nWorst parts\n" + format_columns(columns)
     return text
+
+
+def describe_plan(settings: Mapping[str, Any], plan: Plan) -> str:
+    """What a plan spends on the goal among the settings, and how good it is."""
+    goal = goal_of(settings)
+    budget = f" of the budget of {goal.value:,.2f}" if goal.name == "budget" else ""
+    return f"The plan spends {plan.spent:,.2f}{budget}. {describe_bound(goal, plan)}"
+
+
+def describe_bound(goal: Goal, plan: Plan) -> str:
+    """How far from the optimum the plan can be, in words."""
+    if plan.gap is None:
+        return (
+            "Availability is not a sum over parts, so for this catalogue there is no proven bound."
+        )
+    if plan.gap <= 1e-6:
+        return "It is proven optimal."
+    limit = (
+        f"has fewer backorders than {plan.bound:,.6g}"
+        if goal.name == "budget"
+        else f"spends less than {plan.bound:,.2f}"
+    )
+    return f"It is within {plan.gap:.4%} of the optimum: no plan {limit}."

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rotables.simulation.replication import Pace, pad_stack
+from rotables.batch.loop import pad_stack
+from rotables.simulation.replication import Pace
 from rotables.simulation.stock_point import (
     Period,
     Tally,

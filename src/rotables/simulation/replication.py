@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from rotables.batch.loop import pad_stack
 from rotables.errors import ParameterError
 from rotables.simulation.rare_events import UNSEEN_EVENTS, event_sizes
 from rotables.simulation.stock_point import Period, Tally
@@ -99,16 +100,6 @@ def half_width(values: np.ndarray, event: np.ndarray) -> np.ndarray:
     runs = len(values)
     student = special.stdtrit(runs - 1, 0.975) * values.std(0, ddof=1) / runs**0.5
     return np.hypot(student, UNSEEN_EVENTS * event / runs)
-
-
-def pad_stack(arrays: Sequence[Any]) -> np.ndarray:
-    """Stack along a new first axis, padding the last axis with zeros."""
-    if not np.ndim(arrays[0]):
-        return np.array(arrays, float)
-    stacked = np.zeros((len(arrays), *max(array.shape for array in arrays)))
-    for index, array in enumerate(arrays):
-        stacked[index, ..., : array.shape[-1]] = array
-    return stacked
 
 
 def _pooled(tallies: Sequence[Tally]) -> np.ndarray:

@@ -15,7 +15,7 @@ import pyarrow as pa
 from pyarrow import ipc
 
 from rotables.errors import InputError, InputWarning, JobError
-from rotables.tables.atomic import replacing
+from rotables.tables.files.atomic import replacing
 
 _MANIFEST = "manifest.json"
 JOB_FILES = "hydra"

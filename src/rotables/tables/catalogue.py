@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rotables.declaring.model import Model
+from rotables.declaring.parameters import Option, Parameter, show
 from rotables.errors import suggestion
-from rotables.models.declaration import Model, Option, Parameter, show
 from rotables.tables.identity import check_last_row, identify
 from rotables.tables.keys import first_rows, group_codes, member_rows
 from rotables.tables.numbers import NumberReader, is_empty, read_choices

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from rotables.models.declaration import Model, Parameter
-from rotables.models.registry import MODELS
-from rotables.models.results import (
+from rotables.declaring.model import Model
+from rotables.declaring.parameters import Parameter
+from rotables.declaring.results import (
     Field,
     Result,
     as_column,
@@ -17,6 +17,7 @@ from rotables.models.results import (
     present_fields,
     time_fields,
 )
+from rotables.models.registry import MODELS
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.planning_columns import table_parameters
 from rotables.tables.scenarios import Scenarios, block_arguments, column_values, naming_rows

@@ -6,11 +6,11 @@ import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
 
+from rotables.declaring.model import Model
+from rotables.declaring.results import field_axes
+from rotables.derived.simulated import SIMULATED
 from rotables.errors import InputError, InputWarning, suggestion
-from rotables.models.declaration import Model
 from rotables.models.registry import MODELS
-from rotables.models.results import field_axes
-from rotables.models.simulate import SIMULATED
 from rotables.tables.planning_columns import table_parameters
 
 HEADER_SEARCH_ROWS = 100

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rotables.declaring.model import Model
 from rotables.errors import InputWarning
-from rotables.models.declaration import Model
 from rotables.tables.keys import as_text, first_rows, group_codes
 from rotables.tables.sheet import Faults
 

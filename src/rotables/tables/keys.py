@@ -10,16 +10,17 @@ import pyarrow.compute as pc
 
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Any column as text without spaces around it. An empty cell is the empty string."""
-    try:
+    text = None
+    with contextlib.suppress(pa.ArrowException):
         if pa.types.is_floating(column.type) and pc.all(pc.equal(column, pc.floor(column))).as_py():
             # A workbook stores part 100000000000 as a float, which would print as 1e+11.
             with contextlib.suppress(pa.ArrowInvalid):
                 column = column.cast(pa.int64())
-        text = column.cast(pa.string())
-    except pa.ArrowException:
-        text = pa.chunked_array(
-            [[None if cell is None else str(cell) for cell in column.to_pylist()]], pa.string()
-        )
+        # Arrow would give a duration as a bare count of microseconds.
+        text = None if pa.types.is_duration(column.type) else column.cast(pa.string())
+    if text is None:
+        cells = [None if cell is None else str(cell) for cell in column.to_pylist()]
+        text = pa.chunked_array([cells], pa.string())
     return pc.utf8_trim_whitespace(text).fill_null("")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotables.models.declaration import Parameter
+from rotables.declaring.parameters import Parameter
 from rotables.tables.keys import as_text
 from rotables.tables.notation import decimal_marks, parse
 from rotables.tables.sheet import Faults

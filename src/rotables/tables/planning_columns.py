@@ -2,7 +2,8 @@
 
 from typing import Literal
 
-from rotables.models.declaration import STOCK, Domain, Model, Parameter
+from rotables.declaring.model import Model
+from rotables.declaring.parameters import STOCK, Domain, Parameter
 
 _SITES: tuple[tuple[str, Literal["system", "base"]], ...] = (("depot", "system"), ("base", "base"))
 UNIT_COST = Parameter("unit_cost", "Price of one unit")

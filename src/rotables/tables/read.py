@@ -1,57 +1,45 @@
 """The one way in for every table, whatever its format."""
 
 import dataclasses
+import functools
 import hashlib
-import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rotables.declaring.model import Model
 from rotables.errors import InputError
-from rotables.models.declaration import Model
-from rotables.tables.decoding import as_utf8
-from rotables.tables.delimited import read_delimited
+from rotables.tables.files.frames import cells_of_frame
+from rotables.tables.files.read import cells_of, load
 from rotables.tables.headers import Vocabulary
 from rotables.tables.keys import as_text
-from rotables.tables.reading import DAYS, Reading, unit_named
+from rotables.tables.reading_options import DAYS, Reading, unit_named
 from rotables.tables.sheet import Cells, Sheet
 
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
-
-def load(path: str) -> bytes:
-    """A file's bytes, or those of standard input."""
-    if path == "-":
-        if sys.stdin is None or sys.stdin.isatty():
-            raise InputError("input=- reads standard input, but nothing is piped to it")
-        return sys.stdin.buffer.read()
-    try:
-        return Path(path).expanduser().read_bytes()
-    except OSError as error:
-        raise InputError(f"input={path} cannot be read: {error.strerror}") from None
+def sheet_of(source: Any, model: Model, reading: Reading, loaded: dict[str, bytes]) -> Sheet:
+    """A path's table, or one in memory. Standard input gives its bytes once, so they are kept."""
+    if not isinstance(source, str):
+        vocabulary = Vocabulary(model, reading.columns)
+        return _sheet("The catalogue", cells_of_frame(source), vocabulary, reading)
+    if source not in loaded:
+        loaded[source] = load(source)
+    return read_sheet(source, loaded[source], model, reading)
 
 
 def read_sheet(path: str, data: bytes, model: Model, reading: Reading) -> Sheet:
-    """The table in a file's bytes. The format is told from the content, not from the name."""
+    """The table in a file's bytes."""
     source, vocabulary = (
         "standard input" if path == "-" else path,
         Vocabulary(model, reading.columns),
     )
     with ThreadPoolExecutor(1) as pool:
         digest = pool.submit(lambda: hashlib.sha256(data).hexdigest())
-        cells = _cells(source, data, vocabulary, reading)
-        return dataclasses.replace(
-            _sheet(source, cells, vocabulary, reading), digest=digest.result()
-        )
-
-
-def sheet_of_table(name: str, table: pa.Table, model: Model, reading: Reading) -> Sheet:
-    """The same for a table in memory, whose rows count from 0."""
-    cells = Cells(table.column_names, table.columns, np.arange(len(table)))
-    return _sheet(name, cells, Vocabulary(model, reading.columns), reading)
+        sheet = _sheet(source, cells_of(source, data, vocabulary, reading), vocabulary, reading)
+        return dataclasses.replace(sheet, digest=digest.result())
 
 
 def with_units(sheet: Sheet, reading: Reading) -> Sheet:
@@ -75,28 +63,6 @@ def with_units(sheet: Sheet, reading: Reading) -> Sheet:
     return dataclasses.replace(
         sheet, table=table, time_scale=DAYS[units[1]] / DAYS[units[0]] if units else 1.0
     )
-
-
-def _cells(source: str, data: bytes, vocabulary: Vocabulary, reading: Reading) -> Cells:
-    if data.startswith(b"PK\x03\x04"):
-        from rotables.tables.workbook import read_workbook
-
-        return read_workbook(source, data, reading.sheet, vocabulary)
-    if data.startswith(_OLD_OFFICE):
-        raise InputError(
-            f"{source} is an old xls file or has a password. Save it as plain xlsx or CSV"
-        )
-    if reading.sheet:
-        raise InputError(f"sheet is {reading.sheet!r}, but {source} is not a workbook")
-    if not data.startswith(b"PAR1"):
-        return read_delimited(source, as_utf8(source, data, reading.encoding), vocabulary)
-    from pyarrow import parquet
-
-    try:
-        table = parquet.ParquetFile(pa.BufferReader(data)).read()
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{source} is a damaged Parquet file: {error}") from None
-    return Cells(table.column_names, table.columns, 1 + np.arange(len(table)))
 
 
 def _sheet(source: str, cells: Cells, vocabulary: Vocabulary, reading: Reading) -> Sheet:
@@ -130,7 +96,25 @@ def _sheet(source: str, cells: Cells, vocabulary: Vocabulary, reading: Reading) 
         if h.strip() not in (name, "")
     }
     sheet = Sheet(source, table, numbers, None, written, cells.plain_points, reading.decimal)
-    return with_units(sheet, reading)
+    times = {p.name for p in vocabulary.model.parameters if p.unit == "time"}
+    spans = [name for name in columns if name in times and pa.types.is_duration(table[name].type)]
+    if spans and not reading.rate_unit and "rate_unit" not in columns:
+        reading = dataclasses.replace(reading, rate_unit=reading.time_unit)
+    return functools.reduce(_in_time_unit, spans, with_units(sheet, reading))
+
+
+def _in_time_unit(sheet: Sheet, name: str) -> Sheet:
+    """Turn a column of durations into numbers."""
+    table = sheet.table
+    if "time_unit" not in table.column_names or not len(table):
+        raise InputError(
+            f"{sheet.name}: column {name} holds durations. Set time_unit, such as day, and "
+            "rate_unit if rates are per another unit"
+        )
+    unit = unit_named("time_unit", max(as_text(table["time_unit"]).unique().to_pylist()))
+    spans = table[name].to_numpy() / np.timedelta64(1, "D") / DAYS[unit]
+    place, numbers = table.column_names.index(name), pa.array(spans, from_pandas=True)
+    return dataclasses.replace(sheet, table=table.set_column(place, name, numbers))
 
 
 def _blank(column: pa.ChunkedArray) -> np.ndarray:

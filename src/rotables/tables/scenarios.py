@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from rotables.declaring.arguments import checked_systems, checked_values
+from rotables.declaring.model import Model
+from rotables.declaring.parameters import Condition, Parameter, first_index
 from rotables.errors import InputError, ParameterError, SelfCheckError
-from rotables.models.arguments import checked_systems, checked_values
-from rotables.models.declaration import Condition, Model, Parameter, first_index
 from rotables.tables.catalogue import Block, Catalogue
 from rotables.tables.planning_columns import table_parameters
 

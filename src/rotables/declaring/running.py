@@ -1,0 +1,40 @@
+"""The steps from a model function's arguments to its result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rotables.batch.kernel import BatchKernel
+from rotables.batch.systems import Arrays, Systems
+from rotables.declaring.arguments import checked_systems
+from rotables.declaring.distributions import lay_out
+from rotables.declaring.inventory import add_cost, without_costs
+from rotables.declaring.model import Model
+from rotables.declaring.results import result_of
+
+
+def evaluate_arrays(model: Model, arguments: Mapping[str, Any]) -> Any:
+    """Check and solve. This is the whole body of each model's public function."""
+    given = checked_systems(model, arguments)
+    systems, options = model.complete(given), model.choices(arguments)
+    if model.inventory is None:
+        return result_of(model, given, model.solve(systems, options))
+    distributions = bool(options["distributions"])
+    results = model.solve(without_costs(systems), options, distributions=distributions)
+    add_cost(systems, results, model.inventory.amounts)
+    if distributions:
+        lay_out(systems, results, model.has_bases)
+    return result_of(model, given, results)
+
+
+def run_kernel(
+    kernel: BatchKernel, systems: Systems, options: Mapping[str, Any], *, forward: bool = False
+) -> Arrays:
+    """The kernel's results or, if the options name parameters to ``differentiate`` by, the
+    derivatives of its backorders."""
+    from rotables.batch.execute import execute
+
+    if names := options.get("differentiate"):
+        from rotables.kernels.derivatives import Derivatives
+
+        kernel = Derivatives(kernel, names, forward)
+    return execute(kernel, systems, options["device"])

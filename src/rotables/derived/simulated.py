@@ -1,0 +1,150 @@
+"""Simulation of the inventory models, with the same inputs and result columns."""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rotables.batch import progress
+from rotables.batch.loop import pad_stack
+from rotables.batch.systems import Arrays, Systems
+from rotables.declaring.arguments import checked_systems, one_number, refuse_unknown
+from rotables.declaring.distributions import lay_out
+from rotables.declaring.inventory import add_cost
+from rotables.declaring.model import Model
+from rotables.declaring.order_sizes import mean_size
+from rotables.declaring.parameters import Domain, Parameter
+from rotables.declaring.results import Floats, Result, field_axes, measure, result_of, time_fields
+from rotables.errors import InputError, SimulationWarning
+from rotables.models.registry import INVENTORIES
+
+CONTROLS = (
+    Parameter("seed", "Of the random numbers", Domain(0, 2**53, whole=True), default=0),
+    Parameter("relative_half_width", "Stop once backorders are known to this share", default=0.02),
+    Parameter("absolute_half_width", "Or to this many units", default=0.001),
+    Parameter(
+        "max_requisitions", "Or after this many for one system", Domain(1e3, 1e12), default=5e7
+    ),
+)
+_SHARES = ("fill_rate", "_probability", "_pmf")
+
+
+def _simulate(name: str, /, **keywords: Any) -> Result:
+    model = SIMULATED[name]
+    known = [*model.keywords, *(control.name for control in CONTROLS)]
+    refuse_unknown(keywords, known, f"simulate with model={name}")
+    controls = {c.name: one_number(c, keywords.get(c.name, c.default)) for c in CONTROLS}
+    options, given = model.choices(keywords), checked_systems(model, keywords)
+    systems = model.complete(given)
+    if not len(systems):
+        raise InputError("there is no system to simulate")
+    outcomes = []
+    for number in range(len(systems)):
+        one = systems.subset(np.array([number]))
+        outcomes.append(_simulate_system(model, one, options, controls, number))
+        progress.advance(1)
+    results = {name: pad_stack([outcome[name] for outcome in outcomes]) for name in outcomes[0]}
+    for name in results:
+        if name.endswith("_levels"):
+            results[name] = results[name][:, :1] - np.arange(results[name].shape[1])
+    if missed := int((results["converged"] == 0).sum()):
+        warnings.warn(
+            f"{missed:,} of {len(systems):,} systems reached max_requisitions before the "
+            "half-width asked for; see the result converged",
+            SimulationWarning,
+            stacklevel=3,
+        )
+    return result_of(model, given, results)
+
+
+def _simulate_system(
+    model: Model,
+    one: Systems,
+    options: Mapping[str, Any],
+    controls: Mapping[str, float],
+    number: int,
+) -> Arrays:
+    from rotables.simulation import location, network
+    from rotables.simulation.replication import half_width, replicate
+
+    system = {name: values[0] for name, values in one.arrays.items()} | dict(options)
+    process, prefix = (network, "depot_") if model.has_bases else (location, "")
+    pace = process.pace(system, system["demand_rate"] * mean_size(system))
+    rng = np.random.default_rng([int(controls["seed"]), number])
+    values, events, requisitions, converged = replicate(rng, process.run, system, pace, controls)
+
+    # From here on, the runs stand in for a batch of identical systems.
+    runs = Systems((len(values["backorders"]),), one.arrays)
+    counts, repairs = (np.arange(values[f"{n}_pmf"].shape[-1]) for n in ("pipeline", "in_repair"))
+    values["pipeline_mean"] = values["pipeline_pmf"] @ counts
+    deviations = counts - values["pipeline_mean"].mean(0)[..., None]
+    values["pipeline_variance"] = (values["pipeline_pmf"] * deviations**2).sum(-1)
+    values[f"{prefix}in_repair"] = values["in_repair_pmf"] @ repairs
+    assert model.inventory
+    worse = {
+        name: sample + events[name] * (-1 if name == "fill_rate" else 1)
+        for name, sample in values.items()
+    }
+    for results in (values, worse):
+        add_cost(runs, results, model.inventory.amounts)
+    if "cost" in values:
+        events["cost"] = (worse["cost"] - values["cost"]).mean()
+    laws = [name for name in values if name.endswith("_pmf")]
+    if options["distributions"]:
+        values |= {
+            name.replace("_pmf", "_first"): np.zeros(values[name].shape[:-1]) for name in laws
+        }
+        lay_out(runs, values, model.has_bases)
+        events |= dict.fromkeys(values.keys() - events.keys(), events["shortfall_pmf"])
+    else:
+        values = {name: sample for name, sample in values.items() if name not in laws}
+
+    outcome = {"requisitions": np.array(requisitions), "converged": np.array(converged)}
+    for name, sample in values.items():
+        outcome[name] = sample.mean(0)
+        if not name.endswith("_levels"):
+            width, is_share = half_width(sample, events[name]), name.endswith(_SHARES)
+            outcome[f"{name}_half_width"] = np.minimum(width, 1) if is_share else width
+    return outcome
+
+
+def _simulated(model: Model) -> Model:
+    """The model as the simulator takes it: more parameters, fewer assumptions, wider results."""
+    assert model.inventory
+    widths = [
+        (
+            f"{name}_half_width",
+            Floats | None,
+            measure(**axes._asdict(), optional=True, time=name in time_fields(model.result)),
+        )
+        for name, axes in field_axes(model.result).items()
+        if not name.endswith("_levels")
+    ]
+    effort = [(name, Floats, measure()) for name in ("requisitions", "converged")]
+    result = dataclasses.make_dataclass(
+        f"Simulated_{model.name}",
+        [*widths, *effort],
+        bases=(model.result,),
+        namespace={"__module__": __name__},
+        frozen=True,
+        kw_only=True,
+        eq=False,
+        repr=False,
+    )
+    # Pickle looks for a class under its name in its module.
+    result.__module__ = __name__
+    globals()[result.__name__] = result
+    return dataclasses.replace(
+        model,
+        parameters=(*model.parameters, *model.inventory.random_times),
+        options=tuple(option for option in model.options if option.name != "method"),
+        result=result,
+        function=functools.partial(_simulate, model.name),
+        check=model.inventory.check_physical,
+    )
+
+
+SIMULATED = {name: _simulated(model) for name, model in INVENTORIES.items()}

@@ -1,0 +1,58 @@
+"""A per-base measure at every combination of depot stock and base stock."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rotables.batch.systems import Systems
+from rotables.declaring.arguments import checked_systems, one_number, refuse_unknown
+from rotables.declaring.inventory import without_costs
+from rotables.declaring.model import Model, model_among
+from rotables.declaring.parameters import STOCK, Option, Parameter
+from rotables.declaring.results import Floats, field_axes
+from rotables.errors import InputError
+from rotables.models.registry import NETWORKS
+from rotables.models.two_echelon.model import TwoEchelonResult
+
+_LARGEST_TABLE = 1_000_000_000
+_MEASURES = tuple(
+    name for name, axes in field_axes(TwoEchelonResult).items() if axes == (True, False)
+)
+_STOCKS = {"depot_stock": 0, "base_stock": 0}
+
+
+def stock_table(
+    *,
+    max_depot_stock: int,
+    max_base_stock: int,
+    measure: str = "backorders",
+    model: str = "two_echelon",
+    **parameters: Any,
+) -> Floats:
+    """A per-base result of ``two_echelon`` as an array ``[..., base, depot_stock, base_stock]``.
+
+    Both stocks run from 0 to their maxima. ``parameters`` are that function's keywords, without
+    the stocks; or those of ``site_dependent``, with ``model="site_dependent"``.
+    """
+    Option("measure", "", _MEASURES).check(measure)
+    network = model_among(NETWORKS, model)
+    known = {*network.keywords, "backend", "device"} - {*_STOCKS, "distributions"}
+    refuse_unknown(parameters, known, f"stock_table with model={network.name}")
+    maxima = {"max_depot_stock": max_depot_stock, "max_base_stock": max_base_stock}
+    depot, base = (int(one_number(Parameter(k, "", STOCK), v)) + 1 for k, v in maxima.items())
+    systems = checked_systems(network, parameters | _STOCKS)
+    return tabulate(network, systems, parameters, measure, (depot, base))
+
+
+def tabulate(
+    model: Model, systems: Systems, options: Mapping[str, Any], measure: str, shape: tuple[int, int]
+) -> Floats:
+    """The table of checked systems, for ``shape`` levels of each stock. Their own are ignored."""
+    (bases,) = systems.own_shape("demand_rate")
+    if (entries := len(systems) * bases * shape[0] * shape[1]) > _LARGEST_TABLE:
+        raise InputError(
+            f"max_depot_stock and max_base_stock give a table of {entries:,} entries; the limit is "
+            f"{_LARGEST_TABLE:,}. Lower them, or ask for fewer systems at a time"
+        )
+    choices, complete = model.choices(options), model.complete(without_costs(systems))
+    results = model.solve(complete, choices, measure=measure, shape=shape)
+    return results["table"].reshape(*systems.shape, bases, *shape)

@@ -1,0 +1,1 @@
+"""Two-unit systems that fail and are repaired."""

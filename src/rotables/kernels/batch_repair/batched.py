@@ -1,0 +1,31 @@
+"""The batch-repair kernel, in the form that the batch layer runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from jax import Array
+
+from rotables.kernels.batch_repair.measures import best_policy
+
+
+@dataclass(frozen=True)
+class BatchRepairKernel:
+    """No array length depends on the data."""
+
+    procedure: int
+
+    systems_last = False
+    common_sizes = (0,)
+
+    def needed_sizes(self, inputs: Any) -> Sequence[Any]:
+        return (0,)
+
+    def cost(self, sizes: Sequence[Any]) -> Any:
+        return 4000 + 0 * sizes[0]  # Some 40 iterations, each with a normal quantile of 100 ns.
+
+    def footprint(self, sizes: Sequence[int]) -> int:
+        return 64
+
+    def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
+        return best_policy(inputs, self.procedure)

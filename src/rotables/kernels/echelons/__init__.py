@@ -1,0 +1,1 @@
+"""A depot and its bases, with single-unit demand."""

@@ -1,0 +1,95 @@
+"""The single-unit two-echelon kernels, in the form that the batch layer runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rotables.kernels.echelons import one_for_one
+from rotables.kernels.echelons.measures import evaluate_network
+from rotables.kernels.echelons.network import network_of
+from rotables.kernels.echelons.stock_table import tabulate
+from rotables.kernels.echelons.windows import Windows, needed_windows
+
+
+@dataclass(frozen=True)
+class EchelonKernel:
+    """Every measure at given stocks."""
+
+    bases: int
+    method: str
+    distributions: bool
+
+    systems_last = True
+    common_sizes = Windows(depot=128, backorders=128, local=64, levels=16, large=0, lots=1)
+
+    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Windows:
+        highest = np.inf if self.distributions else inputs["base_stock"].max(0)
+        network = network_of(np, inputs)
+        needed = needed_windows(np, network, inputs["depot_stock"], highest, self.method)
+        return needed._replace(levels=np.maximum(needed.levels, 4))
+
+    def cost(self, sizes: Sequence[Any]) -> Any:
+        depot, backorders, local, levels, large, lots, on_order = sizes
+        per_base = local * (1.5 + 12 * large) + 4 * levels
+        if self.method == "exact":
+            steps = backorders * (0.25 + 0.5 * large) + 0.7 * (levels + depot * large)
+            per_base = per_base + steps * (levels + 2) + 15 * depot * large
+        return (
+            depot * (3 + 6 * lots + 12 * large + on_order) + 5 * backorders + self.bases * per_base
+        )
+
+    def footprint(self, sizes: Sequence[int]) -> int:
+        depot, _, local, levels, large, _, _ = sizes
+        if self.method == "exact" and one_for_one.applies(Windows(*sizes)):
+            return Windows(*sizes).backorders + 2 * self.bases * levels
+        return depot + self.bases * (local + 3 * levels + depot * large)
+
+    def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
+        return evaluate_network(
+            network_of(jnp, inputs),
+            inputs["depot_stock"],
+            inputs["base_stock"],
+            self.method,
+            Windows(*sizes),
+            distributions=self.distributions,
+        )
+
+
+@dataclass(frozen=True)
+class StockTableKernel:
+    """One measure at all stocks."""
+
+    bases: int
+    method: str
+    measure: str
+    shape: tuple[int, int]
+
+    systems_last = True
+    common_sizes = Windows(depot=128, backorders=0, local=64, levels=0, large=0, lots=1)
+
+    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Windows:
+        network = network_of(np, inputs)
+        needed = needed_windows(np, network, 0, 0, self.method, from_zero=True)
+        return needed._replace(backorders=0, levels=0)
+
+    def cost(self, sizes: Sequence[Any]) -> Any:
+        depot, _, local, _, large, lots, on_order = sizes
+        laws = depot * (4 + 6 * lots + 12 * large + on_order) + self.bases * local * (
+            3 + 12 * large
+        )
+        if self.method == "exact":
+            return laws + self.bases * self.shape[1] * (depot + 2 * self.shape[0])
+        return self.shape[0] * (laws + 2 * self.bases * self.shape[1])
+
+    def footprint(self, sizes: Sequence[int]) -> int:
+        windows = Windows(*sizes)
+        return windows.depot + self.bases * (windows.local + self.shape[0] * self.shape[1])
+
+    def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
+        network = network_of(jnp, inputs)
+        table, defect = tabulate(network, self.shape, self.measure, self.method, Windows(*sizes))
+        return {"table": table.swapaxes(0, 1), "defect": defect}

@@ -1,0 +1,1 @@
+"""Probability laws, and the array operations that several families of kernels share."""

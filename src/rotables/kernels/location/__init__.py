@@ -1,0 +1,1 @@
+"""One location, with any order sizes and arrivals."""

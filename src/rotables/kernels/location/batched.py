@@ -1,0 +1,135 @@
+"""The single-location kernels, in the form that the batch layer runs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rotables.batch.kernel import EXPONENTIAL
+from rotables.kernels.echelons.depot import (
+    depot_laws,
+    depot_measures,
+    shortfall_defect,
+    shortfall_law,
+)
+from rotables.kernels.echelons.network import Network, network_of
+from rotables.kernels.echelons.windows import Windows, needed_windows
+from rotables.kernels.laws.counts import as_outputs
+from rotables.kernels.laws.heads import at_most_one, per_demand
+from rotables.kernels.laws.size_bounds import growth, highest_count, length_for, longest_order
+from rotables.kernels.location.measures import LocationWindows, evaluate_location
+
+
+@dataclass(frozen=True)
+class LocationKernel:
+    """Any order sizes, arrivals and number of streams."""
+
+    modes: int
+    inspection: str
+    policy: str
+    distributions: bool
+
+    systems_last = False
+    common_sizes = LocationWindows(units=256, sizes=64, lot=128, arrivals=0, nodes=0)
+
+    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
+        rate, condemned, cv = (
+            inputs[k] for k in ("demand_rate", "condemnation_fraction", "arrival_cv")
+        )
+        repair = rate * np.where(condemned < 1, inputs["repair_time"], 0)
+        lead = rate * np.where(condemned > 0, inputs["procurement_lead_time"][:, None], 0)
+        far, shape = np.maximum(repair, lead), 1 / np.where(cv > 0, cv, 1e-6) ** 2
+        # A renewal count is at most 1 + Poisson(shape × time) / shape.
+        log_growth = np.log(growth(inputs))
+        per_stage = np.expm1(np.minimum(log_growth / shape[..., None], 400))
+        units = length_for((log_growth + (shape * far)[..., None] * per_stage).sum(1))
+        lot, sizes = np.where(condemned.any(1), inputs["order_quantity"], 1), longest_order(inputs)
+
+        random = (cv != 1) & (cv > 0)
+        arrivals = np.where(
+            random, highest_count(np, shape * far, shape * far) / shape + 3, cv == 0
+        )
+        shared = random & (condemned > 0) & (condemned < 1)
+        nodes = np.where(shared, 100 + 16 * np.sqrt(shape * np.minimum(repair, lead)), 0)
+        return units + lot + sizes, sizes, lot, arrivals.max(1), nodes.max(1)
+
+    def cost(self, sizes: Sequence[Any]) -> Any:
+        units, longest, lot, arrivals, nodes = sizes
+        # Each count of arrivals takes a complex power at every point, incomplete gamma functions
+        # at every node and, with nodes, a row of a matrix product.
+        powers, gammas = 10 * units, 100 * EXPONENTIAL * (nodes + 1)
+        renewal = arrivals * (powers + gammas + np.minimum(nodes, 1) * arrivals * units)
+        # Each point takes a few complex exponentials and transforms, and one pass per order size.
+        return self.modes * (units * (8 * EXPONENTIAL + longest) + renewal) + lot * longest
+
+    def footprint(self, sizes: Sequence[int]) -> int:
+        units, _, _, arrivals, nodes = sizes
+        return self.modes * (8 * units + arrivals * (2 * units + 4 * nodes))
+
+    def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
+        def evaluate(system: dict[str, Array]) -> dict[str, Array]:
+            choices = self.inspection, self.policy, LocationWindows(*sizes)
+            return evaluate_location(system, *choices, distributions=self.distributions)
+
+        return jax.vmap(evaluate)(inputs)
+
+
+@dataclass(frozen=True)
+class SingleUnitLocationKernel:
+    """One Poisson stream of single units. Such a location is a two-echelon system's depot."""
+
+    distributions: bool
+
+    systems_last = True
+    common_sizes = Windows(depot=256, backorders=0, local=0, levels=0, large=0, lots=1)
+
+    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Windows:
+        network = _as_depot(np, inputs)
+        return needed_windows(np, network, 0, 0, "exact")._replace(backorders=0, local=0, levels=0)
+
+    def cost(self, sizes: Sequence[Any]) -> Any:
+        depot, _, _, _, large, lots, on_order = sizes
+        # Six passes for the measures, six more to spread a lot, and twelve to work in logarithms.
+        return depot * (6 + 6 * lots + 12 * large + on_order)
+
+    def footprint(self, sizes: Sequence[int]) -> int:
+        return 3 * Windows(*sizes).depot
+
+    def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
+        values, windows = inputs, Windows(*sizes)
+        network, stock = _as_depot(jnp, values), values["stock"]
+        shortfall = shortfall_law(network, windows)
+        pipeline = shortfall_law(network, windows._replace(lots=0))
+        depot = depot_measures(network, shortfall, stock, windows)
+        excess = shortfall.counts - stock[None]
+        backorders = (jnp.maximum(excess, 0) * shortfall.pmf).sum(0)
+        mean, variance = pipeline.moments()
+        results = {
+            "backorders": backorders,
+            "fill_rate": depot["depot_fill_rate"],
+            "on_hand": depot["depot_on_hand"],
+            "waiting_time": per_demand(backorders, network.depot_rate),
+            "in_stock_probability": depot["depot_fill_rate"],
+            "no_backorder_probability": at_most_one(((excess <= 0) * shortfall.pmf).sum(0)),
+            "pipeline_mean": mean,
+            "pipeline_variance": variance,
+            "in_repair": depot["depot_in_repair"],
+            "order_rate": depot["order_rate"],
+            "defect": shortfall_defect(network, shortfall, windows),
+        }
+        if self.distributions:
+            results |= as_outputs({"pipeline": pipeline, **depot_laws(network, shortfall, windows)})
+        return results
+
+
+def _as_depot(xp: Any, values: dict[str, Any]) -> Network:
+    no_base = dict.fromkeys(("base_repair_fraction", "base_repair_time", "ship_time"), 0.0)
+    depot = {
+        "depot_repair_time": values["repair_time"][0],
+        "condemnation_fraction": values["condemnation_fraction"][0],
+    }
+    return network_of(xp, values | no_base | depot)

@@ -1,0 +1,1 @@
+"""A depot whose turnaround depends on the base."""

@@ -1,0 +1,1 @@
+"""Two stocks that are coupled by their demand."""

@@ -1,0 +1,1 @@
+"""Two-unit systems, and confidence limits for them."""

@@ -1,0 +1,1 @@
+"""One stock point, with one stream of requisitions or several."""

@@ -1,0 +1,146 @@
+"""Where the single-location model stops being exact, and the limits on its size."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rotables.batch.systems import Arrays, Systems
+from rotables.declaring import inventory
+from rotables.declaring.arguments import refuse_above, refuse_where
+from rotables.declaring.inventory import USE_SIMULATOR
+from rotables.declaring.order_sizes import check_order_sizes, common_factor, is_lumpy, mean_size
+
+_MOST_RENEWALS = 1_000
+_MOST_RENEWAL_UNITS = 20_000
+_MOST_STAGES = 1_000_000
+_PER_MODE = (
+    *("demand_rate", "repair_time", "condemnation_fraction", "order_size", "variance_to_mean"),
+    *("arrival_cv", "repair_cv"),
+)
+
+
+def with_modes(systems: Systems) -> Systems:
+    """Give systems with one shared stream an axis of failure modes, of length 1."""
+    if systems.own_shape("demand_rate"):
+        return systems
+    arrays = {
+        name: np.expand_dims(values, len(systems.shape)) if name in _PER_MODE else values
+        for name, values in systems.arrays.items()
+    }
+    return systems.with_arrays(arrays)
+
+
+def is_plain(inputs: Arrays) -> np.ndarray:
+    """Which systems have one Poisson stream of single units."""
+    simple = ~is_lumpy(inputs) & (inputs["arrival_cv"] == 1)
+    return np.asarray(simple.all(1) & (simple.shape[1] == 1))
+
+
+def check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
+    """Refuse what not even a simulation could take."""
+    check_order_sizes(systems)
+    if "repair_servers" in systems:
+        inventory.check_load(with_modes(systems), lambda inputs: _in_repair(inputs).sum(1))
+
+
+def check_location(systems: Systems, options: Mapping[str, Any]) -> None:
+    """Refuse what the exact model cannot compute."""
+    check_physical(systems, options)
+    systems, by_unit = with_modes(systems), options.get("inspection") == "unit"
+    inventory.check_pipeline(systems, _units)
+    if options.get("distributions"):
+        inventory.check_distributions(systems, 1, _units)
+    if "repair_servers" in systems:
+        refuse_where(
+            systems, lambda i: ~is_plain(i), "repair_servers", inventory.SERVERS_ASSUMPTION
+        )
+    if (systems["arrival_cv"] != 1).any():
+        _check_renewals(systems)
+
+    def uneven_position(inputs: Arrays) -> np.ndarray:
+        return ((_scraps(inputs) & is_lumpy(inputs)).any(1) & (inputs["order_quantity"] > 1))[
+            :, None
+        ]
+
+    def slow_repair(inputs: Arrays) -> np.ndarray:
+        shared = _scraps(inputs) & (inputs["condemnation_fraction"] < 1)
+        dependent = (by_unit & is_lumpy(inputs)) | (inputs["arrival_cv"] != 1)
+        slower = inputs["repair_time"] > inputs["procurement_lead_time"][:, None]
+        return uneven_position(inputs) & shared & dependent & slower
+
+    def mixed_scrap(inputs: Arrays) -> np.ndarray:
+        several = _scraps(inputs).sum(1, keepdims=True) > 1
+        return uneven_position(inputs) & several & _scraps(inputs) & (inputs["arrival_cv"] != 1)
+
+    if options.get("policy") == "snQ":
+        refuse_where(
+            systems,
+            lambda inputs: shares_factor(inputs, options),
+            "order_quantity",
+            inventory.FACTOR_ASSUMPTION,
+        )
+        return
+    assumes = "under the sS policy with several units per requisition, the model assumes that"
+    refuse_where(
+        systems,
+        slow_repair,
+        "repair_time",
+        f"is {{}}; {assumes} it is at most procurement_lead_time, unless arrivals are Poisson and "
+        f"inspection is by batch. {USE_SIMULATOR}",
+    )
+    problem = f"is {{}}; {assumes} several modes that scrap are all Poisson. {USE_SIMULATOR}"
+    refuse_where(systems, mixed_scrap, "arrival_cv", problem)
+
+
+def shares_factor(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
+    """Which systems have an order quantity that shares a factor with all scrapped sizes."""
+    split = (options.get("inspection") == "unit") & (inputs["condemnation_fraction"] < 1)
+    return common_factor(inputs, _scraps(inputs), split) > 1
+
+
+def _check_renewals(systems: Systems) -> None:
+    def renewals(inputs: Arrays) -> np.ndarray:
+        return _arrivals(inputs) * (inputs["arrival_cv"] != 1)
+
+    def units(inputs: Arrays) -> np.ndarray:
+        any_renewal = (inputs["arrival_cv"] != 1).any(1)
+        return any_renewal * _units(inputs)
+
+    def too_even(inputs: Arrays) -> np.ndarray:
+        cv = inputs["arrival_cv"]
+        return (cv > 0) & (renewals(inputs) + 3 > _MOST_STAGES * cv**2)
+
+    for limit, quantity, what in (
+        (_MOST_RENEWALS, renewals, "arrivals"),
+        (_MOST_RENEWAL_UNITS, units, "units"),
+    ):
+        problem = (
+            f"gives {{}} {what} in a lead time; unless they are Poisson the limit is {limit:,}."
+        )
+        refuse_above(systems, limit, quantity, "demand_rate", f"{problem} {USE_SIMULATOR}")
+    problem = "is {}, too close to 0 to compute; its square must be at least a millionth of the "
+    problem += "arrivals in a lead time, plus 3. Use 0 for evenly spaced arrivals. "
+    refuse_where(systems, too_even, "arrival_cv", problem + USE_SIMULATOR)
+
+
+def _scraps(inputs: Arrays) -> np.ndarray:
+    return inputs["demand_rate"] * inputs["condemnation_fraction"] > 0
+
+
+def _in_repair(inputs: Arrays) -> np.ndarray:
+    repaired = inputs["demand_rate"] * mean_size(inputs) * (1 - inputs["condemnation_fraction"])
+    return repaired * inputs["repair_time"]
+
+
+def _units(inputs: Arrays) -> np.ndarray:
+    return (_arrivals(inputs) * mean_size(inputs)).sum(1)
+
+
+def _arrivals(inputs: Arrays) -> np.ndarray:
+    """Each stream's mean arrivals within the longest time that one of its units is away."""
+    condemned = inputs["condemnation_fraction"]
+    lead_time = np.where(condemned > 0, inputs["procurement_lead_time"][:, None], 0)
+    return inputs["demand_rate"] * np.maximum(
+        np.where(condemned < 1, inputs["repair_time"], 0), lead_time
+    )

@@ -1,0 +1,1 @@
+"""Two products whose stocks are coupled."""

@@ -1,0 +1,1 @@
+"""Choose a whole catalogue's stock for a budget or a target."""

@@ -1,0 +1,130 @@
+"""An integer programme for fleet availability, with chords in place of each exponential."""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rotables.planning.budget.fleet import Fleet
+from rotables.planning.budget.frontier import allowed_levels
+from rotables.planning.budget.integer_programme import Programme
+from rotables.planning.budget.stock_limits import StockLimits
+from rotables.planning.budget.stock_tables import StockTables
+
+_MOST_VARIABLES = 6_000
+# The solver's tolerances are absolute, so small figures are scaled up.
+_SCALE = 1e3
+_GROUNDED = 16.0
+"""A base with this much downtime has an availability of 1e-7, which counts as none."""
+
+
+class _Options(NamedTuple):
+    """Ways to stock one row: a variable each. A part's rows must agree on the depot stock."""
+
+    row: np.ndarray
+    lead_row: np.ndarray
+    """The first row of the same part, which carries the cost of the depot's stock."""
+    depot_stock: np.ndarray
+    base_stock: np.ndarray
+    cost: np.ndarray
+    downtime: np.ndarray
+
+
+def search_by_chords(
+    tables: Sequence[StockTables],
+    fleet: Fleet,
+    limits: StockLimits,
+    target: float,
+    cost: float,
+    deadline: float,
+) -> tuple[tuple[np.ndarray, np.ndarray] | None, float, float | None]:
+    """The stocks of a plan cheaper than ``cost`` if one is found, the best cost, and a bound."""
+    lowest = 1 - (1 - target) / np.maximum(fleet.shares, 1e-300)
+    bearable = np.where(lowest > 0, -np.log(np.maximum(lowest, 1e-300)), np.inf)
+    options = _options(tables, fleet, limits, cost, bearable)
+    if options is None:
+        return None, cost, None
+    base, bound = fleet.base_of_row[options.row], 0.0
+    ends = np.minimum(bearable, _GROUNDED * np.bincount(fleet.base_of_row))
+    knots = [np.append(-np.log(np.linspace(1, np.exp(-end), 9)[:-1]), end) for end in ends]
+    while (seconds := deadline - time.monotonic()) > 0:
+        programme, picks = _programme(options, options.cost / cost, fleet, knots, target)
+        solution, proven = programme.solve(seconds, 1e-6)
+        bound = max(bound, proven * cost / _SCALE)
+        if solution is None:
+            break
+        chosen = np.flatnonzero(solution[picks] > 0.5)
+        if (found := float(options.cost[chosen].sum())) >= cost * (1 - 1e-9):
+            break
+        reached = np.bincount(base[chosen], options.downtime[chosen])
+        if fleet.shares @ np.exp(-reached) >= target:
+            chosen = chosen[np.argsort(options.row[chosen])]
+            return (options.depot_stock[chosen], options.base_stock[chosen]), found, bound
+        if all(new in old for old, new in zip(knots, reached, strict=True)):
+            break
+        # The chords flattered this plan. With knots at its own downtimes, they no longer can.
+        knots = [np.union1d(old, [new]) for old, new in zip(knots, reached, strict=True)]
+    return None, cost, bound or None
+
+
+def _options(
+    tables: Sequence[StockTables],
+    fleet: Fleet,
+    limits: StockLimits,
+    budget: float,
+    bearable: np.ndarray,
+) -> _Options | None:
+    """The options that a cheaper plan could use, or None if there are too many."""
+    pieces, count = [], 0
+    for levels in tables:
+        downtimes = fleet.loss(np.ones(len(fleet.shares)))(levels)
+        rows, depot_start, base_start, loss = allowed_levels(levels, downtimes, limits)
+        part, depot, base, stock = np.nonzero(np.isfinite(loss) & (rows >= 0)[:, None, :, None])
+        row, downtime = rows[part, base], loss[part, depot, base, stock]
+        needless = (stock > 0) & (loss[part, depot, base, stock - 1] < 1e-9)
+        affordable = (depot + stock) * limits.price[row] <= budget
+        kept = affordable & ~needless & (downtime <= bearable[fleet.base_of_row[row]])
+        if (count := count + kept.sum()) > _MOST_VARIABLES:
+            return None
+        columns = (
+            row,
+            rows[part, 0],
+            depot + depot_start[part],
+            stock + base_start[part, base],
+            (depot * (base == 0) + stock) * limits.price[row],
+            np.minimum(downtime, _GROUNDED),
+        )
+        pieces.append([column[kept] for column in columns])
+    return _Options(*map(np.concatenate, zip(*pieces, strict=True)))
+
+
+def _programme(
+    options: _Options, costs: np.ndarray, fleet: Fleet, knots: Sequence[np.ndarray], target: float
+) -> tuple[Programme, np.ndarray]:
+    programme = Programme()
+    picks = programme.variables(_SCALE * costs)
+    programme.rows(options.row, picks, 1, 1, 1)
+    for row in np.unique(options.row[options.row != options.lead_row]):
+        own = options.row == row
+        both = own | (options.row == options.lead_row[own][0])
+        _, depot = np.unique(options.depot_stock[both], return_inverse=True)
+        programme.rows(depot, picks[both], np.where(own[both], 1, -1), 0, 0)
+
+    # Each base's downtime fills its segments in order, and each costs availability at its chord.
+    fills, drops = [], []
+    for base, points in enumerate(knots):
+        fill = programme.variables(np.zeros(len(points) - 1), whole=False)
+        full = programme.variables(np.zeros(len(points) - 2))
+        pairs = np.tile(np.arange(len(full)), 2)
+        signs = np.repeat([1, -1], len(full))
+        programme.rows(pairs, np.append(fill[:-1], full), signs, 0, np.inf)
+        programme.rows(pairs, np.append(full, fill[1:]), signs, 0, np.inf)
+        here = fleet.base_of_row[options.row] == base
+        factors = _SCALE * np.append(options.downtime[here], -np.diff(points))
+        programme.rows(0 * factors, np.append(picks[here], fill), factors, -np.inf, 0)
+        fills.append(fill)
+        drops.append(-fleet.shares[base] * np.diff(np.exp(-points)))
+    drop = _SCALE * np.concatenate(drops)
+    programme.rows(0 * drop, np.concatenate(fills), drop, -np.inf, _SCALE * (1 - target))
+    return programme, picks

@@ -1,0 +1,91 @@
+"""The efficient curve as a table."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rotables.planning.budget.fleet import Fleet, fleet_of
+from rotables.planning.budget.frontier import Frontier
+from rotables.planning.budget.hull import Steps
+from rotables.planning.budget.stock_limits import StockLimits
+from rotables.tables.catalogue import Catalogue
+
+
+def curve_table(
+    catalogue: Catalogue,
+    limits: StockLimits,
+    frontier: Frontier,
+    steps: Steps,
+    total_units: float | None,
+) -> pa.Table:
+    """Row 0 is the least stock allowed. Each later row buys for one part, and shows the totals.
+
+    With ``total_units`` demanded, the steps' loss is the units not issued at once.
+    """
+    before, after = frontier.entries(steps.source), frontier.entries(steps.target)
+    step = np.repeat(np.arange(len(steps.target)), frontier.bases[steps.target])
+    rows, table = frontier.entry_row[after], catalogue.sheet.table
+    first_rows = rows[np.flatnonzero(np.diff(step, prepend=-1))]
+    depot_change = frontier.depot_stock[steps.target] - frontier.depot_stock[steps.source]
+    change = frontier.entry_stock[after] - frontier.entry_stock[before]
+
+    saved = frontier.entry_backorders[before] - frontier.entry_backorders[after]
+    last = frontier.entries(steps.points_after(frontier, len(steps.target)))
+    to_come = np.cumsum(np.bincount(step, saved, len(steps.target))[::-1])[::-1]
+    columns = {
+        "step": np.arange(len(steps.cost)),
+        "investment": limits.least_investment + steps.cost,
+        "backorders": frontier.entry_backorders[last].sum() + np.append(to_come, 0),
+    }
+    if total_units:
+        columns["fill_rate"] = np.clip(1 - steps.loss / total_units, 0, 1)
+    if fleet := fleet_of(catalogue):
+        columns["availability"] = _availability(fleet, frontier, step, before, after, last)
+    purchases = {
+        "part": table["part"].combine_chunks().take(first_rows),
+        "units": pa.array(depot_change + np.bincount(step, change, len(steps.target)).astype(int)),
+        "step_cost": pa.array(np.diff(steps.cost)),
+        "buys": _wording(table["base"].combine_chunks().take(rows), step, change, depot_change),
+    }
+    return pa.table(
+        columns
+        | {name: pa.concat_arrays([pa.nulls(1, v.type), v]) for name, v in purchases.items()}
+    )
+
+
+def _wording(bases: pa.Array, step: np.ndarray, change: np.ndarray, depot: np.ndarray) -> pa.Array:
+    """Such as "depot -1; North +1; South +1"."""
+    sites = pa.concat_arrays([pa.repeat("depot", len(depot)), bases.cast(pa.string())])
+    step, change = np.append(np.arange(len(depot)), step), np.append(depot, change)
+    shown = np.flatnonzero(change)
+    shown = shown[np.argsort(step[shown], kind="stable")]
+    signs = pa.array([" ", " +"]).take((change[shown] > 0).astype(int))
+    moves = pc.binary_join_element_wise(
+        sites.take(shown), signs, pa.array(change[shown]).cast(pa.string()), ""
+    )
+    offsets = np.searchsorted(step[shown], np.arange(len(depot) + 1))
+    return pc.binary_join(pa.LargeListArray.from_arrays(offsets, moves), "; ")
+
+
+def _availability(
+    fleet: Fleet,
+    frontier: Frontier,
+    step: np.ndarray,
+    before: np.ndarray,
+    after: np.ndarray,
+    last: np.ndarray,
+) -> np.ndarray:
+    """Work back from the curve's end, one base at a time."""
+
+    def downtime(entries: np.ndarray) -> np.ndarray:
+        return fleet.downtime(frontier.entry_row[entries], frontier.entry_backorders[entries])
+
+    final = np.bincount(fleet.base_of_row[frontier.entry_row[last]], downtime(last))
+    base, saved = fleet.base_of_row[frontier.entry_row[after]], downtime(before) - downtime(after)
+    order, gains = np.argsort(base, kind="stable"), np.zeros(step.max(initial=-1) + 1)
+    for number, own in enumerate(
+        np.split(order, np.cumsum(np.bincount(base, minlength=len(final)))[:-1])
+    ):
+        ready = np.exp(-final[number] - np.append(np.cumsum(saved[own][::-1])[::-1], 0))
+        gains[step[own]] += fleet.shares[number] * np.diff(ready)
+    return np.maximum(fleet.shares @ np.exp(-final) - np.append(np.cumsum(gains[::-1])[::-1], 0), 0)

@@ -1,0 +1,1 @@
+"""Choose each item's levels for the least cost."""

@@ -1,0 +1,92 @@
+"""``rotables.cheapest_policy``: the levels that minimise a model's cost, for many items at once."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rotables.declaring.arguments import checked_systems, one_number, refuse_unknown
+from rotables.declaring.display import Tabular
+from rotables.declaring.model import model_among
+from rotables.declaring.results import Floats
+from rotables.errors import BoundWarning, InputError
+from rotables.models.registry import MODELS
+from rotables.planning.goals import MIN_FILL_RATE, OPEN_MODELS
+from rotables.planning.policies.location import cheapest_location_policy
+from rotables.planning.policies.network import cheapest_network_policy
+from rotables.planning.policies.reorder_points import best_reorder_points
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass(frozen=True, eq=False)
+class Policy(Tabular):
+    """The cheapest levels of each item, and the model's result at them."""
+
+    levels: Mapping[str, Floats]
+    """By parameter name, such as ``stock`` and ``order_quantity``."""
+    result: Any
+    on_bound: np.ndarray
+    """Where an assumption of the model cut the search short, so a cheaper policy may exist."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "levels", MappingProxyType(dict(self.levels)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Policy, (dict(self.levels), self.result, self.on_bound)
+
+    def to_table(self) -> "pa.Table":
+        """The result's table, with the levels on every row."""
+        table = self.result.to_table()
+        for name, values in self.levels.items():
+            if name not in table.column_names:
+                table = table.append_column(name, [np.repeat(values, len(table) // values.size)])
+        return table
+
+
+def cheapest_policy(
+    model: str | Callable[..., Any], *, min_fill_rate: float | None = None, **keywords: Any
+) -> Policy:
+    """Minimise the cost of a model, given by name or as its function.
+
+    The keywords are that function's, without the levels to be chosen. ``min_fill_rate`` is a
+    floor on the fill rate of every location or base. The two-product models get the reorder
+    points with the highest profit.
+
+    >>> policy = cheapest_policy(
+    ...     "single_location", demand_rate=1.5, condemnation_fraction=1, procurement_lead_time=2,
+    ...     holding_cost=20, backorder_cost=150, order_cost=100,
+    ... )
+    >>> print(policy.levels["stock"], policy.levels["order_quantity"], policy.result.cost.round(2))
+    8.0 5.0 107.92
+    """
+    chosen = model_among({name: MODELS[name] for name in OPEN_MODELS}, model)
+    name = chosen.name
+    if given := keywords.keys() & set(chosen.decisions):
+        raise InputError(f"{min(given)} is what cheapest_policy chooses; leave it out")
+    refuse_unknown(keywords, [*chosen.keywords, "backend", "device"], f"cheapest_policy for {name}")
+    floor = 0.0 if min_fill_rate is None else one_number(MIN_FILL_RATE, min_fill_rate)
+    lowest = {p.name: p.domain.lowest for p in chosen.parameters if p.name in chosen.decisions}
+    systems = checked_systems(chosen, keywords | lowest)
+    if not len(systems):
+        raise InputError("there is no item to choose a policy for")
+    search = cheapest_network_policy if chosen.has_bases else cheapest_location_policy
+    search = search if chosen.inventory else best_reorder_points
+    found = search(chosen, systems, chosen.choices(keywords), floor)
+    levels = {
+        key: values.reshape((*systems.shape, *values.shape[1:])) for key, values in found.items()
+    }
+    on_bound = levels.pop("on_bound", np.zeros(systems.shape)) > 0
+    if on_bound.any():
+        warnings.warn(
+            f"for {on_bound.sum():,} of {len(systems):,} items the cheapest policy has a depot "
+            "stock of order_quantity - 1, the least that the model can evaluate with several units "
+            "per requisition. A lower one may be cheaper; see on_bound",
+            BoundWarning,
+            stacklevel=2,
+        )
+    return Policy(levels, chosen.function(**keywords, **levels), on_bound)

@@ -1,0 +1,110 @@
+"""Write tables as CSV, TSV, Parquet or xlsx, piece by piece."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import BinaryIO
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from rotables.errors import InputError
+from rotables.tables.files.atomic import check_writable, replacing
+from rotables.tables.files.formulas import guarded
+
+STANDARD_STREAM = "-"
+_SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
+_IDENTIFIERS = ("part", "base", "mode")
+SHEET_ROWS = 1_048_575
+"""Below a header."""
+
+
+def check_table_path(key: str, path: str) -> None:
+    """Refuse, before any work, a path that ``write_tables`` could not use."""
+    if path == STANDARD_STREAM:
+        return
+    check_writable(key, path)
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{key}={path} must end in one of {', '.join(_SUFFIXES)}, or be -")
+
+
+def check_length(path: str | None, rows: int) -> None:
+    """Refuse a result that the format cannot hold whole."""
+    if path and Path(path).suffix.lower() == ".xlsx" and rows > SHEET_ROWS:
+        raise InputError(
+            f"{path} would need {rows:,} rows; a sheet holds {SHEET_ROWS:,}. Write CSV or Parquet"
+        )
+
+
+def write_tables(path: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
+    """Write the tables one after another as one file, or as CSV on standard output."""
+    if path == STANDARD_STREAM:
+        _write_text(sys.stdout.buffer, tables, ",")
+        sys.stdout.buffer.flush()
+        return
+    suffix = Path(path).suffix.lower()
+    with replacing(path) as file:
+        if suffix == ".parquet":
+            _write_parquet(file, schema, tables)
+        elif suffix == ".xlsx":
+            _write_workbook(path, file, schema, tables)
+        else:
+            _write_text(file, tables, "\t" if suffix == ".tsv" else ",")
+
+
+def _write_parquet(file: BinaryIO, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
+    from pyarrow import parquet
+
+    # Results rarely repeat, so trying a dictionary on them only costs time.
+    repeating = [field.name for field in schema if not pa.types.is_floating(field.type)]
+    with parquet.ParquetWriter(file, schema, use_dictionary=repeating) as writer:
+        for table in tables:
+            writer.write_table(table)
+
+
+def _write_text(file: BinaryIO, tables: Iterable[pa.Table], delimiter: str) -> None:
+    for number, table in enumerate(tables):
+        columns = [
+            guarded(column, keep_numbers=name not in _IDENTIFIERS)
+            if column.type == pa.string()
+            else column
+            for name, column in zip(table.column_names, map(_plain, table.columns), strict=True)
+        ]
+        headers = guarded(pa.chunked_array([table.column_names]), keep_numbers=False).to_pylist()
+        csv.write_csv(
+            pa.table(columns, headers),
+            file,
+            csv.WriteOptions(include_header=number == 0, delimiter=delimiter),
+        )
+
+
+def _write_workbook(
+    path: str, file: BinaryIO, schema: pa.Schema, tables: Iterable[pa.Table]
+) -> None:
+    from rotables.tables.files.workbook_writer import sheet_writer
+
+    written = 0
+    with sheet_writer(path, file, schema.names) as write_row:
+        for table in tables:
+            check_length(path, written := written + len(table))
+            for batch in pa.table(list(map(_plain, table.columns)), schema.names).to_batches(
+                10_000
+            ):
+                for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
+                    write_row(row)
+
+
+def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Numbers and booleans as they are, and all else as text, with spaces within a list."""
+    kind = column.type
+    if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind):
+        return column
+    try:
+        if pa.types.is_nested(kind):
+            return pc.binary_join(column.cast(pa.large_list(pa.string())), " ")
+        return column.cast(pa.string())
+    except pa.ArrowException:
+        return pa.chunked_array(
+            [[None if cell is None else str(cell) for cell in column.to_pylist()]], pa.string()
+        )

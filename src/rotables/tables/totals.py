@@ -1,0 +1,94 @@
+"""Figures for a whole catalogue, from its evaluated rows."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from rotables.declaring.display import Tabular
+from rotables.tables.keys import first_rows, label_codes
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Evaluation(Tabular):
+    """A catalogue's results, and its totals. A total is None where the model has no such result,
+    or the table holds several scenarios."""
+
+    backorders: float | None
+    fill_rate: float | None
+    """The share of all units demanded that is issued at once."""
+    investment: float | None
+    """The price of all stock, if every part has a ``unit_cost``."""
+    availability: float | None
+    """The share of the fleet that lacks no part, over the bases that have a ``fleet_size``."""
+    table: pa.Table = field(repr=False)
+    """The catalogue's rows, with the values that were used and the results."""
+
+    def _headline(self) -> Mapping[str, Any]:
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
+
+
+def evaluation_of(table: pa.Table, member: str | None = "base") -> Evaluation:
+    """Total the evaluated rows of a model whose systems have a row for each such ``member``."""
+    totals: dict[str, Any] = dict.fromkeys(
+        ("backorders", "fill_rate", "investment", "availability")
+    )
+    if "pipeline_mean" not in table.column_names or holds_scenarios(table):
+        return Evaluation(**totals, table=table)
+    backorders, demand = numbers(table, "backorders"), unit_demand(table)
+    if member == "mode":
+        backorders = backorders[first_rows(label_codes(table["part"]))]
+    filled = numbers(table, "fill_rate") @ demand / demand.sum() if demand.any() else 1.0
+    totals |= {"backorders": float(backorders.sum()), "fill_rate": float(filled)}
+    if member == "base":
+        if not np.isnan(investment := float(row_investment(table).sum())):
+            totals["investment"] = investment
+        if (fleet := numbers(table, "fleet_size", 0)).any():
+            base, quantity = label_codes(table["base"]), numbers(table, "quantity_per_system", 1)
+            totals["availability"] = fleet_availability(backorders, base, fleet, quantity)
+    return Evaluation(**totals, table=table)
+
+
+def holds_scenarios(table: pa.Table) -> bool:
+    """Whether the table is a sweep's, with several copies of its catalogue."""
+    return "scenario" in table.column_names and len(table["scenario"].unique()) > 1
+
+
+def unit_demand(table: pa.Table) -> np.ndarray:
+    """The units that each row asks for per unit time."""
+    size = (numbers(table, "variance_to_mean", 1) + 1) / 2
+    if "order_size" in table.column_names:
+        lists = table["order_size"].combine_chunks()
+        rows = lists.value_parent_indices().to_numpy()
+        further = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        size = size + np.bincount(rows, further * lists.flatten().to_numpy(), len(table))
+    return numbers(table, "demand_rate", 1) * size
+
+
+def row_investment(table: pa.Table) -> np.ndarray:
+    """The price of each row's stock. A part's depot stock counts on its first row."""
+    units = numbers(table, "base_stock").copy()
+    first = first_rows(label_codes(table["part"]))
+    units[first] += numbers(table, "depot_stock")[first]
+    return units * numbers(table, "unit_cost")
+
+
+def fleet_availability(
+    backorders: np.ndarray, base: np.ndarray, fleet: np.ndarray, quantity: np.ndarray
+) -> float:
+    """The fleet-weighted mean over bases of Π (1 − backorders / (fleet × quantity))^quantity."""
+    factors = np.maximum(1 - backorders / np.where(fleet > 0, fleet * quantity, np.inf), 0)
+    by_base, sizes = np.ones(base.max() + 1), np.zeros(base.max() + 1)
+    np.multiply.at(by_base, base, factors**quantity)
+    sizes[base] = fleet
+    return float(by_base @ sizes / sizes.sum())
+
+
+def numbers(table: pa.Table, name: str, missing: float = np.nan) -> np.ndarray:
+    """A column as floats, with ``missing`` for an empty cell or an absent column."""
+    if name not in table.column_names:
+        return np.full(len(table), float(missing))
+    return table[name].cast(pa.float64()).fill_null(missing).to_numpy()

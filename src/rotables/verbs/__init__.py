@@ -1,0 +1,1 @@
+"""Tables in, typed results out. The command calls these functions and nothing else."""

@@ -1,0 +1,95 @@
+"""The list of verbs. Help needs no more than this, so it stays free of heavy imports."""
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import ModuleType
+
+from rotables.declaring.model import Model
+from rotables.derived.simulated import CONTROLS, SIMULATED
+from rotables.models.registry import MODELS
+from rotables.planning.goals import GOALS, MIN_FILL_RATE, OPEN_MODELS, TIME_LIMIT
+from rotables.verbs import settings
+from rotables.verbs.settings import Setting
+
+
+@dataclass(frozen=True)
+class Verb:
+    """The function ``rotables.<name>``, from ``verbs/<name>.py``, and its command."""
+
+    name: str
+    summary: str
+    models: Mapping[str, Model]
+    settings: tuple[Setting, ...]
+    examples: tuple[str, ...]
+    batches: bool = False
+    """Whether many points of a sweep are quicker together than one by one."""
+
+    @property
+    def module(self) -> ModuleType:
+        """The verb's code: its function, and the ``check``, ``rows`` and ``shown`` of a sweep."""
+        return importlib.import_module(f"rotables.verbs.{self.name}")
+
+
+_REPORT = settings.text("report", "HTML page to write", "written")
+
+EVALUATE = Verb(
+    "evaluate",
+    "Work out how often given stocks will be short",
+    MODELS,
+    (
+        *settings.FILES,
+        *settings.EXECUTION,
+        Setting(
+            "compare",
+            "A method such as metric, or a list of them, to show beside the first",
+            None,
+            "a method or a list of methods",
+            lambda value: isinstance(value, str | list),
+        ),
+        settings.flag("sensitivities", "Add how backorders move with each rate, fraction and time"),
+        _REPORT,
+        *settings.SWEEPING,
+    ),
+    (
+        "compare=metric",
+        "input=parts.csv output=results.csv",
+        "input=parts.csv model.method=vari_metric scale.demand_rate=1.2",
+        '-m model.depot_stock="range(0,30)" model.base_stock=0,1,2 output=sweep.parquet',
+    ),
+    batches=True,
+)
+
+OPTIMIZE = Verb(
+    "optimize",
+    "Choose stock for a budget or a target, or the cheapest policy given costs",
+    OPEN_MODELS,
+    (
+        *settings.FILES,
+        *map(settings.number_for, (*GOALS, MIN_FILL_RATE, TIME_LIMIT)),
+        settings.flag("keep_stock", "Keep the input's stock, and buy only on top of it"),
+        settings.text("curve", "Table of the whole efficient curve to write", "written"),
+        _REPORT,
+        *settings.EXECUTION,
+        *settings.SWEEPING,
+    ),
+    (
+        "report=report.html",
+        "input=parts.csv budget=250000 output=plan.csv curve=curve.csv",
+        "model=single_location min_fill_rate=0.95",
+    ),
+)
+
+SIMULATE = Verb(
+    "simulate",
+    "Simulate the physical system, with a 95% half-width for each result",
+    SIMULATED,
+    (
+        *settings.FILES,
+        *map(settings.number_for, CONTROLS),
+        *settings.SWEEPING,
+    ),
+    ("input=plan.csv seed=1 output=check.csv", "model.depot_repair_cv=0.5"),
+)
+
+VERBS = {verb.name: verb for verb in (EVALUATE, OPTIMIZE, SIMULATE)}

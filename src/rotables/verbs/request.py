@@ -1,0 +1,195 @@
+"""A verb's arguments, checked, and the catalogue that they describe."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rotables.declaring.arguments import checked_values, is_number, refuse_unknown
+from rotables.declaring.model import Model, model_among
+from rotables.declaring.parameters import NON_NEGATIVE, Parameter
+from rotables.errors import InputError, Notice, ParameterError, suggestion
+from rotables.models.registry import MODELS
+from rotables.tables.arrays import example_sheet, table_of_arrays
+from rotables.tables.catalogue import Catalogue, catalogue_of
+from rotables.tables.files.write import check_length
+from rotables.tables.planning_columns import table_parameters
+from rotables.tables.plausibility import warn_of_mixed_units
+from rotables.tables.read import sheet_of, with_units
+from rotables.tables.reading_options import Reading, reading_of
+from rotables.tables.scenarios import Scenarios, applied, scenario_of
+from rotables.verbs.declared import Verb
+from rotables.verbs.example import example_catalogue
+from rotables.verbs.settings import plain
+
+
+class Invocation(NamedTuple):
+    """What only the command knows of a run."""
+
+    command: str
+    config: Mapping[str, Any]
+    example: Mapping[str, Any]
+    """The values to use if there is no input."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. ``values``, ``options`` and ``scale`` hold only what was set."""
+
+    verb: Verb
+    model: Model
+    settings: Mapping[str, Any]
+    values: Mapping[str, Any]
+    options: Mapping[str, Any]
+    scale: Mapping[str, float]
+    reading: Reading
+    invocation: Invocation | None
+
+    def __getitem__(self, name: str) -> Any:
+        return self.settings[name]
+
+    @property
+    def execution(self) -> dict[str, str]:
+        """The keywords that say where a model runs."""
+        return {"backend": self["backend"], "device": self["device"]}
+
+    @property
+    def compared(self) -> list[str]:
+        """The methods to show beside the first."""
+        methods = self.settings.get("compare") or []
+        return [methods] if isinstance(methods, str) else methods
+
+    @property
+    def config(self) -> Mapping[str, Any]:
+        """The request in the form of the command's config."""
+        if self.invocation:
+            return self.invocation.config
+        source = self["input"] if isinstance(self["input"], str | None) else "a table in memory"
+        model = {"name": self.model.name, **self.values, **self.options}
+        groups = {"model": model, "scale": self.scale, "columns": self.reading.columns}
+        plainly = {k: {n: plain(v) for n, v in group.items()} for k, group in groups.items()}
+        return {**self.settings, "input": source, **plainly}
+
+    @property
+    def inherited(self) -> dict[str, Any]:
+        """The example's values that stay in force beside the user's."""
+        if not self.invocation or self["input"] is not None:
+            return {}
+        replaced = {n for p in self.model.parameters if p.name in self.values for n in p.instead_of}
+        replaced |= {*self.values, *self.options}
+        return {k: v for k, v in self.invocation.example.items() if k not in replaced}
+
+    def device_name(self) -> str:
+        """What the model will run on. A device that is absent is refused."""
+        if self.settings.get("backend") != "jax":
+            return "cpu (NumPy)"
+        from rotables.batch.devices import local_devices
+
+        devices = local_devices(self["device"])
+        return f"{devices[0].platform} ({len(devices)} x {devices[0].device_kind})"
+
+    def catalogue(self, loaded: dict[str, bytes]) -> Catalogue:
+        """The input, the arrays or the example, checked against the model and the output."""
+        source, model, changes = self["input"], self.model, self.scenarios()
+        if source is None and self.invocation:
+            example = example_sheet(model, self.inherited | dict(self.values))
+            sheet = with_units(example, self.reading)
+        elif source is not None and (lists := self.values.keys() - changes.replace.keys()):
+            raise InputError(
+                f"{'model.' * bool(self.invocation)}{min(lists)} has several values; beside a "
+                "table it must be one value. Values that differ belong in the table"
+            )
+        else:
+            table = table_of_arrays(model, self.values) if source is None else source
+            sheet = sheet_of(table, model, self.reading, loaded)
+        options = {
+            o.name: self.inherited[o.name] for o in model.options if o.name in self.inherited
+        }
+        catalogue = catalogue_of(sheet, model, options | dict(self.options), changes.replace)
+        check_length(self["output"], len(catalogue))
+        if source is not None:
+            warn_of_mixed_units(applied(catalogue, changes))
+        return catalogue
+
+    def systems(self, catalogue: Catalogue) -> int:
+        """The systems that one scenario makes the verb compute, for a progress bar."""
+        return (int(catalogue.part_of_row.max()) + 1) * (1 + len(self.compared))
+
+    def scenarios(self) -> Scenarios:
+        """The one scenario that the values and factors describe."""
+        return scenario_of(self.model, self.values, self.scale)
+
+
+def request_of(verb: Verb, catalogue: Any, model: Any, keywords: Mapping[str, Any]) -> Request:
+    """Sort a verb's keywords into settings, values and options, and check each."""
+    chosen, given = model_among(verb.models, model), dict(keywords)
+    invocation, scale = given.pop("invocation", None), given.pop("scale", None) or {}
+    if not isinstance(scale, Mapping):
+        raise InputError(f"scale is {scale!r}; it must give a factor for each parameter to scale")
+    prefix, reading = "model." * bool(invocation), reading_of(given)
+    numbers = [parameter.name for parameter in table_parameters(chosen)]
+    known = {*(s.name for s in verb.settings), *numbers, *chosen.keywords, "columns"} - {"input"}
+    refuse_unknown(given, known, f"{verb.name} with model={chosen.name}")
+    settings = {s.name: s.checked(given.get(s.name, s.default)) for s in verb.settings}
+    settings["input"] = os.fspath(catalogue) if isinstance(catalogue, os.PathLike) else catalogue
+
+    values = {name: given[name] for name in numbers if given.get(name) is not None}
+    options = {o.name: given[o.name] for o in chosen.options if given.get(o.name) is not None}
+    scale = {name: plain(factor) for name, factor in scale.items() if factor is not None}
+    try:
+        for option in chosen.options:
+            option.check(options.get(option.name, option.default))
+        for parameter in table_parameters(chosen):
+            if parameter.name in values:
+                checked_values(parameter, values[parameter.name])
+    except ParameterError as error:
+        raise InputError(f"{prefix}{error}") from None
+    for name, factor in scale.items():
+        if not is_number(factor):
+            raise InputError(f"scale.{name} is {factor!r}; it must be {NON_NEGATIVE}")
+        check_numbers(chosen, f"scale.{name}", factor)
+    request = Request(verb, chosen, settings, values, options, scale, reading, invocation)
+    return getattr(verb.module, "prepare", lambda same: same)(request)
+
+
+def check_numbers(model: Model, key: str, values: Any) -> None:
+    """Refuse numbers that ``scale.<parameter>``, or a swept ``model.<parameter>``, cannot take."""
+    group, _, name = key.partition(".")
+    parameters = {parameter.name: parameter for parameter in table_parameters(model)}
+    if name not in parameters or (group == "model" and parameters[name].listed):
+        raise InputError(f"{key} is not a number of {model.name}.{suggestion(name, parameters)}")
+    try:
+        checked_values(
+            Parameter(name, "A factor") if group == "scale" else parameters[name], values
+        )
+    except ParameterError as error:
+        raise InputError(f"{key} {error.problem}") from None
+
+
+def tell_inherited(request: Request) -> None:
+    """Say what a command without an input takes from the example, if the user set other values."""
+    if not request.invocation or not (request.values or request.scale):
+        return
+    if request.inherited:
+        listed = " ".join(
+            f"model.{k}={str(v).replace(' ', '')}" for k, v in request.inherited.items()
+        )
+        notice = f"with no input=, these come from the built-in example: {listed}"
+    elif request["input"] == str(example_catalogue()):
+        header = example_catalogue().read_text("utf-8").partition("\n")[0].split(",")
+        kept = [p.name for p in table_parameters(request.model) if p.name in header]
+        listed = ", ".join(name for name in kept if name not in request.values)
+        notice = f"with no input=, these come from the fleet of `rotables example`: {listed}"
+    else:
+        return
+    warnings.warn(notice, Notice, stacklevel=1)
+
+
+def catalogue_and_model(first: Any, second: Any) -> tuple[Any, Any]:
+    """Tell apart the first two arguments of a function that takes a model or a table first."""
+    is_word = isinstance(first, str) and first.isidentifier()
+    if not (callable(first) or (is_word and (first in MODELS or not Path(first).exists()))):
+        return first, second
+    return (None if isinstance(second, str) and second in MODELS else second), first

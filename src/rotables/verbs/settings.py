@@ -1,0 +1,95 @@
+"""The keys that a verb takes, apart from the model's own."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+
+from rotables.declaring.arguments import is_number
+from rotables.declaring.parameters import BACKEND, DEVICE, Domain, Option, Parameter
+from rotables.errors import InputError
+from rotables.tables.reading_options import READING_KEYS
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A top-level config key. None is always allowed where it is the default."""
+
+    name: str
+    help: str
+    default: Any
+    allowed: str
+    admits: Callable[[Any], bool]
+    role: Literal["read", "written", "words"] | None = None
+    """For a path or other free text, which is kept from Hydra's grammar."""
+
+    def checked(self, value: Any) -> Any:
+        """The value as a config would hold it. One that is not allowed is refused."""
+        value = plain(value)
+        if not (value is None and self.default is None) and not self.admits(value):
+            raise InputError(f"{self.name} is {value!r}; it must be {self.allowed}")
+        return value
+
+
+def plain(value: Any) -> Any:
+    """Paths as text, and NumPy's numbers and arrays as Python's."""
+    if isinstance(value, os.PathLike | Decimal | Fraction):
+        return os.fspath(value) if isinstance(value, os.PathLike) else float(value)
+    if isinstance(value, tuple):
+        return list(value)
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def text(name: str, help: str, role: Literal["read", "written", "words"] | None = None) -> Setting:
+    """A key that holds a name or a path."""
+    allowed = "a path" if role in ("read", "written") else "a name"
+    kinds = str if role in ("read", "written") else str | int
+    return Setting(name, help, None, allowed, lambda v: isinstance(v, kinds) and v != "", role)
+
+
+def flag(name: str, help: str) -> Setting:
+    """A key that is off unless set to true."""
+    return Setting(name, help, False, "true or false", (False, True).__contains__)
+
+
+def number(name: str, help: str, domain: Domain, default: float | None = None) -> Setting:
+    """A key that holds one number."""
+
+    def admits(value: Any) -> bool:
+        return is_number(value) and bool(domain.admits(float(value)))
+
+    return Setting(name, help, default, str(domain), admits)
+
+
+def number_for(parameter: Parameter) -> Setting:
+    """A key for a keyword that is declared already."""
+    return number(parameter.name, parameter.help, parameter.domain, parameter.default)
+
+
+def choice(option: Option) -> Setting:
+    """A key that holds one of an option's choices."""
+    allowed = "one of " + ", ".join(map(str, option.choices))
+    return Setting(option.name, option.help, option.default, allowed, option.choices.__contains__)
+
+
+FILES = (
+    text(
+        "input", "CSV, TSV, Parquet or xlsx file, or - for standard input; else an example", "read"
+    ),
+    text("output", "File to write, or - for CSV on standard output", "written"),
+    flag("overwrite", "Allow an output to replace the input"),
+    *(text(key, help, "words") for key, help in READING_KEYS.items()),
+)
+EXECUTION = (choice(BACKEND), choice(DEVICE))
+SWEEPING = (
+    number("shards", "Jobs to split a sweep into, for a launcher", Domain(1, 10_000, True), 1),
+    number("chunk_rows", "Rows that a sweep computes at a time", Domain(1, 1e8, True), 200_000),
+    flag("restart", "Discard the chunks of an unfinished sweep"),
+    text("plot", "Picture of a sweep to write: .png, .svg or .pdf", "written"),
+    text("plot_measure", "Result to plot, if not the model's chief one"),
+    text("plot_base", "Plot this base alone", "words"),
+)

@@ -1,0 +1,236 @@
+"""``sweep``: a verb for every combination of some keys' values, as one table."""
+
+import functools
+import hashlib
+import itertools
+import math
+import pickle
+import tempfile
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+import rotables
+from rotables.batch.progress import expecting
+from rotables.declaring.arguments import is_number
+from rotables.declaring.display import Tabular
+from rotables.declaring.parameters import Option
+from rotables.errors import InputError, JobError, SelfCheckError
+from rotables.models.registry import MODELS
+from rotables.report.terminal import MOST_ROWS
+from rotables.sweeps.grid import Grid, chunks_of
+from rotables.sweeps.plan import Axes, Combination, SweepPlan, check_free_columns
+from rotables.sweeps.plot import chart_of, series_of
+from rotables.sweeps.record import save_table
+from rotables.sweeps.store import ChunkStore
+from rotables.tables.files.write import STANDARD_STREAM, check_length
+from rotables.verbs.declared import VERBS
+from rotables.verbs.outputs import check_outputs, owning_outputs
+from rotables.verbs.request import Request, check_numbers, request_of, tell_inherited
+from rotables.verbs.running import record_of
+from rotables.verbs.settings import plain
+
+_MOST_UNBATCHED_JOBS = 100_000
+# These say where results go and how they are shown, so a change does not spoil finished chunks.
+_PRESENTATION = ("output", "restart", "plot", "plot_measure", "plot_base", "overwrite")
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep(Tabular):
+    """The rows of all scenarios."""
+
+    rows: int
+    table: pa.Table = field(repr=False)
+    """All of them or, if they went to an ``output`` and so may not fit in memory, the first few."""
+
+
+class Launcher(NamedTuple):
+    """What runs a sweep's jobs."""
+
+    launch: Callable[[SweepPlan, ChunkStore], None]
+    local: bool = True
+    """Whether they run in this process."""
+    remote: bool = False
+    """Whether they run on other machines."""
+    batched: bool = True
+    regridded: bool = False
+    """Whether an older release would have given a float range other values."""
+
+
+def sweep(
+    verb: str | Callable[..., Any],
+    catalogue: Any = None,
+    *,
+    over: Mapping[str, Iterable[Any]],
+    model: str | Callable[..., Any] = "two_echelon",
+    **keywords: Any,
+) -> Sweep:
+    """Run a verb, given by name or as its function, at every combination of the values ``over``.
+
+    Its keys are the verb's keywords, or ``scale.<parameter>``. The model's numbers are batched.
+
+    >>> parts = {"part": ["pump"], "base": ["North"], "demand_rate": [0.1], "base_stock": [0]}
+    >>> over = {"depot_repair_time": [10, 20], "scale.demand_rate": [1, 3]}
+    >>> found = sweep("evaluate", parts, over=over, depot_stock=0, backend="numpy")
+    >>> found.table["backorders"].to_numpy().round(6)
+    array([1., 3., 2., 6.])
+    """
+    Option("verb", "", tuple(VERBS)).check(name := getattr(verb, "__name__", verb))
+    chosen = VERBS[str(name)]
+    own = {"model", *(setting.name for setting in chosen.settings)}
+    jobs, numbers, written = {}, {}, {}
+    for word, given in over.items():
+        key = word if "." in word or word in own else f"model.{word}"
+        values = given if isinstance(given, np.ndarray | range) else plain(tuple(_listed(given)))
+        if not len(values):
+            raise InputError(f"{word} has no values to sweep")
+        if is_batched(key, values):
+            numbers[key] = np.asarray(values, float)
+        else:
+            jobs[key] = [plain(value) for value in values]
+        written[key] = repr(given)
+    axes, calls = Axes(jobs, numbers, written), []
+    for swept in axes.job_values():
+        call = {"input": catalogue, "model": model, **keywords}
+        for key, value in ({k: v[0] for k, v in numbers.items()} | swept).items():
+            group, _, word = key.rpartition(".")
+            is_grouped = group in ("scale", "columns")
+            call |= (
+                {group: {**(call.get(group) or {}), word: value}} if is_grouped else {word: value}
+            )
+        calls.append(request_of(chosen, call.pop("input"), call.pop("model"), call))
+    return run_sweep(calls, axes, Launcher(_run_here))
+
+
+def _listed(values: Any) -> Iterable[Any]:
+    return values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def is_batched(key: str, values: Any) -> bool:
+    """Whether one batch can hold all these values of a key."""
+    options = {option.name for model in MODELS.values() for option in model.options}
+    if not key.startswith(("model.", "scale.")) or key.partition(".")[2] in options:
+        return False
+    if isinstance(values, np.ndarray):
+        return values.ndim == 1 and values.dtype.kind in "iuf"
+    return all(is_number(plain(value)) for value in values)
+
+
+def _run_here(plan: SweepPlan, store: ChunkStore) -> None:
+    for job in range(len(plan.combinations) * plan.shards):
+        plan.run_job(job, store)
+
+
+def run_sweep(requests: Sequence[Request], axes: Axes, launcher: Launcher) -> Sweep:
+    """Run a sweep with a request for each combination of jobs, or finish an interrupted one."""
+    plan, first = _plan(requests, axes, launcher.batched), requests[0]
+    catalogues, chart = [combination.catalogue for combination in plan.combinations], None
+    if first["plot"]:
+        methods = [first.options.get("method", "exact"), *first.compared]
+        chart = chart_of(plan, first["plot_measure"], first["plot_base"], methods)
+    for request in requests:
+        if launcher.local:
+            request.device_name()
+        tell_inherited(request)
+    with owning_outputs(first), _chunk_folder(first["output"], launcher.remote) as folder:
+        identity = _identity(plan, requests)
+        store = ChunkStore(Path(folder)).open(identity, first["restart"], launcher.regridded)
+        with expecting(plan.grid.size * sum(c.systems for c in plan.combinations)):
+            _launch(launcher, plan, store)
+        schema, devices = store.survey()
+        if first["output"] is not None:
+            record = record_of(requests, catalogues, devices, axes.written)
+            save_table(first["output"], schema, store.tables(schema), record, sidecar=True)
+        if chart:
+            from rotables.report.charts import draw_sweep
+
+            draw_sweep(chart, series_of(chart, store.tables(schema)), first["plot"])
+        tables = store.tables(schema)
+        if first.invocation or first["output"]:
+            chunks = math.ceil(MOST_ROWS / plan.chunk_points / min(map(len, catalogues)))
+            tables = (table.slice(0, MOST_ROWS) for table in itertools.islice(tables, chunks))
+        table = pa.concat_tables(tables)
+        store.remove()
+    return Sweep(plan.grid.size * sum(map(len, catalogues)), table)
+
+
+def _plan(requests: Sequence[Request], axes: Axes, batched: bool) -> SweepPlan:
+    """Check every value of every job."""
+    if swept := {*_PRESENTATION, "shards", "chunk_rows", "sweep"} & set(axes.written):
+        raise InputError(f"{min(swept)} cannot be swept; it must have one value")
+    grid, first = Grid(axes.numbers), requests[0]
+    for key in ("curve", "report"):
+        if first.settings.get(key):
+            raise InputError(f"{key}= is for a single run; a sweep has output= and plot=")
+    if not batched and len(requests) * grid.size > _MOST_UNBATCHED_JOBS:
+        raise InputError(f"the basic sweeper is limited to {_MOST_UNBATCHED_JOBS:,} jobs")
+    for request in requests:
+        check_outputs(request)
+        for key, values in axes.numbers.items():
+            check_numbers(request.model, key, values)
+
+    loaded: dict[str, bytes] = {}
+    catalogues, combinations = [request.catalogue(loaded) for request in requests], []
+    check_length(first["output"], grid.size * sum(map(len, catalogues)))
+    shards = int(first["shards"]) if batched else 1
+    fitting = max(int(first["chunk_rows"]) // max(map(len, catalogues)), 1)
+    for request, catalogue in zip(requests, catalogues, strict=True):
+        check_free_columns(axes, catalogue.sheet)
+        module, fixed = request.verb.module, request.scenarios()
+        for points in chunks_of(range(grid.size), fitting):
+            module.check(request, catalogue, grid.scenarios(fixed, points))
+        rows, systems = functools.partial(module.rows, request), request.systems(catalogue)
+        combinations.append(Combination(catalogue, fixed, rows, request.device_name, systems))
+    points_each = min(fitting, max(grid.size // shards, 1)) if batched and first.verb.batches else 1
+    return SweepPlan(axes, combinations, batched, shards, points_each)
+
+
+def _identity(plan: SweepPlan, requests: Sequence[Request]) -> dict[str, Any]:
+    """What must not change between a sweep's start and its resumption."""
+    configs = [{k: v for k, v in r.config.items() if k not in _PRESENTATION} for r in requests]
+    numbers = {k: hashlib.sha256(v.tobytes()).hexdigest() for k, v in plan.axes.numbers.items()}
+    sheets = [combination.catalogue.sheet for combination in plan.combinations]
+    return {
+        "config": [configs, list(numbers.items()), list(plan.axes.jobs), plan.batched],
+        "input": [
+            sheet.digest
+            if request.invocation or sheet.digest
+            else hashlib.sha256(pickle.dumps(sheet.table)).hexdigest()
+            for request, sheet in zip(requests, sheets, strict=True)
+        ],
+        "package version": rotables.__version__,
+    }
+
+
+def _chunk_folder(output: str | None, remote: bool) -> Any:
+    if output not in (None, STANDARD_STREAM):
+        return nullcontext(Path(f"{output}.partial").expanduser().absolute())
+    # A cluster's nodes have temporary folders of their own, but they share the working folder.
+    return tempfile.TemporaryDirectory(
+        ".partial", "rotables-", Path.cwd() if remote else None, True
+    )
+
+
+def _launch(launcher: Launcher, plan: SweepPlan, store: ChunkStore) -> None:
+    expected = len(plan.combinations) * len(plan.all_chunks())
+    try:
+        launcher.launch(plan, store)
+        if len(store.chunks()) != expected:
+            raise JobError(f"its chunks are missing. Can all machines see {store.folder}?")
+    except Exception as error:
+        finished = len(store.chunks())
+        if launcher.local and not finished:
+            store.remove()
+            if isinstance(error, InputError | SelfCheckError):
+                raise
+        reason = (str(error).strip().splitlines() or [type(error).__name__])[0]
+        kept = (
+            f"\n{finished} of {expected} chunks are kept in {store.folder}; "
+            "run the same command to finish the rest"
+        )
+        raise JobError(f"a job failed: {reason}{kept if finished else ''}") from error

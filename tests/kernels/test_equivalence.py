@@ -1,0 +1,103 @@
+"""Every model gives the same results in NumPy, on the CPU and on each GPU.
+
+Without a GPU, its cases skip; ``--require-gpu`` makes them fail instead.
+"""
+
+import functools
+import subprocess
+import sys
+
+import jax
+import pytest
+
+import rotables
+from helpers import ROOT, SHANKER, assert_same_results, without
+from rotables.batch import execute
+from rotables.batch.devices import local_devices
+from rotables.kernels import Windows
+from rotables.kernels.echelons import one_for_one
+from samples import samples
+
+SAMPLES = samples()
+# (relative, absolute). The two backends use different algorithms; two devices run the same one.
+BETWEEN_BACKENDS = (1e-8, 1e-10)
+BETWEEN_DEVICES = (1e-10, 1e-13)
+GPUS = [device for device in local_devices("auto") if device.platform == "gpu"]
+every_sample = pytest.mark.parametrize(("model", "inputs"), SAMPLES.values(), ids=SAMPLES)
+
+
+@pytest.fixture
+def kernel_calls(monkeypatch):
+    calls, on_cpu, on_gpu = [], execute._compiled("cpu"), execute._compiled("gpu")
+    monkeypatch.setattr(execute, "_compiled", lambda _: lambda *a: (calls.append(a), on_cpu(*a))[1])
+    yield calls
+    assert calls
+    with jax.enable_x64(True):
+        for kernel, sizes, tiles in calls:
+            function = jax.jit(functools.partial(on_gpu, kernel, sizes))
+            exported = jax.export.export(function, platforms=["cuda"])(tiles)
+            module = exported.mlir_module()
+            assert "callback" not in module
+            assert "f32" not in module
+
+
+@every_sample
+def test_cpu_matches_numpy_and_lowers_for_cuda_without_callbacks(model, inputs, kernel_calls):
+    expected = model.function(**inputs, backend="numpy")
+    assert_same_results(model.function(**inputs, device="cpu"), expected, *BETWEEN_BACKENDS)
+
+
+def test_the_one_for_one_kernel_lowers_for_cuda_without_callbacks(kernel_calls):
+    result = rotables.two_echelon(**SHANKER | {"depot_stock": [11] * 5000}, device="cpu")
+    assert one_for_one.applies(Windows(*kernel_calls[0][1]))
+    assert result.backorders[-1, 1] == pytest.approx(0.485504, abs=1e-5)
+
+
+def test_stock_table_lowers_for_cuda_without_callbacks(kernel_calls):
+    system = without(SHANKER, "depot_stock", "base_stock")
+    table = rotables.stock_table(**system, max_depot_stock=3, max_base_stock=4, device="cpu")
+    assert table.shape == (5, 4, 5)
+
+
+@pytest.mark.parametrize("gpu", GPUS or [None], ids=str)
+@every_sample
+def test_gpu_matches_cpu(model, inputs, gpu, request, monkeypatch):
+    if gpu is None:
+        (pytest.fail if request.config.getoption("--require-gpu") else pytest.skip)("no GPU found")
+    expected = model.function(**inputs, device="cpu")
+    monkeypatch.setattr(execute, "local_devices", lambda device: [gpu])
+    assert_same_results(model.function(**inputs, device="gpu"), expected, *BETWEEN_DEVICES)
+
+
+TWO_DEVICES = """
+import jax
+jax.config.update("jax_num_cpu_devices", 2)
+from helpers import assert_same_results
+from rotables.batch import execute
+from rotables.models.registry import MODELS
+from samples import sample
+
+used, compute, both = set(), execute._compute, jax.devices("cpu")
+execute._compute = lambda *arguments: (used.add(arguments[-1]), compute(*arguments))[1]
+for name in ("two_echelon", "standby", "batch_repair"):
+    model = MODELS[name]
+    used.clear()
+    inputs = sample(name, 40)
+    execute.local_devices = lambda device: both
+    shared = model.function(**inputs)
+    assert used == set(both), name
+    execute.local_devices = lambda device: both[:1]
+    assert_same_results(shared, model.function(**inputs), 0, 0)
+"""
+
+
+def test_two_cpu_devices_share_the_work_and_match_one():
+    subprocess.run([sys.executable, "-c", TWO_DEVICES], cwd=ROOT / "tests", check=True)
+
+
+@pytest.mark.skipif(bool(GPUS), reason="a GPU is present")
+def test_an_absent_gpu_is_an_error(cli):
+    with pytest.raises(rotables.InputError, match="no GPU"):
+        rotables.two_echelon(**SHANKER, device="gpu")
+    assert "no GPU" in cli("evaluate", "-m", "model.depot_stock=1,2", "device=gpu", fails=True).err
+    assert "No GPU found" in cli("devices").out
