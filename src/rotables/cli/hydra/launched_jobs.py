@@ -4,6 +4,7 @@ Hydra's submitit launcher neither cancels its jobs nor hands them out, so they a
 submitit makes them. joblib ends its own workers.
 """
 
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -26,6 +27,10 @@ def cancelling_jobs(launcher: str) -> Iterator[None]:
         jobs[job.job_id] = job
 
     Job.__init__ = noted  # type: ignore[assignment, method-assign]
+    # Local jobs are cancelled by an interrupt, which they would ignore if this process does, as in
+    # a shell's background. A handler that does nothing is the same here, and is not inherited.
+    if deaf := signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *_: None)
     try:
         yield
     except BaseException:
@@ -38,3 +43,5 @@ def cancelling_jobs(launcher: str) -> Iterator[None]:
         raise
     finally:
         Job.__init__ = make  # type: ignore[method-assign]
+        if deaf:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
