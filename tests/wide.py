@@ -70,8 +70,7 @@ def single_units(draw, most=3000):
 
 
 def one_for_one(draw):
-    work = network(draw, first_rows(draw.scale(1e-4, 200), [250, 3]))
-    return work | {"base_stock": draw.pick(range(8), True)}
+    return network(draw, first_rows(draw.scale(1e-4, 30_000), [250, 3]))
 
 
 def repair_lines(draw):
@@ -89,6 +88,18 @@ def lumpy(draw, listed):
     if listed:
         return work | {"order_size": draw.rng.dirichlet([1, 1, 1], draw.shape(True))}
     return work | {"variance_to_mean": 1 + draw.scale(0.01, 1.5, True)}
+
+
+def geometric(draw, mixed=False):
+    ratio = first_rows(1 + draw.scale(1e-3, 999_999), [1e6, 3, 1 + 1e-9, 999])
+    work = network(draw, first_rows(draw.scale(1e-3, 900), [2, 9, 255, 300]))
+    if not mixed:
+        work["condemnation_fraction"] = np.rint(work["condemnation_fraction"])
+    size = (ratio + 1) / 2
+    work["base_stock"] = np.minimum(np.rint(work["base_stock"] * size[:, None]), 1e9)
+    work["depot_stock"] = np.minimum(np.rint(work["depot_stock"] * size), 1e9)
+    lots = np.minimum(draw.pick([1, 1, 2, 40, 3000]), work["depot_stock"] + 1)
+    return work | {"variance_to_mean": ratio[:, None] * np.ones(BASES), "order_quantity": lots}
 
 
 def sites(draw, smooth):
@@ -118,7 +129,12 @@ def location(draw, most, modes=False, **choices):
         "condemnation_fraction": scrap,
         "procurement_lead_time": lead,
         "order_quantity": draw.pick([1, 1, 3, 40]),
-        "stock": draw.near(units, np.max(ratio)),
+        "stock": np.minimum(
+            draw.near(
+                units, np.reshape(ratio, (-1, 1 + 2 * modes)).max(1) if np.ndim(ratio) else 1
+            ),
+            1e9,
+        ),
     }
 
 
@@ -178,10 +194,24 @@ STAGES = [1, 2, 3, 11]
 FAMILIES = {
     "single units": ("two_echelon", single_units, 24, {}),
     "single units, short": ("two_echelon", lambda d: single_units(d, 100), 24, {}),
-    "one for one": ("two_echelon", one_for_one, 24, {"order_quantity": 1}),
+    "one for one": ("two_echelon", one_for_one, 64, {"order_quantity": 1}),
     "metric": ("two_echelon", single_units, 24, {"method": "metric"}),
     "vari_metric": ("two_echelon", single_units, 24, {"method": "vari_metric"}),
     "repair lines": ("two_echelon", repair_lines, 16, {}),
+    "geometric": ("two_echelon", geometric, 16, {}),
+    "pooled": (
+        "two_echelon",
+        lambda d: geometric(d, True),
+        8,
+        {"method": "pooled_turnaround", "policy": "snQ"},
+    ),
+    "geometric metric": ("two_echelon", lambda d: geometric(d, True), 8, {"method": "metric"}),
+    "geometric location": (
+        "single_location",
+        lambda d: location(d, 3000, variance_to_mean=[1.001, 3, 700, 1e6]),
+        24,
+        {},
+    ),
     "ratios": ("two_echelon", lambda d: lumpy(d, False), 5, {}),
     "lists": ("two_echelon", lambda d: lumpy(d, True), 6, {"inspection": "unit", "policy": "snQ"}),
     "constant turnarounds": ("site_dependent", lambda d: sites(d, False), 4, {}),

@@ -8,7 +8,7 @@ import pytest
 
 import rotables
 from helpers import SHANKER, random_networks
-from rotables.batch import execute
+from rotables.batch import compiling
 from rotables.batch.grouping import group_systems, size_codes
 from rotables.batch.progress import listening
 from rotables.kernels.echelons.batched import EchelonKernel
@@ -74,11 +74,15 @@ def test_groups_and_chunks_return_to_their_rows():
     np.testing.assert_allclose(result.backorders[rows], expected.backorders, 1e-9, 1e-16)
 
 
-def test_compilations_are_few():
-    before = execute._compiled("cpu")._cache_size()
+@pytest.mark.parametrize(("streams", "most"), [(False, 3), (True, 1)])
+def test_compilations_are_few(streams, most):
+    before, lots = (
+        compiling._jitted("cpu", streams)._cache_size(),
+        {"order_quantity": 1} if streams else {},
+    )
     for seed, count in enumerate([1, 2, 3, 7, 20, 33, 64, 100, 150, 256, 300] * 2):
-        rotables.two_echelon(**random_networks(count, seed))
-    assert execute._compiled("cpu")._cache_size() - before <= 3
+        rotables.two_echelon(**random_networks(count, seed) | lots)
+    assert compiling._jitted("cpu", streams)._cache_size() - before <= most
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

@@ -13,9 +13,8 @@ import pytest
 import rotables
 from helpers import ROOT, SHANKER, assert_same_results, without
 from rotables.batch import execute
+from rotables.batch.compiling import run_tiles
 from rotables.batch.devices import local_devices
-from rotables.kernels import Windows
-from rotables.kernels.echelons import one_for_one
 from samples import samples
 
 SAMPLES = samples()
@@ -28,14 +27,14 @@ every_sample = pytest.mark.parametrize(("model", "inputs"), SAMPLES.values(), id
 
 @pytest.fixture
 def kernel_calls(monkeypatch):
-    calls, on_cpu, on_gpu = [], execute._compiled("cpu"), execute._compiled("gpu")
-    monkeypatch.setattr(execute, "_compiled", lambda _: lambda *a: (calls.append(a), on_cpu(*a))[1])
+    calls = []
+    monkeypatch.setattr(execute, "run_tiles", lambda *a: (calls.append(a[1:]), run_tiles(*a))[1])
     yield calls
     assert calls
     with jax.enable_x64(True):
-        for kernel, sizes, tiles in calls:
-            function = jax.jit(functools.partial(on_gpu, kernel, sizes))
-            exported = jax.export.export(function, platforms=["cuda"])(tiles)
+        for kernel, sizes, *inputs in calls:
+            function = jax.jit(functools.partial(run_tiles, "gpu", kernel, sizes))
+            exported = jax.export.export(function, platforms=["cuda"])(*inputs)
             module = exported.mlir_module()
             assert "callback" not in module
             assert "f32" not in module
@@ -45,12 +44,6 @@ def kernel_calls(monkeypatch):
 def test_cpu_matches_numpy_and_lowers_for_cuda_without_callbacks(model, inputs, kernel_calls):
     expected = model.function(**inputs, backend="numpy")
     assert_same_results(model.function(**inputs, device="cpu"), expected, *BETWEEN_BACKENDS)
-
-
-def test_the_one_for_one_kernel_lowers_for_cuda_without_callbacks(kernel_calls):
-    result = rotables.two_echelon(**SHANKER | {"depot_stock": [11] * 5000}, device="cpu")
-    assert one_for_one.applies(Windows(*kernel_calls[0][1]))
-    assert result.backorders[-1, 1] == pytest.approx(0.485504, abs=1e-5)
 
 
 def test_stock_table_lowers_for_cuda_without_callbacks(kernel_calls):

@@ -15,7 +15,17 @@ from rotables.declaring.results import field_axes, present_fields
 from rotables.models.registry import MODELS
 from wide import FAMILIES, family
 
-SLOW = {"metric", "vari_metric", "lists", "random turnarounds", "delay", "renewals", "assembly"}
+SLOW = {
+    "pooled",
+    "geometric metric",
+    "metric",
+    "vari_metric",
+    "lists",
+    "random turnarounds",
+    "delay",
+    "renewals",
+    "assembly",
+}
 every_family = pytest.mark.parametrize(
     "label", [pytest.param(k, marks=[pytest.mark.slow] * (k in SLOW)) for k in FAMILIES]
 )

@@ -11,12 +11,13 @@ import pytest
 import rotables
 from helpers import ROOT, SHANKER, column, files_here
 from rotables import kernels
-from rotables.batch import execute
+from rotables.batch import compiling, execute
 from rotables.kernels.echelons import depot
 from rotables.kernels.laws import counts
 from rotables.kernels.location.batched import LocationKernel, SingleUnitLocationKernel
 from rotables.kernels.lumpy import measures as lumpy
 from rotables.kernels.site_dependent.batched import SiteKernel
+from rotables.models.two_echelon import solving
 
 QUEUE = {
     "demand_rate": [2.5, 1.5],
@@ -36,8 +37,8 @@ def wheel_and_brake(cli):
 @pytest.fixture
 def undo(monkeypatch):
     """Patch a kernel, and keep its compiled code from other tests."""
-    jitted = jax.jit(lambda *arguments: execute._over_tiles(*arguments), static_argnums=(0, 1))
-    monkeypatch.setattr(execute, "_compiled", lambda platform: jitted)
+    jitted = jax.jit(lambda *arguments: compiling._over_tiles(*arguments), static_argnums=(0, 1, 2))
+    monkeypatch.setattr(execute, "run_tiles", jitted)
     return monkeypatch.setattr
 
 
@@ -60,6 +61,7 @@ def test_the_check_catches_the_lead_time_fault(cli, wheel_and_brake, undo, lead_
     def faulty(system, inspection):
         return mended(system, inspection)._replace(lead_time=system["procurement_lead_time"])
 
+    undo(solving, "geometric_systems", lambda inputs, _: np.zeros(len(inputs["demand_rate"]), bool))
     undo(lumpy, "_depot_demand", faulty)
     wheel_and_brake.write_bytes(wheel_and_brake.read_bytes().replace(b"365", lead_time))
     error = cli("evaluate", "input=parts.csv", "output=out.csv", fails=True).err

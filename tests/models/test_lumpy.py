@@ -1,5 +1,6 @@
 """Two echelons with several units per requisition, and with limited repair lines."""
 
+import collections
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,6 @@ import pytest
 import rotables
 from helpers import LUMPY, SHANKER, assert_same_results, column, without
 from rotables.batch import execute
-from rotables.kernels.lumpy.batched import LumpyKernel
 
 EDGES = {
     "condemnation_fraction": [0.3, 0, 1, 0.3, 0.3, 1e-9, 0.3],
@@ -87,22 +87,22 @@ def test_stock_table_holds_the_point_results():
     np.testing.assert_allclose(table[:, [3, 8], 2].T, points.fill_rate, 1e-10)
 
 
-def test_a_mixed_catalogue_keeps_the_fast_kernel_for_single_units(cli, monkeypatch):
+def test_a_mixed_catalogue_gives_each_part_its_quickest_kernel(cli, monkeypatch):
     Path("in.csv").write_text(
         "part,base,demand_rate,order_size,variance_to_mean,"
         "depot_repair_time,depot_stock,base_stock\n"
         "list,a,0.1,0.5 0.5,,10,0,0\nlist,b,0.1,,,10,0,0\n"
         "single,a,0.1,,,10,0,0\nratio,a,0.1,,3,10,0,0\n"
     )
-    counts, run = {True: 0, False: 0}, execute.execute
+    counts, run = collections.Counter(), execute.execute
 
     def counted(kernel, systems, device):
-        counts[isinstance(kernel, LumpyKernel)] += len(systems)
+        counts[type(kernel).__name__] += len(systems)
         return run(kernel, systems, device)
 
     monkeypatch.setattr(execute, "execute", counted)
     cli("evaluate", "input=in.csv", "output=out.csv")
-    assert counts == {True: 2, False: 1}
+    assert counts == {"LumpyKernel": 1, "GeometricKernel": 1, "PoissonDepotKernel": 1}
     assert column("out.csv", "backorders") == pytest.approx([1.5, 1, 1, 2])
     cli("evaluate", "input=out.csv", "output=again.csv", "backend=numpy")
     assert column("again.csv", "backorders") == pytest.approx([1.5, 1, 1, 2])

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import polars
 import pyarrow as pa
 import pytest
 import yaml
@@ -230,6 +231,29 @@ def test_a_float_range_gives_the_decimals_typed_and_not_its_stop(cli, bounds, va
     keys = [f"hydra/sweeper={sweeper}", "output=o.csv", "backend=numpy"]
     cli("evaluate", "-m", f"model.ship_time=range({bounds})", *keys)
     assert column("o.csv", "ship_time")[::5] == values
+
+
+def test_chunks_are_joined_into_parquet_without_being_decoded(cli, parts, monkeypatch):
+    sweep = [*WHAT_IF, "model.ship_time=range(0,7)", "model.policy=sS,snQ", "backend=numpy"]
+    cli(*sweep, "output=whole.csv")
+    monkeypatch.setattr(ChunkStore, "tables", lambda *_: iter([pa.table({"part": ["unread"]})]))
+    cli(*sweep, "output=joined.parquet")
+    assert parquet.read_metadata("joined.parquet").num_row_groups == 42
+    assert_same_tables(read_table("joined.parquet"), read_table("whole.csv"))
+    assert (
+        polars.read_parquet("joined.parquet")["scenario"].to_list()
+        == np.repeat(range(42), 6).tolist()
+    )
+
+
+@pytest.mark.parametrize("flags", [[], ["-m", "model.base_stock=0,1"]])
+def test_results_keeps_only_some_columns(cli, parts, flags):
+    run = ["evaluate", *flags, "input=parts.csv", "compare=metric", "output=o.csv"]
+    assert flags or "Total backorders" in cli(*run, "results=fill_rate").out
+    cli(*run, "results=[on_hand,backorders]")
+    names = read_table("o.csv").column_names
+    assert names[names.index("base_stock") + 1 :] == ["backorders", "on_hand", "metric_backorders"]
+    assert "Did you mean fill_rate?" in cli(*run, "results=fillrate", fails=True).err
 
 
 def test_a_float_range_of_jobs(cli, parts):

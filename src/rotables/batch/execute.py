@@ -2,19 +2,20 @@
 
 import functools
 import itertools
+import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from rotables.batch import progress
+from rotables.batch.compiling import run_tiles
 from rotables.batch.devices import core_count, local_devices
 from rotables.batch.grouping import Group, group_systems, size_codes
-from rotables.batch.kernel import BatchKernel, refuse_defects
+from rotables.batch.kernel import BatchKernel, StreamingKernel, refuse_defects
 from rotables.batch.systems import Arrays, Rows, Systems, row_numbers
 
 _Task = TypeVar("_Task")
@@ -29,15 +30,15 @@ class _Budget(NamedTuple):
     call_numbers: int
     call_nanoseconds: float
     call_tiles: int
+    tile_lanes: int
+    """For a streaming kernel."""
 
 
 # A CPU tile stays in the cache, and several go into a call to spread the cost of dispatch.
 # A call's outputs stay small enough for their memory to be reused. A GPU wants one wide tile.
-_BUDGETS = {"cpu": _Budget(2**16, 128, 2**20, 2e7, 64), "gpu": _Budget(2**26, 65_536, 0, 0, 1)}
-# Use AVX-512 where the processor has it, and keep each call on one core: other calls fill the rest.
-_CPU_COMPILER_OPTIONS = {
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+_BUDGETS = {
+    "cpu": _Budget(2**16, 128, 2**20, 2e7, 64, 160),
+    "gpu": _Budget(2**26, 65_536, 0, 0, 1, 2**19),
 }
 
 
@@ -49,7 +50,9 @@ class _Chunk(NamedTuple):
     length: int
 
 
-def execute(kernel: BatchKernel, systems: Systems, device: str = "auto") -> Arrays:
+def execute(
+    kernel: BatchKernel | StreamingKernel, systems: Systems, device: str = "auto"
+) -> Arrays:
     """The kernel's outputs for all systems, with one leading axis.
 
     An output whose last axis differs between groups is padded with zeros to the longest.
@@ -57,22 +60,13 @@ def execute(kernel: BatchKernel, systems: Systems, device: str = "auto") -> Arra
     devices = local_devices(device)
     if not len(systems):
         return _no_outputs(kernel, systems)
-    # One more than can compute, so that gathering and storing overlap with the kernels.
-    workers = max(len(devices), core_count()) + 1
-    codes = np.empty(len(systems), np.int64)
-
-    def measure(block: slice) -> None:
-        inputs = systems.take(block)
-        if kernel.systems_last:
-            inputs = {name: np.ascontiguousarray(values.T) for name, values in inputs.items()}
-        codes[block] = size_codes(kernel.needed_sizes(inputs))
-
-    list(_in_threads(measure, list(systems.blocks()), workers))
-    groups = group_systems(codes, kernel.common_sizes, kernel.cost)
-    # Costly groups go first, so that none of their chunks is left to finish alone.
-    groups.sort(key=lambda group: -kernel.cost(group.sizes))
-    budget = _BUDGETS[devices[0].platform]
-    chunks = [list(_split(kernel, group, budget, len(devices))) for group in groups]
+    # More than can compute, so that gathering and storing overlap with the kernels.
+    workers, budget = max(len(devices), core_count()) + 2, _BUDGETS[devices[0].platform]
+    if isinstance(kernel, StreamingKernel):
+        chunks = [list(_in_order(kernel, len(systems), budget, workers))]
+    else:
+        groups = _groups(kernel, systems, workers)
+        chunks = [list(_split(kernel, group, budget, len(devices))) for group in groups]
     outputs = _Outputs(len(systems))
     places = itertools.cycle(devices)
 
@@ -91,6 +85,36 @@ def execute(kernel: BatchKernel, systems: Systems, device: str = "auto") -> Arra
     for count in _in_threads(run, list(zip(ordered, places, strict=False)), workers):
         progress.advance(count)
     return outputs.finish()
+
+
+def _in_order(
+    kernel: StreamingKernel, count: int, budget: _Budget, workers: int
+) -> Iterator[_Chunk]:
+    """Cut the systems into runs, with one for every worker even if the systems are few."""
+    fitting = min(budget.tile_lanes / kernel.lanes, 2 * budget.tile_numbers / kernel.outputs)
+    width = _power_of_two(fitting, budget.tile_systems)
+    tiles = _power_of_two(budget.call_numbers / kernel.outputs / width / 2, 256)
+    if tiles == 1:
+        width = min(width, 16 ** math.ceil(math.log(count, 16)))
+    length = width * min(math.ceil(count / width / workers), tiles)
+    for start in range(0, count, length):
+        stop = min(start + length, count)
+        yield _Chunk((), (tiles, width), slice(start, stop), stop - start)
+
+
+def _groups(kernel: BatchKernel, systems: Systems, workers: int) -> list[Group]:
+    """Costly groups come first, so that none of their chunks is left to finish alone."""
+    codes = np.empty(len(systems), np.int64)
+
+    def measure(block: slice) -> None:
+        inputs = systems.take(block)
+        if kernel.systems_last:
+            inputs = {name: np.ascontiguousarray(values.T) for name, values in inputs.items()}
+        codes[block] = size_codes(kernel.needed_sizes(inputs))
+
+    list(_in_threads(measure, list(systems.blocks()), workers))
+    groups = group_systems(codes, kernel.common_sizes, kernel.cost)
+    return sorted(groups, key=lambda group: -kernel.cost(group.sizes))
 
 
 def _split(kernel: BatchKernel, group: Group, budget: _Budget, devices: int) -> Iterator[_Chunk]:
@@ -113,46 +137,30 @@ def _power_of_two(bound: float, most: int) -> int:
     return 1 << (int(min(max(bound, 1), most)).bit_length() - 1)
 
 
-@functools.cache
-def _compiled(platform: str) -> Any:
-    options = _CPU_COMPILER_OPTIONS if platform == "cpu" else None
-    return jax.jit(_over_tiles, static_argnums=(0, 1), compiler_options=options)
-
-
-def _over_tiles(
-    kernel: BatchKernel, sizes: tuple[int, ...], tiles: dict[str, Any]
-) -> dict[str, Any]:
-    if not kernel.systems_last:
-        return jax.lax.map(lambda tile: kernel(tile, sizes), tiles)
-
-    def one_tile(tile: dict[str, Any]) -> dict[str, Any]:
-        return {name: jnp.moveaxis(v.T, 0, -1) for name, v in kernel(tile, sizes).items()}
-
-    # The systems' axis moves outside the loop. Inside, XLA would make all arithmetic strided.
-    turned = {name: jax.vmap(jnp.transpose)(values) for name, values in tiles.items()}
-    return {name: jnp.moveaxis(v, -1, 1) for name, v in jax.lax.map(one_tile, turned).items()}
-
-
-def _compute(kernel: BatchKernel, systems: Systems, chunk: _Chunk, device: Any) -> Arrays:
-    size = chunk.layout[0] * chunk.layout[1]
-    tiles = {}
+def _compute(kernel: Any, systems: Systems, chunk: _Chunk, device: Any) -> Arrays:
+    size, used = math.prod(chunk.layout), math.ceil(chunk.length / chunk.layout[1])
+    # Tiles that run are filled up with the last system. A streaming kernel skips the others.
+    filled, tiles = used * chunk.layout[1] if isinstance(kernel, StreamingKernel) else size, {}
     for name, values in systems.take(chunk.rows).items():
         if chunk.length < size:
-            values = values[np.minimum(np.arange(size), chunk.length - 1)]
+            padded = np.empty((size, *values.shape[1:]))
+            padded[: chunk.length], padded[chunk.length : filled] = values, values[-1]
+            values = padded
         tiles[name] = values.reshape(*chunk.layout, *values.shape[1:])
     # These settings belong to the thread, and end with the block.
     with jax.enable_x64(True), jax.default_device(device):
-        results = _compiled(device.platform)(kernel, chunk.sizes, tiles)
+        results = run_tiles(device.platform, kernel, chunk.sizes, tiles, used)
     return {
         name: np.asarray(values).reshape(size, *values.shape[2:])[: chunk.length]
         for name, values in results.items()
     }
 
 
-def _no_outputs(kernel: BatchKernel, systems: Systems) -> Arrays:
+def _no_outputs(kernel: Any, systems: Systems) -> Arrays:
     inputs = {name: np.zeros((1, 1, *systems.own_shape(name))) for name in systems.arrays}
     with jax.enable_x64(True):
-        shapes = _compiled("cpu").eval_shape(kernel, tuple(kernel.common_sizes), inputs)
+        sizes = tuple(getattr(kernel, "common_sizes", ()))
+        shapes = jax.eval_shape(functools.partial(run_tiles, "any", kernel, sizes), inputs, 1)
     shapes.pop("defect", None)
     return {name: np.empty((0, *value.shape[2:])) for name, value in shapes.items()}
 
@@ -172,7 +180,10 @@ class _Outputs:
                 by_shape = self._arrays.setdefault(name, {})
                 if own not in by_shape:
                     by_shape[own] = np.zeros((self._count, *own))
-            _as_records(by_shape[own])[rows] = _as_records(values)
+            if isinstance(rows, slice):
+                by_shape[own][rows] = values
+            else:
+                _as_records(by_shape[own])[rows] = _as_records(values)
 
     def finish(self) -> Arrays:
         outputs = {}

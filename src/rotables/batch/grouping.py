@@ -19,6 +19,7 @@ Cost = Callable[[Sequence[Any]], Any]
 _LADDER = np.unique([0, *(step << shift for shift in range(30) for step in (1, 3))])
 _RUNG_OF_SMALL = np.searchsorted(_LADDER, np.arange(4097))
 _MOST_GROUPS = 12
+_SMALLEST_TABLE = np.array([32, 16])
 # Nanoseconds of padding that are worth spending to save a compilation.
 _BUDGET = ContextVar("padding_budget", default=6e6)
 _SHORT_RUN_BUDGET = 5e8
@@ -107,3 +108,32 @@ def _coarsen(sizes: np.ndarray, count: int, common: Sequence[int], cost: Cost) -
         if count * (cost(list(coarse)) - cost(list(sizes.astype(float)))) <= _BUDGET.get() / 2:
             return tuple(int(size) for size in coarse)
     return tuple(int(size) for size in sizes)
+
+
+def table_shapes(needed: np.ndarray) -> Iterator[tuple[np.ndarray, tuple[int, int]]]:
+    """Group tables by the shape that holds their lengths at [table, axis].
+
+    Each shape takes a compilation, so there are few, and they are the same from call to call.
+    """
+    factors = 2 ** np.ceil(np.log2(np.maximum(needed / _SMALLEST_TABLE, 1))).astype(int)
+    # Up to half a million entries there is one proportion. Larger tables keep their own.
+    together = factors.max(1, keepdims=True)
+    shapes = np.where(together > 32, factors, together) * _SMALLEST_TABLE
+    for rows, columns in np.unique(shapes, axis=0).tolist():
+        yield np.flatnonzero((shapes == (rows, columns)).all(1)), (rows, columns)
+
+
+def tight_shapes(needed: np.ndarray) -> Iterator[tuple[np.ndarray, tuple[int, int]]]:
+    """The same where a shape costs nothing: tables of like lengths, at the longest of them."""
+    codes = size_codes(list(needed.T))
+    for code in np.unique(codes):
+        members = np.flatnonzero(codes == code)
+        yield members, tuple(needed[members].max(0).astype(int).tolist())
+
+
+def in_pieces(
+    members: np.ndarray, entries_each: int, most_entries: int = 3_000_000
+) -> list[np.ndarray]:
+    """Split some systems so that no piece has many more entries than this."""
+    count = max(most_entries // entries_each, 1)
+    return np.split(members, range(count, len(members), count))

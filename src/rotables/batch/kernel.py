@@ -1,7 +1,7 @@
 """What the batch layer needs to know about a kernel."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -17,8 +17,24 @@ LOOP_STEP = 2_000
 """That of one step of a compiled loop, apart from its arithmetic."""
 
 
+@runtime_checkable
+class StreamingKernel(Protocol):
+    """A kernel whose loops follow its data, so that one compilation serves systems of any size."""
+
+    @property
+    def lanes(self) -> int:
+        """The numbers that one system puts side by side in the kernel's vectors."""
+
+    @property
+    def outputs(self) -> int:
+        """The numbers that it gets back."""
+
+    def __call__(self, inputs: dict[str, Any]) -> dict[str, Any]:
+        """Compute in JAX. Inputs and outputs have their axes reversed, and include ``defect``."""
+
+
 class BatchKernel(Protocol):
-    """A kernel with its static options. It must be hashable, as it keys the compiled code."""
+    """A kernel with static array lengths. Either kind is hashable, as it keys the compiled code."""
 
     @property
     def systems_last(self) -> bool:

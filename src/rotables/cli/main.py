@@ -25,9 +25,17 @@ def command() -> NoReturn:
     # Importing JAX makes many objects and no garbage. Collecting less often, and not at all on
     # the way out, takes a fifth off a short run.
     gc.set_threshold(100_000)
+    # Arrow would import pandas, if it is installed, only to see that nothing here is a data frame.
+    sys.meta_path.insert(0, _WithoutPandas())  # type: ignore[arg-type]
     status = main()
     gc.freeze()
     sys.exit(status)
+
+
+class _WithoutPandas:
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name, name=name)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -86,8 +86,8 @@ def add_cost(
 
 
 def check_pipeline(systems: Systems, mean: Callable[[Arrays], np.ndarray]) -> None:
-    """Refuse a system with more units on the move than the kernels are sized for."""
-    problem = f"gives a pipeline with a mean of {{}} units; the limit is {LARGEST_PIPELINE:,}."
+    """Refuse a system with more on the move than the kernels are sized for."""
+    problem = f"gives a pipeline with a mean of {{}}; the limit is {LARGEST_PIPELINE:,}."
     refuse_above(
         systems,
         LARGEST_PIPELINE,

@@ -25,6 +25,8 @@ class Inventory:
     """The parameters that only the simulator has."""
     is_general: Callable[[Arrays], np.ndarray]
     """Which systems have other demand than Poisson single units."""
+    takes_steps: Callable[[Arrays, Mapping[str, Any]], np.ndarray] | None = None
+    """Which systems, under these options, can be tabulated at levels that are not consecutive."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The number of units in a requisition: parameters, checks, and laws built from a moment."""
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,9 @@ from rotables.declaring.results import Floats
 from rotables.errors import InputError, ParameterError
 
 LARGEST_ORDER = 2_000
-_RATIO = Domain(1, 50)
+LARGEST_GENERAL_RATIO = 50
+"""Where sizes are followed unit by unit. Binomial stocks count requisitions, and go further."""
+_RATIO = Domain(1, LARGEST_GENERAL_RATIO)
 _FAMILY = Option("family", "The kind of law", ("geometric", "logarithmic"))
 
 
@@ -29,7 +32,11 @@ def size_parameters(per: Literal["system", "base", "mode"]) -> tuple[Parameter, 
             instead_of=("variance_to_mean",),
         ),
         Parameter(
-            "variance_to_mean", "Of units demanded; gives geometric sizes", _RATIO, per, default=1
+            "variance_to_mean",
+            "Of units demanded; gives geometric sizes",
+            Domain(1, 1e6),
+            per,
+            default=1,
         ),
     )
 
@@ -117,6 +124,26 @@ def mean_size(inputs: Arrays) -> np.ndarray:
 def is_lumpy(inputs: Arrays) -> np.ndarray:
     """Whether each stream asks for several units at times."""
     return (mean_size(inputs) > 1) & (inputs["demand_rate"] > 0)
+
+
+def has_one_ratio(inputs: Arrays, among: np.ndarray) -> np.ndarray:
+    """Which systems list no sizes, and have one ``variance_to_mean`` among these streams."""
+    ratio = inputs["variance_to_mean"]
+    same = np.where(among, ratio, 1).max(1) <= np.where(among, ratio, np.inf).min(1)
+    return same & ~inputs["order_size"][..., 1:].any((1, 2)) if "order_size" in inputs else same
+
+
+def check_general_ratio(
+    systems: Systems, is_general: Callable[[Arrays], np.ndarray], rule: str
+) -> None:
+    """Refuse a ratio too large for the kernels that follow sizes unit by unit."""
+    if systems["variance_to_mean"].max(initial=1) > LARGEST_GENERAL_RATIO:
+        refuse_where(
+            systems,
+            lambda i: is_general(i)[:, None] & (i["variance_to_mean"] > LARGEST_GENERAL_RATIO),
+            "variance_to_mean",
+            f"is {{}}; above {LARGEST_GENERAL_RATIO} {rule}",
+        )
 
 
 def common_factor(inputs: Arrays, scraps: np.ndarray, split: np.ndarray) -> np.ndarray:

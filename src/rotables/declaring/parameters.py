@@ -42,9 +42,13 @@ class Domain:
         """The same for a whole array, from its extremes where that is enough."""
         if values.size == 0:
             return True
-        extremes = np.array([values.min(), values.max()], float)
-        if not self.admits(extremes).all():
-            return False
+        # Read as unsigned bits, negative numbers and NaN lie above all others: one pass, not two.
+        from_zero = self.lowest == 0 and not self.open_below and values.dtype in (float, np.int64)
+        top = values.view(np.uint64).max().view(values.dtype) if from_zero else -1
+        if not (self.admits(float(top)) and not np.signbit(top)):
+            extremes = np.array([values.min(), values.max()], float)
+            if not self.admits(extremes).all():
+                return False
         return (
             not self.whole or values.dtype.kind != "f" or bool((values == np.floor(values)).all())
         )

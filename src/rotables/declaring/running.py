@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rotables.batch.kernel import BatchKernel
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.arguments import checked_systems
 from rotables.declaring.distributions import lay_out
@@ -27,7 +26,7 @@ def evaluate_arrays(model: Model, arguments: Mapping[str, Any]) -> Any:
 
 
 def run_kernel(
-    kernel: BatchKernel, systems: Systems, options: Mapping[str, Any], *, forward: bool = False
+    kernel: Any, systems: Systems, options: Mapping[str, Any], *, forward: bool = False
 ) -> Arrays:
     """The kernel's results or, if the options name parameters to ``differentiate`` by, the
     derivatives of its backorders."""

@@ -78,11 +78,10 @@ def _simulate_system(
 
     # From here on, the runs stand in for a batch of identical systems.
     runs = Systems((len(values["backorders"]),), one.arrays)
-    counts, repairs = (np.arange(values[f"{n}_pmf"].shape[-1]) for n in ("pipeline", "in_repair"))
-    values["pipeline_mean"] = values["pipeline_pmf"] @ counts
-    deviations = counts - values["pipeline_mean"].mean(0)[..., None]
-    values["pipeline_variance"] = (values["pipeline_pmf"] * deviations**2).sum(-1)
-    values[f"{prefix}in_repair"] = values["in_repair_pmf"] @ repairs
+    means, mean = values["pipeline_mean"], values["pipeline_mean"].mean(0)
+    values["pipeline_variance"] = values.pop("pipeline_square") - (2 * means - mean) * mean
+    values[f"{prefix}in_repair"] = values.pop("in_repair_mean")
+    del values["in_repair_square"]
     assert model.inventory
     worse = {
         name: sample + events[name] * (-1 if name == "fill_rate" else 1)
@@ -92,15 +91,12 @@ def _simulate_system(
         add_cost(runs, results, model.inventory.amounts)
     if "cost" in values:
         events["cost"] = (worse["cost"] - values["cost"]).mean()
-    laws = [name for name in values if name.endswith("_pmf")]
-    if options["distributions"]:
+    if laws := [name for name in values if name.endswith("_pmf")]:
         values |= {
             name.replace("_pmf", "_first"): np.zeros(values[name].shape[:-1]) for name in laws
         }
         lay_out(runs, values, model.has_bases)
         events |= dict.fromkeys(values.keys() - events.keys(), events["shortfall_pmf"])
-    else:
-        values = {name: sample for name, sample in values.items() if name not in laws}
 
     outcome = {"requisitions": np.array(requisitions), "converged": np.array(converged)}
     for name, sample in values.items():

@@ -29,7 +29,10 @@ def slopes(model: Model, /, **keywords: Any) -> dict[str, Floats]:
     known, inventory = [*model.keywords, "backend", "device"], model.inventory
     assert inventory
     refuse_unknown(keywords, known, f"sensitivities for {model.name}")
-    systems, options = without_costs(checked_systems(model, keywords)), model.choices(keywords)
+    systems, options = (
+        without_costs(checked_systems(model, keywords | {"differentiate": ()})),
+        model.choices(keywords),
+    )
     if options["backend"] != "jax":
         raise ParameterError("backend", "is 'numpy'; sensitivities need jax")
     names = tuple(

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from rotables.batch.systems import Systems
 from rotables.declaring.arguments import checked_systems, one_number, refuse_unknown
 from rotables.declaring.inventory import without_costs
@@ -15,7 +17,9 @@ from rotables.models.two_echelon.model import TwoEchelonResult
 
 _LARGEST_TABLE = 1_000_000_000
 _MEASURES = tuple(
-    name for name, axes in field_axes(TwoEchelonResult).items() if axes == (True, False)
+    name
+    for name, axes in field_axes(TwoEchelonResult).items()
+    if axes == (True, False) and name != "is_exact"
 )
 _STOCKS = {"depot_stock": 0, "base_stock": 0}
 
@@ -46,7 +50,15 @@ def stock_table(
 def tabulate(
     model: Model, systems: Systems, options: Mapping[str, Any], measure: str, shape: tuple[int, int]
 ) -> Floats:
-    """The table of checked systems, for ``shape`` levels of each stock. Their own are ignored."""
+    """The table of checked systems, for ``shape`` levels of each stock from 0.
+
+    Systems that have a ``level_step`` start at their own stocks instead, and go on in such steps.
+    Only those for which the model ``takes_steps`` may have other stocks than 0, or another step.
+    """
+    if "level_step" not in systems:
+        zeros = {name: np.broadcast_to(0.0, systems[name].shape) for name in _STOCKS}
+        step = np.ones((1,) * len(systems.shape))
+        systems = systems.with_arrays({**systems.arrays, **zeros, "level_step": step})
     (bases,) = systems.own_shape("demand_rate")
     if (entries := len(systems) * bases * shape[0] * shape[1]) > _LARGEST_TABLE:
         raise InputError(

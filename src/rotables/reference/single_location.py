@@ -46,13 +46,12 @@ def evaluate_system(
     shortfall = pipeline.plus(drawdown)
     results: dict[str, Any] = stock_measures(shortfall, stock)
     unit_rate = sum(rate * size.mean for rate, size in zip(rates, sizes, strict=True))
-    weights, filled, demanded = rates if unit_rate else np.arange(len(rates)) == 0, 0.0, 0.0
+    filled = 0.0
     for mode, size in enumerate(sizes):
         met = _sum([*away[:mode], seen[mode], *away[mode + 1 :], drawdown])
-        filled += weights[mode] * units_filled(met, stock, size)
-        demanded += weights[mode] * size.mean
+        filled += rates[mode] * units_filled(met, stock, size)
     results |= {
-        "fill_rate": min(filled / demanded, 1),
+        "fill_rate": min(filled / unit_rate, 1) if unit_rate else results["in_stock_probability"],
         "waiting_time": results["backorders"] / unit_rate if unit_rate else 0,
         "pipeline_mean": pipeline.mean,
         "pipeline_variance": pipeline.variance,

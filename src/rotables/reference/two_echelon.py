@@ -70,11 +70,12 @@ def evaluate_system(
 def tabulate_system(
     evaluate: Callable[..., dict[str, Any]], *, shape: tuple[int, int], measure: str, **system: Any
 ) -> dict[str, np.ndarray]:
-    """One measure at [base, depot stock, base stock], one depot stock at a time."""
-    levels = np.tile(np.arange(shape[1]), (len(system["demand_rate"]), 1))
+    """One measure at [base, depot stock, base stock], from the system's own stocks upwards."""
+    step, lowest = system.pop("level_step", 1), system["depot_stock"]
+    levels = system["base_stock"][:, None] + step * np.arange(shape[1])
     rows = [
-        evaluate(**system | {"depot_stock": depot_stock, "base_stock": levels})
-        for depot_stock in range(shape[0])
+        evaluate(**system | {"depot_stock": lowest + step * row, "base_stock": levels})
+        for row in range(shape[0])
     ]
     errors = [row["unresolved"] for row in rows if "unresolved" in row]
     table = {"table": np.stack([row[measure] for row in rows], 1)}

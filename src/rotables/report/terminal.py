@@ -61,13 +61,15 @@ def format_summary(evaluation: Evaluation, compared: Sequence[str] = ()) -> str:
     """The totals of one evaluated catalogue, and the parts with the most backorders."""
     table, part = evaluation.table, label_codes(evaluation.table["part"])
     lines = {"Parts": f"{part.max() + 1:,}"} | format_totals(evaluation)
-    for method in compared:
+    for method in compared if "backorders" in table.column_names else ():
         other = numbers(table, f"{method}_backorders").sum()
         lines["Total backorders"] += f" ({method}: {format_cell(float(other))})"
     if "unit_cost" in table.column_names and "Investment" not in lines:
         lines["Investment"] = "unknown, as some parts have no unit_cost"
+    if inexact := int((numbers(table, "is_exact", 1) == 0).sum()):
+        lines["Not exact"] = f"{inexact:,} of {len(table):,} rows; rotables simulate can check them"
     text = format_labelled(lines)
-    backorders = np.bincount(part, numbers(table, "backorders"))
+    backorders = np.bincount(part, numbers(table, "backorders", 0))
     if len(backorders) > 1 and backorders.any():
         worst = np.argsort(-backorders, kind="stable")[:_WORST_PARTS]
         columns = {

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rotables.simulation.replication import Pace
-from rotables.simulation.stock_point import Period, Tally, failures, observe, occupancy
+from rotables.simulation.stock_point import Period, Tally, failures, merged, observe, occupancy
 from rotables.simulation.supply import Inflow, lead_time_law, settling_time, supply
 from rotables.simulation.times import TimeLaw
 
@@ -15,7 +15,7 @@ def pace(system: Mapping[str, Any], unit_rates: np.ndarray) -> Pace:
     """How the system's time scales compare."""
     scrap_rates = unit_rates * system["condemnation_fraction"]
     settling = settling_time(system, _repairs(system), unit_rates - scrap_rates)
-    return Pace.of(system, unit_rates, settling, scrap_rates.sum())
+    return Pace.of(system, unit_rates, settling, scrap_rates.sum(), _repairs(system))
 
 
 def run(
@@ -24,17 +24,25 @@ def run(
     """One run's tallies, and its number of requisitions."""
     # A unit that is due back at the very moment of an evenly spaced arrival is back in time.
     early = 1 - 1e-8 * (system["arrival_cv"] == 0).any()
-    inflows = []
-    for mode, law in enumerate(_repairs(system)):
-        units = failures(rng, system, mode, period.end)
-        scrapped = units.choose(rng, system["condemnation_fraction"][mode], system["inspection"])
-        inflows.append(Inflow(units, scrapped, early * law.draw(rng, len(scrapped))))
+    streams = [
+        failures(rng, system, mode, period.end) for mode in range(len(system["demand_rate"]))
+    ]
+    inflows = [
+        Inflow(*units.split(rng, share, system["inspection"]), TimeLaw(early * law.mean, law.cv))
+        for units, share, law in zip(
+            streams, system["condemnation_fraction"], _repairs(system), strict=True
+        )
+    ]
     lead_time = lead_time_law(system)
     flows = supply(rng, inflows, system, period, TimeLaw(early * lead_time.mean, lead_time.cv))
-    tallies = observe(flows.demand, flows.resupply, system["stock"], period) | flows.tallies
-    tallies["shortfall_pmf"] = tallies["pipeline_pmf"]
-    tallies["pipeline_pmf"] = (occupancy(flows.demand, flows.away, period), 1)
-    return tallies, sum(inflow.units.requisitions for inflow in inflows)
+    demand, _ = merged(*streams)
+    tallies, due = observe(demand, flows.resupply, system["stock"], period)
+    if system["distributions"]:
+        tallies["shortfall_pmf"] = (np.bincount(*due), 1)
+    # A unit leaves the pipeline once repaired, or a lead time after being scrapped.
+    away, _ = merged(flows.repaired, flows.scrapped.after(rng, TimeLaw(early * lead_time.mean)))
+    pipeline = occupancy(demand, away, period).tallies("pipeline", system["distributions"])
+    return tallies | pipeline | flows.tallies, len(demand.time)
 
 
 def _repairs(system: Mapping[str, Any]) -> list[TimeLaw]:

@@ -11,8 +11,9 @@ from rotables.simulation.stock_point import (
     Period,
     Tally,
     Units,
-    available_times,
     failures,
+    issue,
+    merged,
     observe,
 )
 from rotables.simulation.supply import Inflow, lead_time_law, settling_time, supply
@@ -25,7 +26,13 @@ def pace(system: Mapping[str, Any], unit_rates: np.ndarray) -> Pace:
     condemned = system.get("condemnation_fraction", 0)
     settling = settling_time(system, _turnarounds(system), sent * (1 - condemned))
     settling += max(law.reach for kind in ("base_repair", "ship") for law in _laws(system, kind))
-    return Pace.of(system, unit_rates, settling, sent.sum() * condemned)
+    return Pace.of(
+        system,
+        unit_rates,
+        settling,
+        sent.sum() * condemned,
+        [*_turnarounds(system), *_laws(system, "base_repair")],
+    )
 
 
 def run(
@@ -37,41 +44,39 @@ def run(
     end = period.end + period.start * ("depot_repair_law" in system)
     for base, turnaround in enumerate(_turnarounds(system)):
         units = failures(rng, system, base, end)
-        kept = units.choose(rng, system["base_repair_fraction"][base], inspection)
-        sent = Units(units.time[~kept], units.requisition[~kept])
-        scrapped = sent.choose(rng, system.get("condemnation_fraction", 0), inspection)
-        inflows.append(Inflow(sent, scrapped, turnaround.draw(rng, len(scrapped))))
-        bases.append((units, units.time[kept]))
+        kept, sent = units.split(rng, system["base_repair_fraction"][base], inspection)
+        fates = sent.split(rng, system.get("condemnation_fraction", 0), inspection)
+        inflows.append(Inflow(*fates, turnaround))
+        bases.append((units, kept, sent))
 
     flows = supply(rng, inflows, system, period, lead_time_law(system))
-    depot = observe(flows.demand, flows.resupply, system["depot_stock"], period)
-    available = available_times(system["depot_stock"], flows.resupply, len(flows.demand))
-    issued = np.empty_like(flows.demand)
-    issued[flows.order] = np.maximum(flows.demand, available)
+    demand, order = merged(*(sent for *_, sent in bases))
+    depot, shortfall = observe(demand, flows.resupply, system["depot_stock"], period)
+    issued, owner = issue(demand, system["depot_stock"], flows.resupply)
+    bound_for = np.repeat(np.arange(len(bases)), [len(sent.time) for *_, sent in bases])[
+        order[owner]
+    ]
 
-    by_base, starts = [], np.cumsum([len(inflow.scrapped) for inflow in inflows])[:-1]
-    repairs, shipments = _laws(system, "base_repair"), _laws(system, "ship")
-    for base, departures in enumerate(np.split(issued, starts)):
-        (units, kept), stock = bases[base], system["base_stock"][base]
-        repaired = kept + repairs[base].draw(rng, len(kept))
-        shipped = ship(rng, shipments[base], departures[departures < period.end])
-        resupply = np.sort(np.concatenate([repaired, shipped]), kind="stable")
-        by_base.append(observe(units.time, resupply, stock, period))
+    by_base, repairs, shipments = [], _laws(system, "base_repair"), _laws(system, "ship")
+    for base, (units, kept, sent) in enumerate(bases):
+        departures = issued.at(bound_for == base)
+        left = departures.at(slice(np.searchsorted(departures.time, period.end)))
+        shipped = Units(ship(rng, shipments[base], left.time), left.count)
+        resupply, _ = merged(kept.after(rng, repairs[base]), shipped)
+        measures, due = observe(units, resupply, system["base_stock"][base], period)
+        by_base.append(measures | due.tallies("pipeline", system["distributions"]))
         if "depot_repair_law" in system:
-            ordered = inflows[base].units.time
-            observed = slice(*np.searchsorted(ordered, period))
-            by_base[base] |= _waits(system, base, (departures - ordered)[observed])
+            observed = slice(*np.searchsorted(sent.time, period))
+            by_base[base] |= _waits(system, base, (departures.time - sent.time)[observed])
 
-    tallies = {
+    tallies: dict[str, Any] = {
         name: tuple(pad_stack([base[name][part] for base in by_base]) for part in (0, 1))
         for name in by_base[0]
     }
-    return {
-        **tallies,
-        **flows.tallies,
-        **{f"depot_{name}": depot[name] for name in ("backorders", "fill_rate", "on_hand")},
-        "shortfall_pmf": depot["pipeline_pmf"],
-    }, sum(units.requisitions for units, _ in bases)
+    tallies |= {f"depot_{name}": depot[name] for name in ("backorders", "fill_rate", "on_hand")}
+    if system["distributions"]:
+        tallies["shortfall_pmf"] = (np.bincount(*shortfall), 1)
+    return tallies | flows.tallies, sum(len(units.time) for units, *_ in bases)
 
 
 def _laws(system: Mapping[str, Any], kind: str) -> list[TimeLaw]:

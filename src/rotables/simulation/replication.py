@@ -10,6 +10,7 @@ from rotables.batch.loop import pad_stack
 from rotables.errors import ParameterError
 from rotables.simulation.rare_events import UNSEEN_EVENTS, event_sizes
 from rotables.simulation.stock_point import Period, Tally
+from rotables.simulation.times import TimeLaw
 
 Run = Callable[[np.random.Generator, Mapping[str, Any], Period], tuple[dict[str, Tally], int]]
 
@@ -28,15 +29,24 @@ class Pace(NamedTuple):
     settling: float
     cycle: float
     """The mean time to scrap one order quantity, or 0 if the position never varies."""
+    group_rate: float
+    """That of units if each draws its own repair time, and otherwise that of requisitions."""
 
     @classmethod
     def of(
-        cls, system: Mapping[str, Any], unit_rates: np.ndarray, settling: float, scrap_rate: float
+        cls,
+        system: Mapping[str, Any],
+        unit_rates: np.ndarray,
+        settling: float,
+        scrap_rate: float,
+        repairs: Sequence[TimeLaw],
     ) -> "Pace":
         """Work out the rest from the system."""
         quantity = system.get("order_quantity", 1)
         cycle = quantity / scrap_rate if scrap_rate and quantity > 1 else 0
-        return cls(system["demand_rate"].sum(), unit_rates, settling, cycle)
+        singly = "repair_servers" in system or any(law.is_random for law in repairs)
+        rate = system["demand_rate"].sum()
+        return cls(rate, unit_rates, settling, cycle, unit_rates.sum() if singly else rate)
 
 
 class Sample(NamedTuple):
@@ -59,9 +69,7 @@ def replicate(
     """Run until the half-width of every base's backorders is small enough, or the limit is hit."""
     warm_up, limit = 1.5 * pace.settling + 4 * pace.cycle, controls["max_requisitions"]
     rate = pace.requisition_rate or 1.0
-    affordable = min(
-        limit / _FEWEST_RUNS / rate, _MOST_UNITS_PER_RUN / (pace.unit_rates.sum() or 1.0)
-    )
+    affordable = min(limit / _FEWEST_RUNS / rate, _MOST_UNITS_PER_RUN / (pace.group_rate or 1.0))
     if pace.requisition_rate and 2 * warm_up > affordable:
         raise ParameterError(
             "max_requisitions",

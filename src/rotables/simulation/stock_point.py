@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rotables.simulation.times import arrival_times
+from rotables.simulation.times import TimeLaw, arrival_times
 
 Tally = tuple[Any, Any]
 """A measure as (amount, out of), so that runs can be pooled."""
@@ -20,40 +20,63 @@ class Period(NamedTuple):
 
 
 class Units(NamedTuple):
-    """Failed units, in order of time."""
+    """Groups of units that move together, in order of time. Work follows the groups."""
 
     time: np.ndarray
-    requisition: np.ndarray
+    count: np.ndarray  # type: ignore[assignment]
 
-    @property
-    def requisitions(self) -> int:
-        """How many requisitions the units came in."""
-        return int(self.requisition[-1]) + 1 if len(self.time) else 0
+    def at(self, index: Any) -> "Units":
+        """Some of the groups."""
+        return Units(self.time[index], self.count[index])
 
-    def choose(self, rng: np.random.Generator, chance: float, inspection: str) -> np.ndarray:
-        """Mark units at random: one by one, or all those of a requisition together."""
+    def split(
+        self, rng: np.random.Generator, chance: float, inspection: str
+    ) -> tuple["Units", "Units"]:
+        """Those chosen at random and the rest: one by one, or each requisition as a whole."""
         if inspection == "unit":
-            return rng.random(len(self.time)) < chance
-        return (rng.random(self.requisitions) < chance)[self.requisition]
+            chosen = rng.binomial(self.count, chance)
+            parts = Units(self.time, chosen), Units(self.time, self.count - chosen)
+            return parts[0].at(chosen > 0), parts[1].at(chosen < self.count)
+        is_chosen = rng.random(len(self.time)) < chance
+        return self.at(is_chosen), self.at(~is_chosen)
+
+    def singly(self) -> "Units":
+        """Each unit as a group of its own."""
+        time = np.repeat(self.time, self.count)
+        return Units(time, np.ones(len(time), int))
+
+    def after(self, rng: np.random.Generator, law: TimeLaw) -> "Units":
+        """A time later, which each unit draws for itself. They may then be out of order."""
+        units = self.singly() if law.is_random else self
+        return Units(units.time + law.draw(rng, len(units.time)), units.count)
+
+    def total_before(self, times: Any) -> np.ndarray:
+        """The units strictly before each time."""
+        return np.append(0, self.count.cumsum())[np.searchsorted(self.time, times)]
+
+
+def merged(*streams: Units) -> tuple[Units, np.ndarray]:
+    """The streams as one, and each group's place among their groups laid end to end."""
+    units = Units(*map(np.concatenate, zip(*streams, strict=True)))
+    order = np.argsort(units.time, kind="stable")
+    return units.at(order), order
 
 
 def failures(rng: np.random.Generator, system: Mapping[str, Any], stream: int, end: float) -> Units:
-    """The units that one base or failure mode asks for."""
+    """The requisitions of one base or failure mode."""
     cv = system["arrival_cv"][stream] if "arrival_cv" in system else 1
     times = arrival_times(rng, system["demand_rate"][stream], cv, end)
     if "variance_to_mean" in system and system["variance_to_mean"][stream] > 1:
-        sizes = rng.geometric(2 / (system["variance_to_mean"][stream] + 1), len(times))
-    elif "order_size" in system:
+        return Units(times, rng.geometric(2 / (system["variance_to_mean"][stream] + 1), len(times)))
+    if "order_size" in system:
         chances = system["order_size"][stream]
-        sizes = 1 + rng.choice(len(chances), len(times), p=chances / chances.sum())
-    else:
-        return Units(times, np.arange(len(times)))
-    return Units(np.repeat(times, sizes), np.repeat(np.arange(len(times)), sizes))
+        return Units(times, 1 + rng.choice(len(chances), len(times), p=chances / chances.sum()))
+    return Units(times, np.ones(len(times), int))
 
 
-def repair(arrivals: np.ndarray, durations: np.ndarray, servers: float | None) -> np.ndarray:
-    """When each unit is repaired. With limited lines, it takes the first to come free."""
-    if servers is None or servers >= len(arrivals):
+def queue(arrivals: np.ndarray, durations: np.ndarray, servers: float) -> np.ndarray:
+    """When each unit is repaired, if it takes the first line to come free."""
+    if servers >= len(arrivals):
         return arrivals + durations
     free, done = [0.0] * int(servers), []
     for arrival, duration in zip(arrivals.tolist(), durations.tolist(), strict=True):
@@ -62,62 +85,81 @@ def repair(arrivals: np.ndarray, durations: np.ndarray, servers: float | None) -
     return np.array(done)
 
 
-def procure(scrapped: Units, quantity: int, policy: str) -> tuple[np.ndarray, np.ndarray]:
-    """The times and sizes of orders. The position is reviewed after each requisition."""
-    if not len(scrapped.time):
-        return scrapped.time, np.zeros(0, int)
-    last_units = np.flatnonzero(np.diff(scrapped.requisition, append=-1))
-    total = last_units + 1
+def procure(scrapped: Units, quantity: int, policy: str) -> Units:
+    """The orders that are placed. The position is reviewed after each requisition."""
+    total = scrapped.count.cumsum()
     if policy == "snQ":
         sizes = np.diff(total // quantity * quantity, prepend=0)
-        return scrapped.time[last_units[sizes > 0]], sizes[sizes > 0]
+        return Units(scrapped.time, sizes).at(sizes > 0)
     following, orders = np.searchsorted(total, total + quantity).tolist(), []
     review = int(np.searchsorted(total, quantity))
     while review < len(total):
         orders.append(review)
         review = following[review]
-    return scrapped.time[last_units[orders]], np.diff(total[orders], prepend=0)
+    return Units(scrapped.time[orders], np.diff(total[orders], prepend=0))
 
 
-def available_times(stock: float, resupply: np.ndarray, count: int) -> np.ndarray:
-    """When the first ``count`` units are there to be issued: the stock, then the resupply."""
-    at_start = min(int(stock), count)
-    later = resupply[: count - at_start]
-    return np.concatenate(
-        [np.full(at_start, -np.inf), later, np.full(count - at_start - len(later), np.inf)]
-    )
+def issue(demand: Units, stock: float, resupply: Units) -> tuple[Units, np.ndarray]:
+    """When the units leave, first come, first served; and the demand that each group belongs to."""
+    asked, available = demand.count.cumsum(), np.append(0, resupply.count.cumsum()) + int(stock)
+    ends, owner = asked, np.arange(len(asked))
+    if len(asked) and asked[-1] > len(asked):
+        # A requisition leaves in pieces if several deliveries fill it.
+        ends = np.union1d(asked, available[(available > 0) & (available < asked[-1])])
+        owner = np.searchsorted(asked, ends)
+    ready = np.concatenate([[-np.inf], resupply.time, [np.inf]])[np.searchsorted(available, ends)]
+    return Units(np.maximum(demand.time[owner], ready), np.diff(ends, prepend=0)), owner
 
 
-def occupancy(entries: np.ndarray, exits: np.ndarray, period: Period) -> np.ndarray:
-    """The share of the period during which k units have entered and not left, by k."""
-    (first_in, last_in), (first_out, last_out) = (
-        np.searchsorted(t, period) for t in (entries, exits)
-    )
-    times = np.concatenate(
-        [[period.start], entries[first_in:last_in], exits[first_out:last_out], [period.end]]
-    )
+class Occupancy(NamedTuple):
+    """Numbers of units, which may repeat, each with a share of the period."""
+
+    levels: np.ndarray
+    shares: np.ndarray
+
+    def tallies(self, name: str, distributions: bool) -> dict[str, Tally]:
+        """The first two moments and, on request, the whole law."""
+        law = {f"{name}_pmf": (np.bincount(*self), 1)} if distributions else {}
+        moments = self.levels @ self.shares, np.square(self.levels, dtype=float) @ self.shares
+        return law | {f"{name}_mean": (moments[0], 1), f"{name}_square": (moments[1], 1)}
+
+
+def occupancy(entries: Units, exits: Units, period: Period) -> Occupancy:
+    """How many units have entered and not left."""
+    into, out = (slice(*np.searchsorted(units.time, period)) for units in (entries, exits))
+    times = np.concatenate([[period.start], entries.time[into], exits.time[out], [period.end]])
+    at_start = entries.count[: into.start].sum() - exits.count[: out.start].sum()
     order = times.argsort(kind="stable")
-    changes, times = 2 * (order[:-1] <= last_in - first_in) - 1, times[order]
-    changes[0] = first_in - first_out
-    return np.bincount(changes.cumsum(), times[1:] - times[:-1]) / (period.end - period.start)
+    levels = np.concatenate([[at_start], entries.count[into], -exits.count[out]])[
+        order[:-1]
+    ].cumsum()
+    times = times[order]
+    shares = (times[1:] - times[:-1]) / (period.end - period.start)
+    if levels.max() > len(levels):
+        return Occupancy(levels, shares)
+    shares = np.bincount(levels, shares)
+    return Occupancy(np.arange(len(shares)), shares)
 
 
 def observe(
-    demand: np.ndarray, resupply: np.ndarray, stock: float, period: Period
-) -> dict[str, Tally]:
-    """What a stock achieves, given the sorted times of its demands and of its resupply."""
-    shares = occupancy(demand, resupply, period)
-    net = stock - np.arange(len(shares))
+    demand: Units, resupply: Units, stock: float, period: Period
+) -> tuple[dict[str, Tally], Occupancy]:
+    """What a stock achieves, and the units that it is due."""
+    levels, shares = due = occupancy(demand, resupply, period)
+    net, observed = stock - levels, slice(*np.searchsorted(demand.time, period))
     backorders, in_stock = np.maximum(-net, 0) @ shares, min(shares[net > 0].sum(), 1)
-    observed = slice(*np.searchsorted(demand, period))
-    at_once = available_times(stock, resupply, len(demand))[observed] < demand[observed]
+    sizes = demand.count[observed]
+    left = (
+        int(stock) + resupply.total_before(demand.time[observed]) - demand.count.cumsum()[observed]
+    )
+    asked = sizes.sum()
+    at_once = asked + np.maximum(np.minimum(left, 0), -sizes).sum()
     return {
         "backorders": (backorders, 1),
         # Where nothing is asked for, a request would have been met if anything was on hand.
-        "fill_rate": (at_once.sum(), len(at_once)) if len(at_once) else (1e-9 * in_stock, 1e-9),
+        "fill_rate": (at_once, asked) if asked else (1e-9 * in_stock, 1e-9),
         "on_hand": (np.maximum(net, 0) @ shares, 1),
-        "waiting_time": (backorders * (period.end - period.start), len(at_once)),
+        "waiting_time": (backorders * (period.end - period.start), asked),
         "in_stock_probability": (in_stock, 1),
         "no_backorder_probability": (min(shares[net >= 0].sum(), 1), 1),
-        "pipeline_pmf": (shares, 1),
-    }
+    }, due

@@ -5,27 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rotables.simulation.stock_point import Period, Tally, Units, occupancy, procure, repair
+from rotables.simulation.stock_point import Period, Tally, Units, merged, occupancy, procure, queue
 from rotables.simulation.times import TimeLaw
 
 
 class Inflow(NamedTuple):
-    """One stream's failed units, which of them are scrapped, and how long a repair would take."""
+    """One stream's failed units, by their fate."""
 
-    units: Units
-    scrapped: np.ndarray
-    repair_times: np.ndarray
+    scrapped: Units
+    repairable: Units
+    repair_time: TimeLaw
 
 
 class Supply(NamedTuple):
-    """The sorted times of everything that follows from the failures."""
+    """All that follows from the failures."""
 
-    demand: np.ndarray
-    order: np.ndarray
-    """For each demand, its place among the streams' units laid end to end."""
-    resupply: np.ndarray
-    away: np.ndarray
-    """When each unit leaves the pipeline: once repaired, or a lead time after being scrapped."""
+    resupply: Units
+    repaired: Units
+    scrapped: Units
     tallies: dict[str, Tally]
 
 
@@ -42,30 +39,24 @@ def supply(
     lead_time: TimeLaw,
 ) -> Supply:
     """Merge the streams, repair what can be repaired, and buy to replace the rest."""
-    times = np.concatenate([inflow.units.time for inflow in inflows])
-    order = np.argsort(times, kind="stable")
-    labels = [i.units.requisition * len(inflows) + n for n, i in enumerate(inflows)]
-    units = Units(times[order], np.concatenate(labels)[order])
-    scrapped = np.concatenate([inflow.scrapped for inflow in inflows])[order]
-    durations = np.concatenate([inflow.repair_times for inflow in inflows])[order]
-
-    failed, lost = units.time[~scrapped], Units(units.time[scrapped], units.requisition[scrapped])
-    repaired = np.sort(
-        repair(failed, durations[~scrapped], system.get("repair_servers")), kind="stable"
-    )
-    placed, sizes = procure(lost, int(system.get("order_quantity", 1)), system.get("policy", "sS"))
-    delivered = np.repeat(placed + lead_time.draw(rng, len(placed)), sizes)
-    tallies = {
-        "order_rate": (np.ptp(np.searchsorted(placed, period)), period.end - period.start),
-        "in_repair_pmf": (occupancy(failed, repaired, period), 1),
-    }
-    if system.get("distributions"):
-        tallies["drawdown_pmf"] = (occupancy(lost.time, np.repeat(placed, sizes), period), 1)
-    resupply, away = (
-        np.sort(np.concatenate([repaired, replaced]), kind="stable")
-        for replaced in (delivered, lost.time + lead_time.mean)
-    )
-    return Supply(units.time, order, resupply, away, tallies)
+    lost, failed = (merged(*(inflow[fate] for inflow in inflows))[0] for fate in (0, 1))  # type: ignore[arg-type]
+    if "repair_servers" in system:
+        singles = [inflow.repairable.singly() for inflow in inflows]
+        times = [
+            i.repair_time.draw(rng, len(u.time)) for i, u in zip(inflows, singles, strict=True)
+        ]
+        waiting, order = merged(*singles)
+        done = queue(waiting.time, np.concatenate(times)[order], system["repair_servers"])
+        repaired = Units(np.sort(done), waiting.count)
+    else:
+        repaired, _ = merged(*(i.repairable.after(rng, i.repair_time) for i in inflows))
+    placed = procure(lost, int(system.get("order_quantity", 1)), system.get("policy", "sS"))
+    delivered = Units(placed.time + lead_time.draw(rng, len(placed.time)), placed.count)
+    tallies = occupancy(failed, repaired, period).tallies("in_repair", system["distributions"])
+    tallies["order_rate"] = np.ptp(np.searchsorted(placed.time, period)), period.end - period.start
+    if system["distributions"]:
+        tallies["drawdown_pmf"] = (np.bincount(*occupancy(lost, placed, period)), 1)
+    return Supply(merged(repaired, delivered)[0], repaired, lost, tallies)
 
 
 def settling_time(

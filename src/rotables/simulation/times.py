@@ -28,6 +28,11 @@ class TimeLaw:
         return rng.gamma(self.cv**-2, self.mean * self.cv**2, count)
 
     @property
+    def is_random(self) -> bool:
+        """Whether two draws can differ."""
+        return bool(self.cv) or self.values is not None
+
+    @property
     def reach(self) -> float:
         """A time after which a start from empty shows by less than about 1e-4 of the mean."""
         if self.values is not None:

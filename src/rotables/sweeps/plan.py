@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -103,14 +104,20 @@ class SweepPlan:
         """Compute and store those of the job's chunks that are not finished yet."""
         number, chunks = self.share_of(job)
         catalogue, fixed, rows, device_name, systems = self.combinations[number]
-        for points in chunks:
-            first = number * self.grid.size + points.start
-            if store.has(first):
-                advance(systems * len(points))
-                continue
-            with used_for(calls=math.ceil(self.grid.size / self.chunk_points)):
-                table = rows(catalogue, self.grid.scenarios(fixed, points))
-            store.put(first, self._label(table, catalogue, number, points), device_name())
+        # Each chunk is encoded while the next is computed.
+        with ThreadPoolExecutor(1) as writer:
+            writing = writer.submit(lambda: None)
+            for points in chunks:
+                first = number * self.grid.size + points.start
+                if store.has(first):
+                    advance(systems * len(points))
+                    continue
+                with used_for(calls=math.ceil(self.grid.size / self.chunk_points)):
+                    table = rows(catalogue, self.grid.scenarios(fixed, points))
+                table = self._label(table, catalogue, number, points)
+                writing.result()
+                writing = writer.submit(store.put, first, table, device_name())
+            writing.result()
 
     def _label(
         self, table: pa.Table, catalogue: Catalogue, combination: int, points: range

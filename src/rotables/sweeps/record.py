@@ -1,6 +1,6 @@
 """Save a table together with what it takes to repeat its run."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from importlib import metadata
 from pathlib import Path
@@ -10,8 +10,9 @@ import pyarrow as pa
 import yaml
 
 import rotables
+from rotables.sweeps.store import ChunkStore
 from rotables.tables.files.atomic import replacing
-from rotables.tables.files.write import STANDARD_STREAM, write_tables
+from rotables.tables.files.write import STANDARD_STREAM, join_parquet, write_tables
 from rotables.tables.sheet import Sheet
 
 _FORMAT = 1
@@ -39,18 +40,17 @@ def run_record(
     return yaml.safe_dump(record, sort_keys=False, allow_unicode=True, width=10_000)
 
 
-def save_table(
-    output: str,
-    schema: pa.Schema,
-    tables: Iterable[pa.Table],
-    record: str,
-    *,
-    sidecar: bool = False,
-) -> None:
-    """Write ``output=``. Parquet holds the record itself; a sidecar file may hold it too."""
+def save_table(output: str, schema: pa.Schema, rows: pa.Table | ChunkStore, record: str) -> None:
+    """Write ``output=``. Parquet holds the record itself, and a sweep's also stands beside it."""
     beside = Path(f"{output}.run.yaml").expanduser()
     with ExitStack() as stack:
         # A record left by an earlier run would describe results that are gone.
-        if output != STANDARD_STREAM and (sidecar or beside.exists()):
+        if output != STANDARD_STREAM and (isinstance(rows, ChunkStore) or beside.exists()):
             stack.enter_context(replacing(beside)).write(record.encode())
-        write_tables(output, schema.with_metadata({"rotables": record}), tables)
+        schema = schema.with_metadata({"rotables": record})
+        if not isinstance(rows, ChunkStore):
+            write_tables(output, schema, [rows])
+        elif output.lower().endswith(".parquet") and rows.all_have(schema):
+            join_parquet(output, schema, rows.chunks())
+        else:
+            write_tables(output, schema, rows.tables(schema))

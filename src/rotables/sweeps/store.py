@@ -5,17 +5,17 @@ import json
 import secrets
 import shutil
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-from pyarrow import ipc
+from pyarrow import ipc, parquet
 
 from rotables.errors import InputError, InputWarning, JobError
 from rotables.tables.files.atomic import replacing
+from rotables.tables.files.write import write_tables
 
 _MANIFEST = "manifest.json"
 JOB_FILES = "hydra"
@@ -26,7 +26,7 @@ _CORRECTED_SINCE = {"order_size", "variance_to_mean", "repair_servers", "converg
 
 @dataclass(frozen=True)
 class ChunkStore:
-    """Each chunk is one file, named by its first point and by the run that it belongs to.
+    """Each chunk is a Parquet file, named by its first point and by the run that it belongs to.
 
     Jobs can outlive their run, but what they write then has a name that no later run reads.
     """
@@ -70,7 +70,10 @@ class ChunkStore:
         with replacing(self.folder / _MANIFEST) as file:
             file.write(json.dumps({**identity, "run": store.run}).encode())
         for path in kept:
-            path.rename(store._path(int(path.stem.removeprefix("chunk-"))))
+            table = _older_chunk(path)
+            device = table.schema.metadata[b"device"].decode()
+            store.put(int(path.stem.removeprefix("chunk-")), table, device)
+            path.unlink()
         return store
 
     def has(self, point: int) -> bool:
@@ -82,12 +85,7 @@ class ChunkStore:
         if (self._manifest() or {}).get("run") != self.run:
             raise JobError(f"its run has ended, or this machine cannot see {self.folder}")
         table = table.replace_schema_metadata({"device": device})
-        options = ipc.IpcWriteOptions(compression="lz4")
-        with (
-            replacing(self._path(point)) as file,
-            ipc.new_file(file, table.schema, options=options) as writer,
-        ):
-            writer.write_table(table)
+        write_tables(str(self._path(point)), table.schema, [table])
 
     def chunks(self) -> list[Path]:
         """The run's finished chunks, in order."""
@@ -98,18 +96,20 @@ class ChunkStore:
         types: dict[str, pa.DataType] = {}
         devices = set()
         for path in self.chunks():
-            with _reader(path) as reader:
-                schema = reader.schema
+            schema = _read(parquet.read_schema, path)
             devices.add(schema.metadata[b"device"].decode())
             for field in schema:
                 types[field.name] = _common_type(types.get(field.name, field.type), field.type)
         return pa.schema(types), sorted(devices)
 
+    def all_have(self, schema: pa.Schema) -> bool:
+        """Whether every chunk has just these columns."""
+        return all(_read(parquet.read_schema, path).equals(schema) for path in self.chunks())
+
     def tables(self, schema: pa.Schema) -> Iterator[pa.Table]:
         """The chunks in order, one at a time, each with every column of the schema."""
         for path in self.chunks():
-            with _reader(path) as reader:
-                table = reader.read_all()
+            table = _read(lambda file: parquet.ParquetFile(file).read(), path)
             columns = [
                 table[field.name].cast(field.type)
                 if field.name in table.column_names
@@ -120,7 +120,7 @@ class ChunkStore:
 
     def remove(self) -> None:
         """Delete the folder. The manifest goes after the chunks, as it marks them as ours."""
-        for path in self.folder.glob("chunk-*.arrow"):
+        for path in self.folder.glob("chunk-*"):
             path.unlink(missing_ok=True)
         shutil.rmtree(self.folder, ignore_errors=True)
 
@@ -135,32 +135,31 @@ class ChunkStore:
 
     def _holds_only_leftovers(self) -> bool:
         """Whether all in the folder could be from jobs that outlived their run."""
-        ours = (".rotables-*.tmp", "chunk-*.arrow", JOB_FILES)
+        ours = (".rotables-*.tmp", "chunk-*.parquet", "chunk-*.arrow", JOB_FILES)
         return self.folder.is_dir() and all(any(map(p.match, ours)) for p in self.folder.iterdir())
 
     @property
     def _ending(self) -> str:
-        return f"-{self.run}.arrow" if self.run else ".arrow"
+        return f"-{self.run}.parquet" if self.run else ".arrow"
 
     def _path(self, point: int) -> Path:
         return self.folder / f"chunk-{point:013d}{self._ending}"
 
 
-@contextmanager
-def _reader(path: Path) -> Iterator[ipc.RecordBatchFileReader]:
+def _read(reader: Callable[[Any], Any], path: Path) -> Any:
     with pa.OSFile(str(path)) as file:
         try:
-            yield ipc.open_file(file)
-        except pa.ArrowInvalid:
+            return reader(file)
+        except (pa.ArrowInvalid, OSError):
             raise InputError(f"{path} is damaged. Delete it, and run the sweep again") from None
 
 
-def _corrected(chunks: list[Path]) -> bool:
-    def columns(path: Path) -> list[str]:
-        with _reader(path) as reader:
-            return list(reader.schema.names)
+def _older_chunk(path: Path) -> pa.Table:
+    return _read(lambda file: ipc.open_file(file).read_all(), path)
 
-    return any(_CORRECTED_SINCE.intersection(columns(path)) for path in chunks)
+
+def _corrected(chunks: list[Path]) -> bool:
+    return any(_CORRECTED_SINCE.intersection(_older_chunk(path).column_names) for path in chunks)
 
 
 def _set_keys(config: Any) -> Any:

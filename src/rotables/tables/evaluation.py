@@ -141,7 +141,9 @@ def _options_by_row(catalogue: Catalogue, headers: Collection[str]) -> Mapping[s
 def _earlier_results(model: Model, headers: Collection[str]) -> set[str]:
     """Columns that an earlier run wrote, which would no longer match the new results."""
     results = set(field_axes(model.result))
-    compared = {f"{method}_{name}" for method in model.methods for name in model.headline}
+    compared = {
+        f"{method}_{name}" for method in model.methods for name in (*model.headline, "is_exact")
+    }
     simulated = {f"{name}_half_width" for name in results} | {"requisitions", "converged"}
     slopes = {f"sensitivity_{parameter.name}" for parameter in model.parameters}
     stale = (results | compared | simulated | slopes | {"on_bound"}) & set(headers)

@@ -40,12 +40,10 @@ EVALUATE = Verb(
     (
         *settings.FILES,
         *settings.EXECUTION,
-        Setting(
+        settings.names(
             "compare",
             "A method such as metric, or a list of them, to show beside the first",
-            None,
-            "a method or a list of methods",
-            lambda value: isinstance(value, str | list),
+            "method",
         ),
         settings.flag("sensitivities", "Add how backorders move with each rate, fraction and time"),
         _REPORT,

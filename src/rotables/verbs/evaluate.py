@@ -17,7 +17,7 @@ from rotables.tables.totals import Evaluation, evaluation_of
 from rotables.verbs.declared import EVALUATE
 from rotables.verbs.reporting import check_report, report_on_today
 from rotables.verbs.request import Request, catalogue_and_model, request_of
-from rotables.verbs.running import save, started
+from rotables.verbs.running import delivered, started
 
 
 def evaluate(
@@ -43,10 +43,10 @@ def evaluate(
     request = request_of(EVALUATE, catalogue, model, keywords)
     with started(request) as parts:
         evaluation = evaluation_of(rows(request, parts, request.scenarios()), request.model.member)
-        save(request, parts, evaluation.table)
+        result = delivered(request, parts, evaluation)
         if request["report"]:
             report_on_today(request, applied(parts, request.scenarios()), evaluation)
-    return evaluation
+    return result
 
 
 def sensitivities(catalogue: Any = None, model: Any = "two_echelon", **keywords: Any) -> Any:
@@ -86,6 +86,8 @@ def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Tab
     for method in request.compared:
         other = by_row(catalogue, scenarios, model.function, method=method, **execution)
         results |= {f"{method}_{name}": other[name] for name in model.headline}
+        if "is_exact" in other:
+            results[f"{method}_is_exact"] = other["is_exact"]
     if request["sensitivities"]:
         found = by_row(catalogue, scenarios, functools.partial(slopes, model), **execution)
         times = [parameter.name for parameter in model.parameters if parameter.unit == "time"]
@@ -104,6 +106,6 @@ def shown(request: Request) -> list[str]:
         ]
         return ["backorders", *(f"sensitivity_{name}" for name in times)]
     if not request.compared:
-        return [*request.model.headline, "cost", "pipeline_pmf"]
+        return [*request.model.headline, "cost", "is_exact", "pipeline_pmf"]
     prefixes = ["", *(f"{method}_" for method in request.compared)]
     return [prefix + name for name in request.model.headline[:2] for prefix in prefixes]

@@ -21,7 +21,7 @@ from rotables.verbs.declared import OPTIMIZE
 from rotables.verbs.example import example_catalogue
 from rotables.verbs.reporting import check_report, make_plan, report_on_plan
 from rotables.verbs.request import Request, request_of
-from rotables.verbs.running import save, started
+from rotables.verbs.running import delivered, started
 
 _EXAMPLE_BUDGET = 1_700_000
 
@@ -58,17 +58,17 @@ def optimize(
     with started(request) as given:
         parts = applied(given, request.scenarios())
         if not _has_goal(request):
-            save(request, parts, table := _cheapest_policies(request, parts))
-            return evaluation_of(table, request.model.member)
+            table = _cheapest_policies(request, parts)
+            return delivered(request, parts, evaluation_of(table, request.model.member))
         plan = make_plan(request, parts, goal := goal_of(request.settings))
         if request["curve"]:
             check_length(request["curve"], len(plan.curve))
-        save(request, parts, plan.table)
+        result = delivered(request, parts, plan)
         if request["curve"]:
             write_tables(request["curve"], plan.curve.schema, [plan.curve])
         if request["report"]:
             report_on_plan(request, parts, goal, plan)
-    return plan
+    return result
 
 
 def prepare(request: Request) -> Request:

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pyarrow as pa
+
 from rotables.declaring.arguments import checked_values, is_number, refuse_unknown
 from rotables.declaring.model import Model, model_among
 from rotables.declaring.parameters import NON_NEGATIVE, Parameter
+from rotables.declaring.results import field_axes
 from rotables.errors import InputError, Notice, ParameterError, suggestion
 from rotables.models.registry import MODELS
 from rotables.tables.arrays import example_sheet, table_of_arrays
@@ -58,8 +61,21 @@ class Request:
     @property
     def compared(self) -> list[str]:
         """The methods to show beside the first."""
-        methods = self.settings.get("compare") or []
-        return [methods] if isinstance(methods, str) else methods
+        return self.listed("compare")
+
+    def listed(self, key: str) -> list[str]:
+        """A setting that holds a name or a list of them."""
+        names = self.settings.get(key) or []
+        return [names] if isinstance(names, str) else names
+
+    def kept(self, table: pa.Table) -> pa.Table:
+        """The table without the results that ``results`` leaves out, under any method."""
+        if not (wanted := self.listed("results")):
+            return table
+        unwanted = set(field_axes(self.model.result)) - {"is_exact", *self.model.keywords}
+        unwanted -= {f"{name}{ending}" for name in wanted for ending in ("", "_half_width")}
+        unwanted |= {f"{method}_{name}" for method in self.compared for name in unwanted}
+        return table.select([name for name in table.column_names if name not in unwanted])
 
     @property
     def config(self) -> Mapping[str, Any]:
@@ -151,6 +167,10 @@ def request_of(verb: Verb, catalogue: Any, model: Any, keywords: Mapping[str, An
             raise InputError(f"scale.{name} is {factor!r}; it must be {NON_NEGATIVE}")
         check_numbers(chosen, f"scale.{name}", factor)
     request = Request(verb, chosen, settings, values, options, scale, reading, invocation)
+    for name in request.listed("results"):
+        if name not in (fields := field_axes(chosen.result)):
+            hint = suggestion(name, fields) or f" It has {', '.join(fields)}"
+            raise InputError(f"results has {name!r}, which is no result of {chosen.name}.{hint}")
     return getattr(verb.module, "prepare", lambda same: same)(request)
 
 

@@ -1,17 +1,20 @@
 """The steps that every single run of a verb goes through."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-
-import pyarrow as pa
+from typing import TypeVar
 
 from rotables.batch.grouping import used_for
 from rotables.batch.progress import expecting
 from rotables.errors import InputError
 from rotables.sweeps.record import run_record, save_table
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.totals import Evaluation
 from rotables.verbs.outputs import check_outputs, owning_outputs
 from rotables.verbs.request import Request, tell_inherited
+
+_Evaluation = TypeVar("_Evaluation", bound=Evaluation)
 
 
 @contextmanager
@@ -29,11 +32,13 @@ def started(request: Request) -> Iterator[Catalogue]:
             yield catalogue
 
 
-def save(request: Request, catalogue: Catalogue, table: pa.Table) -> None:
-    """Write the table, if there is an output."""
+def delivered(request: Request, catalogue: Catalogue, evaluation: _Evaluation) -> _Evaluation:
+    """The evaluation with only the results that were asked for, written to any output."""
+    table = request.kept(evaluation.table)
     if request["output"] is not None:
         record = record_of([request], [catalogue], [request.device_name()], {})
-        save_table(request["output"], table.schema, [table], record)
+        save_table(request["output"], table.schema, table, record)
+    return dataclasses.replace(evaluation, table=table)
 
 
 def record_of(

@@ -51,6 +51,17 @@ def text(name: str, help: str, role: Literal["read", "written", "words"] | None 
     return Setting(name, help, None, allowed, lambda v: isinstance(v, kinds) and v != "", role)
 
 
+def names(name: str, help: str, kind: str) -> Setting:
+    """A key that holds a name or a list of them."""
+
+    def admits(value: Any) -> bool:
+        return all(
+            isinstance(word, str) for word in (value if isinstance(value, list) else [value])
+        )
+
+    return Setting(name, help, None, f"a {kind} or a list of {kind}s", admits)
+
+
 def flag(name: str, help: str) -> Setting:
     """A key that is off unless set to true."""
     return Setting(name, help, False, "true or false", (False, True).__contains__)
@@ -81,6 +92,7 @@ FILES = (
         "input", "CSV, TSV, Parquet or xlsx file, or - for standard input; else an example", "read"
     ),
     text("output", "File to write, or - for CSV on standard output", "written"),
+    names("results", "Results to keep, such as [backorders,fill_rate]; else all", "result"),
     flag("overwrite", "Allow an output to replace the input"),
     *(text(key, help, "words") for key, help in READING_KEYS.items()),
 )

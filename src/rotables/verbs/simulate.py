@@ -12,7 +12,7 @@ from rotables.tables.scenarios import Scenarios, check_scenarios
 from rotables.tables.totals import evaluation_of
 from rotables.verbs.declared import SIMULATE
 from rotables.verbs.request import Request, catalogue_and_model, request_of
-from rotables.verbs.running import save, started
+from rotables.verbs.running import delivered, started
 
 
 def simulate(catalogue: Any = None, model: Any = "two_echelon", **keywords: Any) -> Any:
@@ -33,8 +33,7 @@ def simulate(catalogue: Any = None, model: Any = "two_echelon", **keywords: Any)
     request = request_of(SIMULATE, catalogue, model, keywords)
     with started(request) as parts:
         table = rows(request, parts, request.scenarios())
-        save(request, parts, table)
-    return evaluation_of(table, request.model.member)
+        return delivered(request, parts, evaluation_of(table, request.model.member))
 
 
 def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:

@@ -28,7 +28,9 @@ from rotables.sweeps.plan import Axes, Combination, SweepPlan, check_free_column
 from rotables.sweeps.plot import chart_of, series_of
 from rotables.sweeps.record import save_table
 from rotables.sweeps.store import ChunkStore
+from rotables.tables.catalogue import Catalogue
 from rotables.tables.files.write import STANDARD_STREAM, check_length
+from rotables.tables.scenarios import Scenarios
 from rotables.verbs.declared import VERBS
 from rotables.verbs.outputs import check_outputs, owning_outputs
 from rotables.verbs.request import Request, check_numbers, request_of, tell_inherited
@@ -133,6 +135,8 @@ def run_sweep(requests: Sequence[Request], axes: Axes, launcher: Launcher) -> Sw
     if first["plot"]:
         methods = [first.options.get("method", "exact"), *first.compared]
         chart = chart_of(plan, first["plot_measure"], first["plot_base"], methods)
+        if first["results"] and chart.measure not in first.listed("results"):
+            raise InputError(f"plot= shows {chart.measure}, which results= leaves out")
     for request in requests:
         if launcher.local:
             request.device_name()
@@ -145,7 +149,7 @@ def run_sweep(requests: Sequence[Request], axes: Axes, launcher: Launcher) -> Sw
         schema, devices = store.survey()
         if first["output"] is not None:
             record = record_of(requests, catalogues, devices, axes.written)
-            save_table(first["output"], schema, store.tables(schema), record, sidecar=True)
+            save_table(first["output"], schema, store, record)
         if chart:
             from rotables.report.charts import draw_sweep
 
@@ -184,10 +188,14 @@ def _plan(requests: Sequence[Request], axes: Axes, batched: bool) -> SweepPlan:
         module, fixed = request.verb.module, request.scenarios()
         for points in chunks_of(range(grid.size), fitting):
             module.check(request, catalogue, grid.scenarios(fixed, points))
-        rows, systems = functools.partial(module.rows, request), request.systems(catalogue)
+        rows, systems = functools.partial(_rows, request), request.systems(catalogue)
         combinations.append(Combination(catalogue, fixed, rows, request.device_name, systems))
     points_each = min(fitting, max(grid.size // shards, 1)) if batched and first.verb.batches else 1
     return SweepPlan(axes, combinations, batched, shards, points_each)
+
+
+def _rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Table:
+    return request.kept(request.verb.module.rows(request, catalogue, scenarios))
 
 
 def _identity(plan: SweepPlan, requests: Sequence[Request]) -> dict[str, Any]:

@@ -8,16 +8,56 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rotables.kernels.echelons import one_for_one
-from rotables.kernels.echelons.measures import evaluate_network
+from rotables.kernels.echelons.measures import evaluate_network, stream_network
 from rotables.kernels.echelons.network import network_of
 from rotables.kernels.echelons.stock_table import tabulate
 from rotables.kernels.echelons.windows import Windows, needed_windows
 
 
 @dataclass(frozen=True)
+class PoissonDepotKernel:
+    """Every measure at given stocks, for a depot with no lots and no queue."""
+
+    bases: int
+    method: str
+
+    @property
+    def lanes(self) -> int:
+        return self.bases
+
+    @property
+    def outputs(self) -> int:
+        return 7 * self.bases + 6
+
+    def __call__(self, inputs: dict[str, Array]) -> dict[str, Array]:
+        stocks = inputs["depot_stock"], inputs["base_stock"]
+        return stream_network(network_of(jnp, inputs), *stocks, self.method)
+
+
+@dataclass(frozen=True)
+class PoissonTableKernel:
+    """One exact measure at all stocks, for such a depot."""
+
+    bases: int
+    measure: str
+    shape: tuple[int, int]
+
+    @property
+    def lanes(self) -> int:
+        return self.bases
+
+    @property
+    def outputs(self) -> int:
+        return self.bases * self.shape[0] * self.shape[1]
+
+    def __call__(self, inputs: dict[str, Array]) -> dict[str, Array]:
+        table, defect = tabulate(network_of(jnp, inputs), self.shape, self.measure, "exact", None)
+        return {"table": table.swapaxes(0, 1), "defect": defect}
+
+
+@dataclass(frozen=True)
 class EchelonKernel:
-    """Every measure at given stocks."""
+    """Every measure at given stocks, for any depot. It also gives distributions and gradients."""
 
     bases: int
     method: str
@@ -34,6 +74,8 @@ class EchelonKernel:
 
     def cost(self, sizes: Sequence[Any]) -> Any:
         depot, backorders, local, levels, large, lots, on_order = sizes
+        # A Poisson term takes a pass or two, and twelve more in logarithms. Sharing takes a step
+        # over the head for each count, which costs a quarter of a pass as a polynomial.
         per_base = local * (1.5 + 12 * large) + 4 * levels
         if self.method == "exact":
             steps = backorders * (0.25 + 0.5 * large) + 0.7 * (levels + depot * large)
@@ -44,8 +86,6 @@ class EchelonKernel:
 
     def footprint(self, sizes: Sequence[int]) -> int:
         depot, _, local, levels, large, _, _ = sizes
-        if self.method == "exact" and one_for_one.applies(Windows(*sizes)):
-            return Windows(*sizes).backorders + 2 * self.bases * levels
         return depot + self.bases * (local + 3 * levels + depot * large)
 
     def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
@@ -61,7 +101,7 @@ class EchelonKernel:
 
 @dataclass(frozen=True)
 class StockTableKernel:
-    """One measure at all stocks."""
+    """One measure at all stocks, for any depot and method."""
 
     bases: int
     method: str
@@ -78,6 +118,7 @@ class StockTableKernel:
 
     def cost(self, sizes: Sequence[Any]) -> Any:
         depot, _, local, _, large, lots, on_order = sizes
+        # The laws cost as in ``EchelonKernel``; then one step over the base stocks for each count.
         laws = depot * (4 + 6 * lots + 12 * large + on_order) + self.bases * local * (
             3 + 12 * large
         )

@@ -3,7 +3,6 @@
 import jax.numpy as jnp
 from jax import Array
 
-from rotables.kernels.echelons import one_for_one
 from rotables.kernels.echelons.depot import (
     backorder_law,
     depot_laws,
@@ -13,10 +12,12 @@ from rotables.kernels.echelons.depot import (
 )
 from rotables.kernels.echelons.network import Network
 from rotables.kernels.echelons.sharing import child_pipeline
+from rotables.kernels.echelons.streaming import Depot, pipeline_measures
 from rotables.kernels.echelons.windows import Windows
 from rotables.kernels.laws.counts import Window, as_outputs, count_law
 from rotables.kernels.laws.heads import head_of, per_demand, stock_measures
-from rotables.kernels.laws.self_check import head_defect, mismatch, worst
+from rotables.kernels.laws.self_check import head_defect, mismatch, stock_defect, worst
+from rotables.kernels.laws.streams import count_stream, measures_of
 
 
 def evaluate_network(
@@ -34,56 +35,79 @@ def evaluate_network(
 
     Each distribution comes as ``<name>_pmf``, whose first entry is the count ``<name>_first``.
     """
-    local_mean = own_mean(network, depot_stock)
-    if method == "exact" and one_for_one.applies(windows) and not distributions:
-        results, depot_variance = one_for_one.evaluate(
-            network.depot_mean, depot_stock, network.share, local_mean, base_stock, windows
-        )
-        results |= {"depot_in_repair": network.in_repair, "order_rate": network.order_rate}
-    else:
-        stocks = depot_stock, base_stock
-        results, depot_variance = _from_laws(network, *stocks, method, windows, distributions)
-    mean, variance = pipeline_moments(
-        local_mean, network.share, results["depot_backorders"], depot_variance, method
-    )
-    return results | {
-        "waiting_time": per_demand(results["backorders"], network.demand_rate),
-        "pipeline_mean": mean,
-        "pipeline_variance": variance,
-    }
-
-
-def _from_laws(
-    network: Network,
-    depot_stock: Array,
-    base_stock: Array,
-    method: str,
-    windows: Windows,
-    distributions: bool,
-) -> tuple[dict[str, Array], Array]:
-    """The stock measures in any case, and the variance of the depot's backorders."""
     shortfall = shortfall_law(network, windows)
     backorders = backorder_law(shortfall, depot_stock, windows.backorders)
-    local_mean, (depot_backorders, variance) = own_mean(network, depot_stock), backorders.moments()
-    if method == "exact":
-        first, head = child_pipeline(backorders, network.share, local_mean, windows)
-    else:
-        moments = pipeline_moments(local_mean, network.share, depot_backorders, variance, method)
-        law = fitted_law(*moments, method, windows)
-        first, head = law.first, head_of(law.pmf, windows.levels)
+    local_mean, depot_moments = own_mean(network, depot_stock), backorders.moments()
+    moments = pipeline_moments(local_mean, network.share, *depot_moments, method)
+    first, head = pipeline_head(backorders, network.share, local_mean, moments, method, windows)
 
-    results = stock_measures(head, base_stock - first) | {"depot_backorders": depot_backorders}
+    results = stock_measures(head, base_stock - first) | {"depot_backorders": depot_moments[0]}
     results |= depot_measures(network, shortfall, depot_stock, windows)
     results["defect"] = worst(
         shortfall_defect(network, shortfall, windows),
-        mismatch(depot_backorders + depot_stock, shortfall.moments()[0] + results["depot_on_hand"]),
-        head_defect(head, local_mean + network.share * depot_backorders[None], first),
+        mismatch(depot_moments[0] + depot_stock, shortfall.moments()[0] + results["depot_on_hand"]),
+        head_defect(head, moments[0], first),
         axes=depot_stock.ndim,
     )
     if distributions:
         laws = depot_laws(network, shortfall, windows)
         results |= as_outputs({"pipeline": Window(first, head[:-2]), **laws})
-    return results, variance
+    return results | _with_moments(network, results["backorders"], *moments)
+
+
+def stream_network(
+    network: Network, depot_stock: Array, base_stock: Array, method: str
+) -> dict[str, Array]:
+    """The same with no windows, for a depot whose shortfall is Poisson: no lots, and no queue."""
+    mean, share, local_mean = network.depot_mean, network.share, network.local_mean
+    depot, above = measures_of(count_stream(mean), depot_stock)
+    variance = jnp.maximum(mean * (depot.at + above) - depot.on_hand * depot.backorders, 0)
+    moments = pipeline_moments(local_mean, share, depot.backorders, variance, method)
+
+    if method == "exact":
+        behind = (mean, depot_stock, depot.below, depot.at, above)
+        lanes = Depot(*(jnp.broadcast_to(values, share.shape) for values in behind))
+        base = pipeline_measures(lanes, share, local_mean, base_stock)
+    else:
+        base, _ = measures_of(count_stream(*moments[: 1 + (method == "vari_metric")]), base_stock)
+    return _with_moments(network, base.backorders, *moments) | {
+        "backorders": base.backorders,
+        "on_hand": base.on_hand,
+        "in_stock_probability": jnp.minimum(base.below, 1),
+        "no_backorder_probability": jnp.minimum(base.below + base.at, 1),
+        "depot_backorders": depot.backorders,
+        "depot_fill_rate": jnp.minimum(depot.below, 1),
+        "depot_on_hand": depot.on_hand,
+        "depot_in_repair": network.in_repair,
+        "order_rate": network.order_rate,
+        "defect": worst(
+            stock_defect(depot.backorders, depot.on_hand, depot_stock, mean),
+            stock_defect(base.backorders, base.on_hand, base_stock, moments[0]),
+            axes=depot_stock.ndim,
+        ),
+    }
+
+
+def _with_moments(
+    network: Network, backorders: Array, mean: Array, variance: Array
+) -> dict[str, Array]:
+    waiting_time = per_demand(backorders, network.demand_rate)
+    return {"waiting_time": waiting_time, "pipeline_mean": mean, "pipeline_variance": variance}
+
+
+def pipeline_head(
+    backorders: Window,
+    share: Array,
+    local_mean: Array,
+    moments: tuple[Array, Array],
+    method: str,
+    windows: Windows,
+) -> tuple[Array, Array]:
+    """Each base's pipeline under a method, as (first, the head of pipeline − first)."""
+    if method == "exact":
+        return child_pipeline(backorders, share, local_mean, windows)
+    law = fitted_law(*moments, method, windows)
+    return law.first, head_of(law.pmf, windows.levels)
 
 
 def own_mean(network: Network, depot_stock: Array) -> Array:

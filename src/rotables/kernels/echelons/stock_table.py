@@ -9,7 +9,7 @@ base's own pipeline alone, the measure at depot stock S is P(M < S)·g + H(S), w
 So one pass down from the tail of the depot's shortfall M visits every depot stock.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -20,8 +20,9 @@ from rotables.kernels.echelons.network import Network
 from rotables.kernels.echelons.windows import Windows
 from rotables.kernels.laws.arrays import level_index, resize, running_sum
 from rotables.kernels.laws.counts import Window, count_law
-from rotables.kernels.laws.heads import at_most_one, measure_by_stock, per_demand
-from rotables.kernels.laws.self_check import window_defect, worst
+from rotables.kernels.laws.heads import at_most_one, head_of, measure_by_stock, per_demand
+from rotables.kernels.laws.self_check import head_defect, mismatch, window_defect, worst
+from rotables.kernels.laws.streams import count_down, count_stream, head_of_stream
 
 PROBABILITIES = ("fill_rate", "in_stock_probability", "no_backorder_probability")
 MOMENTS = ("pipeline_mean", "pipeline_variance")
@@ -29,49 +30,95 @@ MEASURES = ("backorders", "on_hand", "waiting_time", *PROBABILITIES, *MOMENTS)
 
 
 def tabulate(
-    network: Network, shape: tuple[int, int], measure: str, method: str, windows: Windows
+    network: Network, shape: tuple[int, int], measure: str, method: str, windows: Windows | None
 ) -> tuple[Array, Array]:
-    """The measure at [depot stock, base stock, base, …] from stocks of zero, and the defect."""
+    """The measure at [depot stock, base stock, base, …] from stocks of zero, and the defect.
+
+    A table that ``streams`` needs no windows, if the depot has no lots and no queue.
+    """
     if measure == "waiting_time":
         backorders, defect = tabulate(network, shape, "backorders", method, windows)
         return per_demand(backorders, network.demand_rate[None, None]), defect
-    shortfall = shortfall_law(network, windows, from_zero=True)
-    if method == "exact" and measure not in MOMENTS:
-        table, defect = _by_recursion(network, shortfall, shape, measure, windows)
+    if windows is None:
+        table, defects = _streamed(network, shape, measure)
     else:
-        table, defect = _by_moments(network, shortfall, shape, measure, method, windows)
-    defect = worst(defect, shortfall_defect(network, shortfall, windows), axes=shortfall.first.ndim)
+        shortfall = shortfall_law(network, windows, from_zero=True)
+        if streams(measure, method):
+            table, defect = _in_windows(network, shortfall, shape, measure, windows)
+        else:
+            table, defect = _by_moments(network, shortfall, shape, measure, method, windows)
+        defects = defect, shortfall_defect(network, shortfall, windows)
+    defect = worst(*defects, axes=network.depot_rate.ndim)
     return at_most_one(table) if measure in PROBABILITIES else table, defect
 
 
-def _by_recursion(
+def streams(measure: str, method: str) -> bool:
+    """Whether the table comes from the recursion, and not from each depot stock's moments."""
+    return method == "exact" and measure not in MOMENTS
+
+
+class _Recursion(NamedTuple):
+    """The state is H(S) and P(M ≥ S)."""
+
+    alone: Array
+    share: Array
+    measure: str
+
+    @property
+    def start(self) -> tuple[Array, Array]:
+        return jnp.zeros_like(self.alone), jnp.zeros_like(self.share[None, :1])
+
+    def step(self, state: tuple[Array, Array], equal: Array) -> tuple[Array, Array]:
+        (short, above), share, equal = state, self.share[None], equal[None, None]
+        one_less = resize(short, len(short), before=1)
+        if self.measure == "backorders":
+            # At a stock of −1 every outcome has one more backorder; the other measures are 0.
+            one_less += (level_index(len(short), self.share) == 0) * (short[:1] + above)
+        return (1 - share) * short + share * one_less + equal * self.alone, above + equal
+
+    def rows(self, state: tuple[Array, Array], pmf: Array) -> Array:
+        """The table for the depot stocks of ``pmf``, from the state at the next."""
+
+        def row(state: tuple[Array, Array], chances: Any) -> tuple[tuple[Array, Array], Array]:
+            state = self.step(state, chances[0])
+            return state, state[0] + chances[1][None, None] * self.alone
+
+        below = resize(running_sum(pmf), len(pmf), before=1)
+        return lax.scan(row, state, (pmf, below), reverse=True)[1]
+
+
+def _streamed(network: Network, shape: tuple[int, int], measure: str) -> tuple[Array, tuple]:
+    mean, depot = network.depot_mean, count_stream(network.depot_mean)
+    own, _ = head_of_stream(count_stream(network.local_mean), shape[1])
+    shortfall, last_term = head_of_stream(depot, shape[0])
+    recursion = _Recursion(measure_by_stock(own, measure), network.share, measure)
+
+    def past_the_table(left: Array, carried: Any) -> Any:
+        count, (state, term) = shape[0] + left, carried
+        earlier = term * (count + 1) / jnp.maximum(mean, 1e-300)
+        term = jnp.where(count == depot.last, last_term, earlier)
+        return recursion.step(state, term), term
+
+    start = recursion.start, jnp.zeros_like(mean)
+    state, _ = count_down(depot.last + 1 - shape[0], past_the_table, start)
+    tail = mismatch(state[1][0, 0], shortfall[-2])
+    defects = head_defect(own, network.local_mean), head_defect(shortfall, mean), tail
+    return recursion.rows(state, shortfall[:-2]), defects
+
+
+def _in_windows(
     network: Network, shortfall: Window, shape: tuple[int, int], measure: str, windows: Windows
 ) -> tuple[Array, Array]:
-    depot_levels, levels = shape
-    local = count_law(
-        network.local_mean, None, windows.local, large=bool(windows.large), from_zero=True
+    mean = network.local_mean
+    own = count_law(mean, None, windows.local, large=bool(windows.large), from_zero=True)
+    recursion = _Recursion(
+        measure_by_stock(head_of(own.pmf, shape[1]), measure), network.share, measure
     )
-    alone, share = measure_by_stock(local.pmf, levels, measure), network.share[None]
-    pmf = resize(shortfall.pmf, max(windows.depot, depot_levels))[:, None, None]
-
-    def step(state: tuple[Array, Array], equal: Array) -> tuple[Array, Array]:
-        short, above = state
-        one_less = resize(short, levels, before=1)
-        if measure == "backorders":
-            # At a stock of −1 every outcome has one more backorder; the other measures are 0.
-            one_less += (level_index(levels, share[0]) == 0) * (short[:1] + above)
-        return (1 - share) * short + share * one_less + equal * alone, above + equal
-
-    def row(state: tuple[Array, Array], chances: Any) -> tuple[tuple[Array, Array], Array]:
-        equal, below = chances
-        state = step(state, equal)
-        return state, state[0] + below * alone
-
-    state = jnp.zeros_like(alone), jnp.zeros_like(pmf[0])
-    state, _ = lax.scan(lambda *a: (step(*a), None), state, pmf[depot_levels:], reverse=True)
-    below = resize(running_sum(pmf[:depot_levels]), depot_levels, before=1)
-    _, table = lax.scan(row, state, (pmf[:depot_levels], below), reverse=True)
-    return table, window_defect(local, network.local_mean)
+    pmf = resize(shortfall.pmf, max(windows.depot, shape[0]))
+    state, _ = lax.scan(
+        lambda *a: (recursion.step(*a), None), recursion.start, pmf[shape[0] :], reverse=True
+    )
+    return recursion.rows(state, pmf[: shape[0]]), window_defect(own, mean)
 
 
 def _by_moments(
@@ -92,6 +139,6 @@ def _by_moments(
             values = moments[MOMENTS.index(measure)]
             return jnp.broadcast_to(values, (levels, *values.shape)), jnp.zeros_like(values)
         law = fitted_law(*moments, method, windows, from_zero=True)
-        return measure_by_stock(law.pmf, levels, measure), window_defect(law, moments[0])
+        return measure_by_stock(head_of(law.pmf, levels), measure), window_defect(law, moments[0])
 
     return lax.map(row, jnp.arange(depot_levels, dtype=float))

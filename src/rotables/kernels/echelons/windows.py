@@ -7,7 +7,7 @@ from rotables.kernels.echelons.network import Network
 from rotables.kernels.laws.size_bounds import DISPERSION_MARGIN, highest_count, lowest_count
 
 # Up to here, products of ratios and their gradients stay far from overflow.
-_LARGEST_SMALL_MEAN = 256
+LARGEST_SMALL_MEAN = 256
 
 
 class Windows(NamedTuple):
@@ -55,7 +55,7 @@ def needed_windows(
         variance = variance + share**2 * (mean + spare * (spare + 2) / 12 + 2 * queue_mean**2)
         dispersion = share * (xp.sqrt(mean) + spare + 2 * queue_mean)
 
-    large = xp.maximum(mean + spare + queue_end, local_mean) > _LARGEST_SMALL_MEAN
+    large = xp.maximum(mean + spare + queue_end, local_mean) > LARGEST_SMALL_MEAN
     shifted = large & (not from_zero)
     first = xp.where(shifted, lowest_count(xp, mean, mean), 0.0)
     end, on_order = highest_count(xp, mean, mean) + spare + 1, xp.zeros_like(mean)

@@ -67,12 +67,12 @@ def stock_measures(head: Array, stock: Array) -> dict[str, Array]:
     }
 
 
-def measure_by_stock(pmf: Array, levels: int, measure: str) -> Array:
-    """A measure of the pipeline with this law, at the stocks 0 … levels − 1."""
+def measure_by_stock(head: Array, measure: str) -> Array:
+    """A measure of the pipeline with this head, at the stocks 0 … K − 1."""
+    levels = len(head) - 2
     if measure == "backorders":
-        at_least = running_sum(pmf, reverse=True)
-        return resize(running_sum(at_least, reverse=True)[1:], levels)
-    at_most = running_sum(resize(pmf, levels))
+        return running_sum(running_sum(head[:-1], reverse=True), reverse=True)[1:] + head[-1:]
+    at_most = running_sum(head[:-2])
     if measure == "no_backorder_probability":
         return at_most
     return resize(running_sum(at_most) if measure == "on_hand" else at_most, levels, before=1)

@@ -25,8 +25,15 @@ def window_defect(law: Window, mean: Array) -> Array:
 
 def head_defect(head: Array, mean: Array, first: Array | float = 0.0) -> Array:
     """The same for the head of a count less ``first``."""
-    found = first + total(level_index(len(head) - 1, mean) * head[:-1]) + head[-1]
-    return jnp.maximum(mismatch(total(head[:-1]), 1), mismatch(found, mean))
+    found = first + (level_index(len(head) - 1, mean) * head[:-1]).sum(0) + head[-1]
+    return jnp.maximum(mismatch(head[:-1].sum(0), 1), mismatch(found, mean))
+
+
+def stock_defect(backorders: Array, on_hand: Array, stock: Array, mean: Array) -> Array:
+    """The same from a stock's measures: on hand less backorders is the stock less the mean."""
+    # A huge stock leaves fewer digits for the mean.
+    scale = 1 + mean + 1e-6 * stock
+    return lax.stop_gradient(jnp.abs(on_hand - backorders - stock + mean) / scale)
 
 
 def worst(*defects: Array, axes: int = 0) -> Array:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-_DEVIATIONS = 9.5
+DEVIATIONS = 9.5
 _MARGIN = 10
 DISPERSION_MARGIN = 48
 _TILTS = np.geomspace(2e-4, 4, 30)
@@ -23,13 +23,13 @@ _LOG_MASS = 40
 
 def lowest_count(xp: ModuleType, mean: Any, variance: Any) -> Any:
     """The count below which a law has no mass worth keeping."""
-    return xp.maximum(xp.floor(mean - _DEVIATIONS * xp.sqrt(variance) - _MARGIN), 0.0)
+    return xp.maximum(xp.floor(mean - DEVIATIONS * xp.sqrt(variance) - _MARGIN), 0.0)
 
 
 def highest_count(xp: ModuleType, mean: Any, variance: Any, dispersion: Any = 0.0) -> Any:
     """The count above which a law has none. ``dispersion`` is variance / mean − 1."""
     margin = _MARGIN + DISPERSION_MARGIN * dispersion
-    return xp.ceil(mean + _DEVIATIONS * xp.sqrt(variance) + margin)
+    return xp.ceil(mean + DEVIATIONS * xp.sqrt(variance) + margin)
 
 
 def growth(inputs: Mapping[str, np.ndarray]) -> np.ndarray:

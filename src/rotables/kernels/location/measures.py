@@ -74,10 +74,9 @@ def evaluate_location(
     met = jnp.where(own, seen[:, None], away[:, None]).prod(2) * position[:, None]
     by_stock = profiles(law_of(met, windows.units).pmf, jnp.zeros_like(rate), size_pmf)
     fill_rates = at_stock(by_stock, jnp.full_like(rate, system["stock"]))["fill_rate"]
-    # With no demand the first stream stands for all, since any of the others may be padding.
-    weights = jnp.where(unit_rate.sum() > 0, unit_rate, jnp.arange(len(rate)) == 0)
+    filled = per_demand(unit_rate @ fill_rates, unit_rate.sum())
     results |= {
-        "fill_rate": weights @ fill_rates / weights.sum(),
+        "fill_rate": jnp.where(unit_rate.sum() > 0, filled, results["in_stock_probability"]),
         "waiting_time": per_demand(results["backorders"], unit_rate.sum()),
         "pipeline_mean": mean,
         "pipeline_variance": at_least_zero(pipeline.moments()[1]),

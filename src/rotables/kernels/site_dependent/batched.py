@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from rotables.batch.kernel import EXPONENTIAL, LOOP_STEP
 from rotables.kernels.echelons.stock_table import MOMENTS
+from rotables.kernels.laws.arrays import resize
 from rotables.kernels.laws.heads import measure_by_stock, per_demand
 from rotables.kernels.laws.quadrature import NODES
 from rotables.kernels.laws.size_bounds import highest_count
@@ -79,7 +80,9 @@ class SiteKernel:
             if not self.levels:
                 return results
             table = self._by_stock(system, results, head)
-            return {"table": table.T} | {name: results[name] for name in ("unresolved", "defect")}
+            return {"table": table[: self.levels].T} | {
+                name: results[name] for name in ("unresolved", "defect")
+            }
 
         # One system at a time, as each takes its own number of panels.
         return lax.map(evaluate, inputs)
@@ -87,10 +90,12 @@ class SiteKernel:
     def _by_stock(self, system: dict[str, Array], results: dict[str, Array], head: Array) -> Array:
         if self.measure in MOMENTS:
             return jnp.broadcast_to(results[self.measure], (self.levels, self.bases))
+        # A head that is shorter than the table holds all its mass.
+        resized = jnp.concatenate([resize(head[:-2], max(self.levels, len(head) - 2)), head[-2:]])
         if self.measure not in ("backorders", "waiting_time"):
-            table = measure_by_stock(head[:-1], self.levels, self.measure)
+            table = measure_by_stock(resized, self.measure)
             return table if self.measure == "on_hand" else jnp.minimum(table, 1)
-        table = measure_by_stock(head[:-1], self.levels, "backorders") + head[-1:]
+        table = measure_by_stock(resized, "backorders")
         return (
             table
             if self.measure == "backorders"

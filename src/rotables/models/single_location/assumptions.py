@@ -9,7 +9,14 @@ from rotables.batch.systems import Arrays, Systems
 from rotables.declaring import inventory
 from rotables.declaring.arguments import refuse_above, refuse_where
 from rotables.declaring.inventory import USE_SIMULATOR
-from rotables.declaring.order_sizes import check_order_sizes, common_factor, is_lumpy, mean_size
+from rotables.declaring.order_sizes import (
+    check_general_ratio,
+    check_order_sizes,
+    common_factor,
+    has_one_ratio,
+    is_lumpy,
+    mean_size,
+)
 
 _MOST_RENEWALS = 1_000
 _MOST_RENEWAL_UNITS = 20_000
@@ -37,6 +44,18 @@ def is_plain(inputs: Arrays) -> np.ndarray:
     return np.asarray(simple.all(1) & (simple.shape[1] == 1))
 
 
+def is_geometric(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
+    """Which other systems take binomial stocks: Poisson streams with one ratio and whole fates."""
+    # A derivative also asks what a little demand in an idle stream would do.
+    active = (inputs["demand_rate"] > 0) | ("differentiate" in options)
+    condemned = inputs["condemnation_fraction"]
+    splits = (options.get("inspection") == "unit") & (condemned > 0) & (condemned < 1)
+    irregular = (inputs["arrival_cv"] != 1) | (splits & (inputs["variance_to_mean"] > 1))
+    simple = has_one_ratio(inputs, active) & ~(irregular & active).any(1)
+    simple &= (inputs["demand_rate"] > 0).any(1) | ("differentiate" not in options)
+    return simple & ~is_plain(inputs) & (not options.get("distributions"))
+
+
 def check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
     """Refuse what not even a simulation could take."""
     check_order_sizes(systems)
@@ -48,7 +67,15 @@ def check_location(systems: Systems, options: Mapping[str, Any]) -> None:
     """Refuse what the exact model cannot compute."""
     check_physical(systems, options)
     systems, by_unit = with_modes(systems), options.get("inspection") == "unit"
-    inventory.check_pipeline(systems, _units)
+
+    def is_general(inputs: Arrays) -> np.ndarray:
+        return ~is_plain(inputs) & ~is_geometric(inputs, options)
+
+    rule = "all streams need Poisson arrivals, one ratio and batch inspection, and no distributions"
+    check_general_ratio(systems, is_general, f"{rule}. {USE_SIMULATOR}")
+    inventory.check_pipeline(
+        systems, lambda i: np.where(is_general(i), _units(i), _arrivals(i).sum(1))
+    )
     if options.get("distributions"):
         inventory.check_distributions(systems, 1, _units)
     if "repair_servers" in systems:

@@ -5,7 +5,8 @@
 """
 
 import dataclasses
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -24,6 +25,7 @@ from rotables.declaring.time_laws import CV
 from rotables.models.single_location.assumptions import (
     check_location,
     check_physical,
+    is_geometric,
     is_plain,
     with_modes,
 )
@@ -144,20 +146,31 @@ def failure_modes(
 
 def _solve(systems: Systems, options: Mapping[str, Any], *, distributions: bool) -> Arrays:
     choices = {name: options[name] for name in ("inspection", "policy")}
+    has_ratio = systems.each(lambda i: is_geometric(i, {**options, "distributions": distributions}))
     if options["backend"] == "numpy":
+        from rotables.reference.geometric import evaluate_location
         from rotables.reference.single_location import evaluate_system
 
-        return each_system(evaluate_system, systems, **choices, distributions=distributions)
+        return route(
+            systems,
+            has_ratio,
+            lambda some: each_system(evaluate_location, some, policy=options["policy"]),
+            lambda some: each_system(evaluate_system, some, **choices, distributions=distributions),
+        )
+    from rotables.kernels.geometric.batched import GeometricLocationKernel
     from rotables.kernels.location.batched import LocationKernel, SingleUnitLocationKernel
 
-    (modes,) = systems.own_shape("demand_rate")
-    general = LocationKernel(modes, **choices, distributions=distributions)
-    return route(
-        systems,
-        ~systems.each(is_plain),
-        lambda some: run_kernel(general, some, options),
-        lambda some: run_kernel(SingleUnitLocationKernel(distributions), some, options),
-    )
+    def run(kernel: Any) -> Callable[[Systems], Arrays]:
+        return functools.partial(run_kernel, kernel, options=options)
+
+    def others(some: Systems) -> Arrays:
+        general = LocationKernel(
+            *some.own_shape("demand_rate"), **choices, distributions=distributions
+        )
+        plain = SingleUnitLocationKernel(distributions)
+        return route(some, ~some.each(is_plain), run(general), run(plain))
+
+    return route(systems, has_ratio, run(GeometricLocationKernel(options["policy"])), others)
 
 
 def _amounts(inputs: Arrays, results: Arrays) -> dict[str, np.ndarray]:

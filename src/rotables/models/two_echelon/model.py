@@ -5,24 +5,27 @@ to the depot, ordering a replacement for each unit. The depot repairs what it ca
 and buys under an (s,S) policy. Shortages are backordered and filled first come, first served.
 """
 
-import functools
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from rotables.batch.loop import each_system
-from rotables.batch.systems import Arrays, Systems, route
+from rotables.batch.systems import Arrays
 from rotables.declaring import inventory
 from rotables.declaring.model import Inventory, Model
-from rotables.declaring.order_sizes import may_be_lumpy, mean_size, size_parameters
+from rotables.declaring.order_sizes import mean_size, size_parameters
 from rotables.declaring.parameters import FRACTION, STOCK, Option, Parameter, positive
 from rotables.declaring.results import Floats, Result, measure
-from rotables.declaring.running import evaluate_arrays, run_kernel
+from rotables.declaring.running import evaluate_arrays
 from rotables.declaring.time_laws import CV
-from rotables.models.two_echelon.assumptions import check_network, check_physical, lumpy_systems
+from rotables.models.two_echelon.assumptions import (
+    POOLED,
+    check_network,
+    check_physical,
+    geometric_systems,
+    lumpy_systems,
+)
+from rotables.models.two_echelon.solving import solve
 
 PARAMETERS = (
     inventory.DEMAND_RATE,
@@ -65,7 +68,9 @@ _RANDOM_TIMES = (
     Parameter("depot_repair_cv", inventory.REPAIR_CV_HELP, CV),
     inventory.LEAD_CV,
 )
-METHOD = Option("method", "The exact model or an approximation", ("exact", "metric", "vari_metric"))
+METHOD = Option(
+    "method", "The exact model or an approximation", ("exact", "metric", "vari_metric", POOLED)
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -96,6 +101,8 @@ class TwoEchelonResult(Result):
     """Procurement orders per unit time."""
     cost: Floats | None = measure(optional=True)
     """Per unit time, if any cost was given."""
+    is_exact: Floats | None = measure(per_base=True, optional=True)
+    """Under ``pooled_turnaround``: 1 where the result is exact all the same, else 0."""
     pipeline_pmf: Floats | None = measure(per_base=True, listed=True, optional=True)
     """P(pipeline = k) at ``[..., base, k]``."""
     depot_position_pmf: Floats | None = measure(listed=True, optional=True)
@@ -129,7 +136,7 @@ def two_echelon(
     in_repair_cost: ArrayLike | None = None,
     inspection: Literal["batch", "unit"] = "batch",
     policy: Literal["sS", "snQ"] = "sS",
-    method: Literal["exact", "metric", "vari_metric"] = "exact",
+    method: Literal["exact", "metric", "vari_metric", "pooled_turnaround"] = "exact",
     distributions: bool = False,
     backend: Literal["jax", "numpy"] = "jax",
     device: Literal["auto", "cpu", "gpu"] = "auto",
@@ -154,51 +161,6 @@ def two_echelon(
     return evaluate_arrays(TWO_ECHELON, locals())
 
 
-def _solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Arrays:
-    """Send each system to its kernel. Single-unit systems keep the fast one in any batch."""
-    single_unit = systems.arrays.keys() - {"order_size", "variance_to_mean"}
-    compute = _in_numpy if options["backend"] == "numpy" else _in_jax
-    return route(
-        systems,
-        systems.each(lumpy_systems) if may_be_lumpy(systems) else np.zeros(1, bool),
-        lambda some: compute(some, True, options, request),
-        lambda some: compute(some.only(*single_unit), False, options, request),
-    )
-
-
-def _in_numpy(
-    systems: Systems, lumpy: bool, options: Mapping[str, Any], request: Mapping[str, Any]
-) -> Arrays:
-    from rotables.reference import lumpy_two_echelon, two_echelon
-
-    names = ("method", "inspection", "policy") if lumpy else ("method",)
-    evaluate = (lumpy_two_echelon if lumpy else two_echelon).evaluate_system
-    if "shape" in request:
-        evaluate = functools.partial(two_echelon.tabulate_system, evaluate)
-    return each_system(evaluate, systems, **request, **{name: options[name] for name in names})
-
-
-def _in_jax(
-    systems: Systems, lumpy: bool, options: Mapping[str, Any], request: Mapping[str, Any]
-) -> Arrays:
-    (bases,), method = systems.own_shape("demand_rate"), options["method"]
-    if lumpy:
-        from rotables.kernels.lumpy.batched import LumpyKernel, depot_reach
-        from rotables.kernels.lumpy.measures import LumpyOptions
-
-        choices = LumpyOptions(method, options["inspection"], options["policy"])
-        reach = {"depot_reach": systems.each(depot_reach).reshape(systems.shape)}
-        systems = systems.with_arrays({**systems.arrays, **reach})
-        return run_kernel(LumpyKernel(bases, choices, **request), systems, options)
-    from rotables.kernels.echelons.batched import EchelonKernel, StockTableKernel
-
-    kernel = (StockTableKernel if "shape" in request else EchelonKernel)(bases, method, **request)
-    results = run_kernel(kernel, systems, options)
-    if "in_stock_probability" in results:
-        results["fill_rate"] = results["in_stock_probability"]
-    return results
-
-
 def network_amounts(inputs: Arrays, results: Arrays) -> Arrays:
     """Holding and repair are charged at every site; waiting and shortage at the bases only."""
     units = inputs["demand_rate"] * mean_size(inputs)
@@ -219,9 +181,11 @@ TWO_ECHELON = Model(
     options=(METHOD, inventory.INSPECTION, inventory.POLICY, inventory.DISTRIBUTIONS),
     result=TwoEchelonResult,
     function=two_echelon,
-    solve=_solve,
+    solve=solve,
     check=check_network,
-    inventory=Inventory(network_amounts, check_physical, _RANDOM_TIMES, lumpy_systems),
+    inventory=Inventory(
+        network_amounts, check_physical, _RANDOM_TIMES, lumpy_systems, geometric_systems
+    ),
     headline=("backorders", "fill_rate", "waiting_time"),
     decisions=("depot_stock", "base_stock", "order_quantity"),
 )

@@ -26,8 +26,8 @@ _ROUNDS = 4
 class Found(NamedTuple):
     """A plan, with the curve that it was found on."""
 
-    frontier: Frontier
-    steps: Steps
+    curve: tuple[Frontier, Steps] | None
+    """None if only the part near the plan was made."""
     depot_stock: np.ndarray
     base_stock: np.ndarray
     cost: float
@@ -56,7 +56,7 @@ def cheapest_for_availability(
         cost = float(frontier.cost[points].sum())
         if best is not None and cost >= best.cost:
             break
-        best = Found(frontier, steps, *frontier.stocks(points), cost, None if cost else 0.0)
+        best = Found((frontier, steps), *frontier.stocks(points), cost, None if cost else 0.0)
         tangent = fleet.by_base(frontier, points)
     assert best is not None
     if best.cost and seconds and len(points) <= MOST_PARTS_FOR_PROOF:

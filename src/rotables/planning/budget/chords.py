@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rotables.planning.budget.fleet import Fleet
-from rotables.planning.budget.frontier import allowed_levels
+from rotables.planning.budget.frontier import allowed_loss
 from rotables.planning.budget.integer_programme import Programme
 from rotables.planning.budget.stock_limits import StockLimits
 from rotables.planning.budget.stock_tables import StockTables
@@ -77,9 +77,11 @@ def _options(
 ) -> _Options | None:
     """The options that a cheaper plan could use, or None if there are too many."""
     pieces, count = [], 0
-    for levels in tables:
-        downtimes = fleet.loss(np.ones(len(fleet.shares)))(levels)
-        rows, depot_start, base_start, loss = allowed_levels(levels, downtimes, limits)
+    for some in tables:
+        downtimes = fleet.loss(np.ones(len(fleet.shares)))(some)
+        rows, loss = some.rows, allowed_loss(some, downtimes, limits).swapaxes(1, 2)
+        if (some.step > 1).any():
+            return None
         part, depot, base, stock = np.nonzero(np.isfinite(loss) & (rows >= 0)[:, None, :, None])
         row, downtime = rows[part, base], loss[part, depot, base, stock]
         needless = (stock > 0) & (loss[part, depot, base, stock - 1] < 1e-9)
@@ -90,8 +92,8 @@ def _options(
         columns = (
             row,
             rows[part, 0],
-            depot + depot_start[part],
-            stock + base_start[part, base],
+            depot + some.start[part, 0],
+            stock + some.start[part, 1 + base],
             (depot * (base == 0) + stock) * limits.price[row],
             np.minimum(downtime, _GROUNDED),
         )

@@ -31,9 +31,9 @@ class Fleet(NamedTuple):
     def loss(self, weights: np.ndarray) -> Loss:
         """Downtime, with a weight for each base."""
 
-        def weighted(levels: StockTables) -> np.ndarray:
-            rows = levels.rows[..., None, None]
-            return weights[self.base_of_row[rows]] * self.downtime(rows, levels.backorders)
+        def weighted(tables: StockTables) -> np.ndarray:
+            rows = tables.rows[..., None, None]
+            return weights[self.base_of_row[rows]] * self.downtime(rows, tables.backorders)
 
         return weighted
 

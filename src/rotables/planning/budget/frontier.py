@@ -50,62 +50,41 @@ class Frontier(NamedTuple):
         return depot, base
 
 
-class Allowed(NamedTuple):
-    """Tables that start at each site's least stock, at [part, depot stock, base, base stock]."""
-
-    rows: np.ndarray
-    depot_start: np.ndarray
-    base_start: np.ndarray
-    loss: np.ndarray
-    """Infinite at the levels that are not allowed."""
-
-
-def allowed_levels(levels: StockTables, loss: np.ndarray, limits: StockLimits) -> Allowed:
-    """Apply the limits. Stock past the end of a table is as good as its last level."""
-    rows, (_, _, depots, stocks) = levels.rows, loss.shape
-    depot_start = limits.least_depot[rows[:, 0]]
-    base_start = np.where(rows < 0, 0, limits.least_base[rows])
-    depot = depot_start[:, None] + np.arange(depots)
-    base = base_start[..., None] + np.arange(stocks)
-    depot_end = np.clip(depots - 1, depot_start, limits.most_depot[rows[:, 0]])
-    base_end = np.where(rows < 0, 0, np.clip(stocks - 1, base_start, limits.most_base[rows]))
-    if depot_start.any():
-        loss = np.take_along_axis(loss, np.minimum(depot, depots - 1)[:, None, :, None], 2)
-    if base_start.any():
-        loss = np.take_along_axis(loss, np.minimum(base, stocks - 1)[:, :, None], 3)
-    within = (depot <= depot_end[:, None])[..., None, None] & (base <= base_end[..., None])[:, None]
-    return Allowed(rows, depot_start, base_start, np.where(within, loss.swapaxes(1, 2), np.inf))
+def allowed_loss(
+    tables: StockTables, loss: np.ndarray, limits: StockLimits, past: bool = False
+) -> np.ndarray:
+    """The loss, infinite above the most stock allowed, or ``past`` the step that holds it."""
+    room = limits.boxes(tables.rows)[1] - tables.start + past * (tables.step[:, None] - 1)
+    last, (depots, stocks) = room // tables.step[:, None], loss.shape[2:]
+    if (last[:, 0] >= depots - 1).all() and (last[:, 1:] >= stocks - 1).all():
+        return loss
+    within = np.arange(depots)[:, None] <= last[:, :1, None, None]
+    return np.where(within & (np.arange(stocks) <= last[:, 1:, None, None]), loss, np.inf)
 
 
 def frontier_of(
-    tables: Iterable[StockTables], loss_of: Loss, limits: StockLimits, *, convex: bool
+    all_tables: Iterable[StockTables], loss_of: Loss, limits: StockLimits, *, convex: bool
 ) -> Frontier:
     """Reduce each part's tables to its points."""
     pieces, counted = [], 0
-    for levels in tables:
-        loss = loss_of(levels)
-        rows, depot_start, base_start, allowed = allowed_levels(levels, loss, limits)
+    for tables in all_tables:
+        rows, loss = tables.rows, allowed_loss(tables, loss_of(tables), limits).swapaxes(1, 2)
         # A loss may be weighted, so what is negligible follows from its own size.
-        weight = np.minimum(allowed[:, 0, :, 0].sum(1), 1)
-        part, depot, base = best_placements(allowed, NEGLIGIBLE * weight, convex=convex)
+        weight = np.minimum(loss[:, 0, :, 0].sum(1), 1)
+        part, depot, base = best_placements(loss, NEGLIGIBLE * weight, convex=convex)
         bases, present = np.arange(rows.shape[1]), rows[part] >= 0
-        depot_stock, base_stock = depot + depot_start[part], base + base_start[part]
-        backorders = levels.backorders[
-            part[:, None],
-            bases,
-            np.minimum(depot_stock, loss.shape[2] - 1)[:, None],
-            np.minimum(base_stock, loss.shape[3] - 1),
-        ]
+        stocks = tables.start[part] + tables.step[part, None] * np.column_stack([depot, base])
+        added = stocks.sum(1) - limits.boxes(rows)[0].sum(1)[part]
         pieces.append(
             Frontier(
                 part + counted,
-                (depot + base.sum(1)) * limits.price[rows[part, 0]],
-                allowed[part[:, None], depot[:, None], bases, base].sum(1),
-                depot_stock,
+                added * limits.price[rows[part, 0]],
+                loss[part[:, None], depot[:, None], bases, base].sum(1),
+                stocks[:, 0],
                 present.sum(1),
                 rows[part][present],
-                base_stock[present],
-                backorders[present],
+                stocks[:, 1:][present],
+                tables.backorders[part[:, None], bases, depot[:, None], base][present],
             )
         )
         counted += len(rows)

@@ -48,7 +48,7 @@ def efficient_steps(frontier: Frontier) -> Steps:
     return Steps(
         source[order],
         target[order],
-        np.append(0, np.cumsum(price[order])),
+        frontier.cost[frontier.starts].sum() + np.append(0, np.cumsum(price[order])),
         frontier.loss[last].sum() + to_come,
     )
 

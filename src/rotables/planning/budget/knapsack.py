@@ -39,9 +39,9 @@ def within_budget(frontier: Frontier, steps: Steps, budget: float, seconds: floa
 def within_loss(frontier: Frontier, steps: Steps, limit: float, seconds: float) -> Choice:
     """The cheapest plan. The curve must reach the limit."""
     count = int(np.argmax(steps.loss <= limit))
-    points = steps.points_after(frontier, max(count, int((steps.cost == 0).sum()) - 1))
-    if not steps.cost[count]:
-        return Choice(points, 0.0)
+    points = steps.points_after(frontier, max(count, int((steps.cost == steps.cost[0]).sum()) - 1))
+    if steps.cost[count] == steps.cost[0]:
+        return Choice(points, float(steps.cost[0]))
     worth = -(steps.cost[count] - steps.cost[count - 1]) / (
         steps.loss[count] - steps.loss[count - 1]
     )

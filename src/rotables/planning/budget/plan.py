@@ -2,14 +2,14 @@
 
 import functools
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from rotables.batch.progress import listening
+from rotables.batch.progress import advance, listening
 from rotables.declaring.results import Floats
 from rotables.errors import InputError, InputWarning, SelfCheckError
 from rotables.planning.budget.availability import Found, cheapest_for_availability
@@ -17,9 +17,10 @@ from rotables.planning.budget.curve import curve_table
 from rotables.planning.budget.fleet import fleet_of
 from rotables.planning.budget.frontier import frontier_of
 from rotables.planning.budget.hull import efficient_steps
-from rotables.planning.budget.knapsack import within_budget, within_loss
+from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF, within_budget, within_loss
+from rotables.planning.budget.narrowing import Search, narrowed
 from rotables.planning.budget.stock_limits import StockLimits, stock_limits
-from rotables.planning.budget.stock_tables import NEGLIGIBLE, StockTables, catalogue_tables
+from rotables.planning.budget.stock_tables import NEGLIGIBLE, StockTables, Tabulator, entries_of
 from rotables.planning.goals import Goal
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import output_table, with_levels
@@ -30,6 +31,8 @@ from rotables.tables.totals import Evaluation, evaluation_of, holds_scenarios, u
 # Sums of prices round, so a plan that costs exactly the budget may seem a hair over it.
 _ROUNDING = 1e-13
 _SOLVER_TOLERANCE = 1e-7
+_MOST_ENTRIES = 60_000_000
+"""In all whole tables of a catalogue, which take some ten seconds to search."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,7 +83,18 @@ def plan_catalogue(
     units = None
     if goal.name == "target_fill_rate":
         units = float(unit_demand(output_table(catalogue, Scenarios(), {})).sum())
-    found = _search(catalogue, limits, goal, units, seconds, options)
+    tabulators = [
+        Tabulator(catalogue, b, limits, options, units is not None) for b in catalogue.blocks
+    ]
+    found = _search(catalogue, limits, goal, units, seconds, tabulators)
+
+    @functools.cache
+    def curve() -> pa.Table:
+        if found.curve:
+            return curve_table(catalogue, limits, *found.curve, units)
+        with listening(None):
+            frontier = frontier_of(_whole(tabulators), _shortage, limits, convex=units is None)
+        return curve_table(catalogue, limits, frontier, efficient_steps(frontier), units)
 
     with listening(None):
         result = with_levels(
@@ -104,9 +118,7 @@ def plan_catalogue(
         gap=None if bound is None else 1 - bound / figure if figure else 0.0,
         depot_stock=found.depot_stock[first].astype(float),
         base_stock=np.where(rows < 0, 0.0, found.base_stock[rows]),
-        _curve=functools.partial(
-            curve_table, catalogue, limits, found.frontier, found.steps, units
-        ),
+        _curve=curve,
     )
 
 
@@ -124,28 +136,33 @@ def _search(
     goal: Goal,
     units: float | None,
     seconds: float,
-    options: Mapping[str, Any],
+    tabulators: Sequence[Tabulator],
 ) -> Found:
     forced = limits.least_investment - limits.owned
     if goal.name == "budget" and forced > goal.value + _ROUNDING * limits.least_investment:
         raise InputError(
             f"budget is {goal.value:,.2f}, but the least stock allowed costs {forced:,.2f}"
         )
-    tables = catalogue_tables(catalogue, options, fill_rates=units is not None)
     if goal.name == "target_availability":
         if (fleet := fleet_of(catalogue)) is None:
             raise InputError(
                 f"target_availability needs a fleet_size, and {catalogue.sheet.name} has none"
             )
-        return cheapest_for_availability(list(tables), fleet, limits, goal.value, seconds)
+        return cheapest_for_availability(
+            list(_whole(tabulators)), fleet, limits, goal.value, seconds
+        )
 
+    budget = max(goal.value * (1 + _ROUNDING) - forced, 0) if goal.name == "budget" else None
+    limit = goal.value if units is None else units * (1 - goal.value) * (1 + _ROUNDING)
+    tables: Iterable[StockTables] = _whole(tabulators)
+    proven = None
+    if _is_large(tabulators):
+        tables, proven = narrowed(tabulators, Search(_shortage, limits, budget, limit))
     frontier = frontier_of(tables, _shortage, limits, convex=units is None)
     steps = efficient_steps(frontier)
-    if goal.name == "budget":
-        room = max(goal.value * (1 + _ROUNDING) - forced, 0)
-        points, bound = within_budget(frontier, steps, room, seconds)
+    if budget is not None:
+        points, bound = within_budget(frontier, steps, budget, seconds)
     else:
-        limit = goal.value if units is None else units * (1 - goal.value) * (1 + _ROUNDING)
         if steps.loss[-1] > limit or (not limit and steps.loss[0]):
             best = f"{steps.loss[-1]:.3g}" if not units else f"{1 - steps.loss[-1] / units:.10f}"
             raise InputError(
@@ -153,13 +170,30 @@ def _search(
                 f"limits and the precision allow is {best}"
             )
         points, bound = within_loss(frontier, steps, limit, seconds)
-    return Found(
-        frontier, steps, *frontier.stocks(points), float(frontier.cost[points].sum()), bound
+    cost, curve = float(frontier.cost[points].sum()), (frontier, steps) if proven is None else None
+    return Found(curve, *frontier.stocks(points), cost, bound if proven is None else proven)
+
+
+def _is_large(tabulators: Sequence[Tabulator]) -> bool:
+    """Whether to narrow the tables. Whole ones let a small plan be proven optimal."""
+    few = sum(len(each.rows) for each in tabulators) <= MOST_PARTS_FOR_PROOF
+    return entries_of(tabulators, 10**9) > _MOST_ENTRIES / (3 if few else 30)
+
+
+def _whole(tabulators: Sequence[Tabulator]) -> Iterator[StockTables]:
+    """Every level that saves anything, in steps if there would be too many."""
+    levels = next(
+        (n for n in (2**k for k in range(30, 4, -1)) if entries_of(tabulators, n) <= _MOST_ENTRIES),
+        16,
     )
+    for each in tabulators:
+        for tables in each.sufficient(levels):
+            advance(len(tables.rows))
+            yield tables
 
 
-def _shortage(levels: StockTables) -> np.ndarray:
+def _shortage(tables: StockTables) -> np.ndarray:
     """Backorders or, where fill rates were tabulated, the units not issued at once."""
-    if levels.fill_rate is None:
-        return levels.backorders
-    return levels.units[..., None, None] * (1 - levels.fill_rate)
+    if tables.fill_rate is None:
+        return tables.backorders
+    return tables.units[..., None, None] * (1 - tables.fill_rate)

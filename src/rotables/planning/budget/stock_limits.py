@@ -28,6 +28,12 @@ class StockLimits(NamedTuple):
     owned: float
     """The price of the stock that is kept, which the budget need not pay for."""
 
+    def boxes(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For rows at [part, base], the least and the most stock at [part, site], depot first."""
+        ends = (self.least_depot, self.least_base), (self.most_depot, self.most_base)
+        least, most = (np.hstack([d[rows[:, :1]], np.where(rows < 0, 0, b[rows])]) for d, b in ends)
+        return least, most
+
 
 def stock_limits(catalogue: Catalogue, keep_stock: bool) -> StockLimits:
     """Read prices and limits, and refuse those that contradict each other."""

@@ -1,63 +1,217 @@
-"""Tables of every stock level worth considering, for all parts of a catalogue."""
+"""Tables of stock levels and what they achieve, for all parts of a catalogue."""
 
-from collections.abc import Iterator, Mapping
+import functools
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rotables.batch import progress
-from rotables.batch.grouping import group_systems, size_codes
-from rotables.batch.systems import Arrays, Systems
+from rotables.batch.grouping import in_pieces, table_shapes, tight_shapes
+from rotables.batch.systems import Arrays
 from rotables.declaring.arguments import checked_systems
-from rotables.declaring.model import Model
 from rotables.declaring.order_sizes import mean_size
 from rotables.derived.stock_table import tabulate
 from rotables.errors import ParameterError
-from rotables.models.registry import NETWORKS
-from rotables.models.two_echelon.assumptions import lowest_depot_stock
-from rotables.tables.catalogue import Catalogue
+from rotables.models.registry import MODELS
+from rotables.planning.budget.stock_limits import StockLimits
+from rotables.tables.catalogue import Block, Catalogue
 from rotables.tables.scenarios import Scenarios, block_arguments, naming_rows
 
 NEGLIGIBLE = 1e-8
-"""A table ends where a base's backorders, and what another depot unit saves, are below this."""
+"""A whole table ends where a base's backorders, and what a depot unit saves, are below this."""
 _LARGEST_PART = 150_000_000
-_ENTRIES_AT_ONCE = 6_000_000
+
+
+class Boxes(NamedTuple):
+    """For each part, a range of stocks at each site. The depot is site 0."""
+
+    low: np.ndarray
+    high: np.ndarray
 
 
 class StockTables(NamedTuple):
-    """Parts with tables of one shape."""
+    """Parts with tables of one shape. Level k of a site is its start plus k steps."""
 
+    parts: np.ndarray
+    """Their numbers in their ``Block``."""
     rows: np.ndarray
     """At [part, base]; −1 pads a part with fewer bases."""
     units: np.ndarray
     """Units demanded per unit time, at [part, base]."""
+    start: np.ndarray
+    """At [part, site]."""
+    step: np.ndarray
     backorders: np.ndarray
-    """At [part, base, depot stock, base stock]."""
+    """At [part, base, depot level, base level]."""
     fill_rate: np.ndarray | None
 
+    def of(self, chosen: np.ndarray) -> "StockTables":
+        """Those of some of the parts."""
+        return self if chosen.all() else StockTables(*(v if v is None else v[chosen] for v in self))  # type: ignore[arg-type]
 
-def catalogue_tables(
-    catalogue: Catalogue, options: Mapping[str, Any], *, fill_rates: bool
-) -> Iterator[StockTables]:
-    """Tabulate every part, a bounded number of entries at a time."""
-    model = NETWORKS[catalogue.model.name]
-    for block in catalogue.blocks:
+    def cut(self, start: np.ndarray, stride: np.ndarray, shape: Sequence[int]) -> "StockTables":
+        """Every so many levels from other starts. Past its end, a table repeats its last level."""
+        first = (start - self.start) // self.step[:, None]
+        if not first.any() and (stride == 1).all() and tuple(shape) == self.backorders.shape[2:]:
+            return self
+        parts, bases, depots, stocks = self.backorders.shape
+        depot = np.minimum(first[:, :1] + stride[:, None] * np.arange(shape[0]), depots - 1)
+        base = np.minimum(
+            first[:, 1:, None] + stride[:, None, None] * np.arange(shape[1]), stocks - 1
+        )
+        row = np.arange(parts * bases).reshape(parts, bases, 1) * depots + depot[:, None]
+        index = row[..., None] * stocks + base[:, :, None]
+        backorders, fill_rate = (None if v is None else v.take(index) for v in self[-2:])
+        return self._replace(
+            start=start, step=self.step * stride, backorders=backorders, fill_rate=fill_rate
+        )  # type: ignore[arg-type]
+
+
+class Tabulator:
+    """Makes the tables of one block of a catalogue's parts."""
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        block: Block,
+        limits: StockLimits,
+        options: Mapping[str, Any],
+        fill_rates: bool,
+    ) -> None:
+        self.model, self.rows, self.fill_rates = (
+            MODELS[catalogue.model.name],
+            block.rows,
+            fill_rates,
+        )
+        self.naming_rows = functools.partial(naming_rows, catalogue, block)
         arguments = block_arguments(catalogue, Scenarios(), block) | dict(options)
-        choices = {k: v for k, v in arguments.items() if isinstance(v, str)}
-        with naming_rows(catalogue, block):
-            checked = checked_systems(model, arguments | {"depot_stock": 10**9, "base_stock": 0})
-            systems = checked.subset(np.arange(len(checked)))
-            units = systems["demand_rate"] * mean_size(dict(systems.arrays))
-            for parts, table in _sufficient_tables(model, systems, choices):
-                fill_rate = None
-                if fill_rates:
-                    shape = table.shape[2], table.shape[3]
-                    fill_rate = tabulate(model, systems.subset(parts), choices, "fill_rate", shape)
-                progress.advance(len(parts))
-                yield StockTables(block.rows[parts], units[parts], table, fill_rate)
+        self.choices = self.model.choices(arguments) | {"distributions": False}
+        with self.naming_rows():
+            checked = checked_systems(
+                self.model, arguments | {"depot_stock": 10**9, "base_stock": 0}
+            )
+        self.systems = checked.subset(np.arange(len(checked)))
+        self.inputs = self.model.complete(self.systems).take(slice(None))
+        self.units = self.inputs["demand_rate"] * mean_size(self.inputs)
+        self.allowed, self.price = limits.boxes(block.rows), limits.price[block.rows[:, 0]]
+        assert self.model.inventory
+        takes_steps = self.model.inventory.takes_steps or (lambda *_: np.zeros(len(checked), bool))
+        self.takes_steps = takes_steps(self.inputs, self.choices)
+
+    def likely_boxes(self, worth: np.ndarray | float = NEGLIGIBLE) -> Boxes:
+        """Up to where a unit probably saves less than this many backorders."""
+        deviations = np.sqrt(-2 * np.log(np.clip(worth, NEGLIGIBLE, 0.1)))
+        depot, base = likely_levels(self.inputs, deviations)
+        high = np.column_stack([depot, *[base] * self.rows.shape[1]]).astype(int)
+        return Boxes(self.allowed[0], np.clip(high, *self.allowed))
+
+    def sufficient(
+        self, most_levels: int, worth: np.ndarray | float = NEGLIGIBLE
+    ) -> Iterator[StockTables]:
+        """Tables up to where a unit is worth that little, made again wherever they fall short."""
+        boxes, pending = self.likely_boxes(worth), np.arange(len(self.rows))
+        worth = np.broadcast_to(np.maximum(worth, NEGLIGIBLE), len(pending))
+        while len(pending):
+            again = []
+            for tables in self.within(pending, boxes, most_levels):
+                short = self._falls_short(tables, worth[tables.parts])
+                wider = np.minimum(2 * boxes.high - boxes.low + 1, self.allowed[1])[tables.parts]
+                boxes.high[tables.parts] = np.where(short, wider, boxes.high[tables.parts])
+                again.append(tables.parts[short.any(1)])
+                if not short.any(1).all():
+                    yield tables.of(~short.any(1))
+            pending = np.concatenate(again)
+
+    def within(self, parts: np.ndarray, boxes: Boxes, most_levels: int) -> Iterator[StockTables]:
+        """Tables that cover these parts' boxes, in steps if they would have more levels."""
+        low, width = boxes.low[parts], (boxes.high - boxes.low)[parts]
+        step = np.maximum(-(-width.max(1) // (most_levels - 1)), 1)
+        lengths = _by_echelon(-(-width // step[:, None]) + 1)
+        # A model that takes no steps is tabulated from 0, though not past where stock can matter.
+        stepped = self.takes_steps[parts]
+        reach = np.column_stack(likely_levels(self.inputs, 30))[parts]
+        from_zero = np.minimum(
+            _by_echelon(low + width + step[:, None]), np.maximum(reach, _by_echelon(width) + 1)
+        )
+        self._check_size(parts, np.where(stepped[:, None], 0, from_zero))
+        for kind, needed, shapes in (
+            (stepped, lengths, tight_shapes),
+            (~stepped, from_zero, table_shapes),
+        ):
+            for members, shape in shapes(np.maximum(needed[kind], 2)) if kind.any() else ():
+                for some in in_pieces(
+                    np.flatnonzero(kind)[members], self.rows.shape[1] * math.prod(shape)
+                ):
+                    if stepped[some[0]]:
+                        yield self._tables(parts[some], low[some], step[some], shape)
+                        continue
+                    whole = self._tables(parts[some], 0 * low[some], np.ones_like(some), shape)
+                    yield whole.cut(low[some], step[some], np.maximum(lengths[some].max(0), 2))
+
+    def _tables(
+        self, parts: np.ndarray, start: np.ndarray, step: np.ndarray, shape: Any
+    ) -> StockTables:
+        systems = self.systems.subset(parts)
+        levels = {"depot_stock": start[:, 0], "base_stock": start[:, 1:], "level_step": step}
+        systems = systems.with_arrays({**systems.arrays, **levels})
+        with self.naming_rows(), progress.listening(None):
+            backorders = tabulate(self.model, systems, self.choices, "backorders", shape)
+            filled = (
+                tabulate(self.model, systems, self.choices, "fill_rate", shape)
+                if self.fill_rates
+                else None
+            )
+        return StockTables(
+            parts, self.rows[parts], self.units[parts], start, step, backorders, filled
+        )
+
+    def _falls_short(self, tables: StockTables, worth: np.ndarray) -> np.ndarray:
+        """At [part, site]: whether stock past the table's end may be allowed and worth having."""
+        table, worth = tables.backorders, (worth * tables.step)[:, None]
+        depot = (table[:, :, -2, :1] - table[:, :, -1, :1]).sum(1) > worth
+        last = table[:, :, 0, -1]
+        pays = (table[:, :, 0, -2] - last > worth) | (worth <= NEGLIGIBLE * tables.step[:, None])
+        lengths = np.array([table.shape[2], *[table.shape[3]] * table.shape[1]])
+        ends = tables.start + tables.step[:, None] * (lengths - 1)
+        return np.hstack([depot, pays & (last > NEGLIGIBLE)]) & (
+            ends < self.allowed[1][tables.parts]
+        )
+
+    def _check_size(self, parts: np.ndarray, lengths: np.ndarray) -> None:
+        """Steps do not shorten the table in requisitions that lies behind them."""
+        single = {
+            k: v for k, v in self.inputs.items() if k not in ("variance_to_mean", "order_quantity")
+        }
+        lengths = np.maximum(lengths, np.column_stack(likely_levels(single, 6))[parts])
+        if (entries := self.rows.shape[1] * lengths.prod(1)).max() > _LARGEST_PART:
+            with self.naming_rows():
+                raise ParameterError(
+                    "demand_rate",
+                    f"gives a part with {entries.max():,.0f} stock levels to compare; the limit is "
+                    f"{_LARGEST_PART:,}. Do rates and times share one unit?",
+                    (0, int(parts[entries.argmax()])),
+                )
 
 
-def likely_levels(inputs: Arrays, deviations: float) -> tuple[np.ndarray, np.ndarray]:
+def _by_echelon(by_site: np.ndarray) -> np.ndarray:
+    """The depot's figure, and the largest of any base."""
+    return np.column_stack([by_site[:, 0], by_site[:, 1:].max(1)])
+
+
+def entries_of(tabulators: Sequence[Tabulator], most_levels: int) -> float:
+    """Roughly how many entries all whole tables have."""
+    total = 0.0
+    for tabulator in tabulators:
+        low, high = tabulator.likely_boxes()
+        lengths = _by_echelon(high - low + 1.0)
+        lengths /= np.maximum(lengths.max(1, keepdims=True) / most_levels, 1)
+        total += tabulator.rows.shape[1] * lengths.prod(1).sum()
+    return total
+
+
+def likely_levels(inputs: Arrays, deviations: Any) -> tuple[np.ndarray, np.ndarray]:
     """For each system, a first guess at the depot stock and base stock that leave no shortage."""
     size, kept = mean_size(inputs), inputs["base_repair_fraction"]
     units, condemned = (
@@ -72,41 +226,7 @@ def likely_levels(inputs: Arrays, deviations: float) -> tuple[np.ndarray, np.nda
     base = units * kept * inputs["base_repair_time"] + sent * (inputs["ship_time"] + turnaround)
 
     def cover(mean: np.ndarray) -> np.ndarray:
-        return mean + deviations * (np.sqrt(ratio * mean) + ratio) + 1
+        # Bernstein's bound, which has the normal term and then one for a tail of large orders.
+        return mean + deviations * np.sqrt(ratio * mean) + deviations**2 * (3 * ratio - 1) / 12 + 1
 
     return cover((sent * turnaround).sum(1)) + lot, cover((base + share * lot[:, None]).max(1))
-
-
-def _sufficient_tables(
-    model: Model, systems: Systems, options: Mapping[str, Any]
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Backorder tables, made again with more levels wherever the first guess was too small."""
-    inputs = model.complete(systems).take(slice(None))
-    lowest = np.zeros(len(systems), int)
-    if "order_quantity" in inputs:
-        lowest = lowest_depot_stock(inputs).astype(int)
-    depot, base = likely_levels(inputs, deviations=6.2)
-    (bases,), pending = systems.own_shape("demand_rate"), np.arange(len(systems))
-    while len(pending):
-        if (entries := bases * depot * base).max() > _LARGEST_PART:
-            raise ParameterError(
-                "demand_rate",
-                f"gives a part with {entries.max():,.0f} stock levels to compare; the limit is "
-                f"{_LARGEST_PART:,}. Do rates and times share one unit?",
-                (0, int(entries.argmax())),
-            )
-        codes, again = size_codes([np.ceil(depot[pending]), np.ceil(base[pending])]), []
-        for group in group_systems(codes, (16, 16), lambda sizes: 40 * bases * sizes[0] * sizes[1]):
-            members, shape = pending[group.rows], (group.sizes[0], group.sizes[1])
-            step = max(_ENTRIES_AT_ONCE // (bases * shape[0] * shape[1]), 1)
-            for parts in np.split(members, range(step, len(members), step)):
-                with progress.listening(None):
-                    table = tabulate(model, systems.subset(parts), options, "backorders", shape)
-                more_depot = (table[:, :, -2] - table[:, :, -1]).max((1, 2)) > NEGLIGIBLE
-                more_base = table[np.arange(len(parts)), :, lowest[parts], -1].max(1) > NEGLIGIBLE
-                depot[parts[more_depot]], base[parts[more_base]] = 2 * shape[0], 2 * shape[1]
-                done = ~(more_depot | more_base)
-                again.append(parts[~done])
-                if done.any():
-                    yield parts[done], table if done.all() else table[done]
-        pending = np.concatenate(again)

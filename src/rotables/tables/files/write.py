@@ -1,7 +1,9 @@
 """Write tables as CSV, TSV, Parquet or xlsx, piece by piece."""
 
+import io
+import itertools
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,6 +14,7 @@ from pyarrow import csv
 from rotables.errors import InputError
 from rotables.tables.files.atomic import check_writable, replacing
 from rotables.tables.files.formulas import guarded
+from rotables.tables.files.splicing import splice
 
 STANDARD_STREAM = "-"
 _SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
@@ -56,11 +59,25 @@ def write_tables(path: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> No
 def _write_parquet(file: BinaryIO, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
     from pyarrow import parquet
 
-    # Results rarely repeat, so trying a dictionary on them only costs time.
-    repeating = [field.name for field in schema if not pa.types.is_floating(field.type)]
+    tables = iter(tables)
+    first = list(itertools.islice(tables, 1))
+    # Trying a dictionary on numbers that rarely repeat only costs time.
+    sample = first[0].slice(0, 2000) if first else schema.empty_table()
+    repeating = [
+        name
+        for name, column in zip(schema.names, sample.columns, strict=True)
+        if not pa.types.is_floating(column.type) or 10 * len(column.unique()) <= len(column)
+    ]
     with parquet.ParquetWriter(file, schema, use_dictionary=repeating) as writer:
-        for table in tables:
+        for table in itertools.chain(first, tables):
             writer.write_table(table)
+
+
+def join_parquet(path: str, schema: pa.Schema, pieces: Sequence[Path]) -> None:
+    """Write Parquet files that all have these columns as one, without decoding them."""
+    _write_parquet(empty := io.BytesIO(), schema, [])
+    with replacing(path) as file:
+        splice(file, empty.getvalue(), pieces)
 
 
 def _write_text(file: BinaryIO, tables: Iterable[pa.Table], delimiter: str) -> None:

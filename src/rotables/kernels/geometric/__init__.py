@@ -1,0 +1,1 @@
+"""Geometric order sizes, as single units that face binomial stocks."""

@@ -1,0 +1,184 @@
+"""Geometric order sizes at a single location, and at a depot with its bases.
+
+Everything is counted in requisitions, and turned into units at the end. The depot fills I whole
+requisitions, so it is the single-unit depot with the random stock I. That is exact as long as its
+backorders are the latest requisitions, whatever their sizes; ``pooled_turnaround`` assumes it.
+"""
+
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from rotables.kernels.echelons.depot import backorder_law
+from rotables.kernels.echelons.measures import own_mean, pipeline_head, pipeline_moments
+from rotables.kernels.echelons.network import Network, network_of
+from rotables.kernels.echelons.windows import Windows
+from rotables.kernels.geometric.stocks import (
+    Position,
+    facing,
+    filled_law,
+    position_of,
+)
+from rotables.kernels.laws.arrays import convolve, level_index, take, total
+from rotables.kernels.laws.counts import Window, count_law
+from rotables.kernels.laws.heads import at_most_one, head_of, per_demand
+from rotables.kernels.laws.self_check import head_defect, mismatch, stock_defect, worst
+
+
+class GeometricWindows(NamedTuple):
+    """Static array lengths. The first six are as in ``Windows``."""
+
+    depot: int
+    backorders: int
+    local: int
+    levels: int
+    large: int
+    lots: int
+    depot_filled: int
+    """Counts of the requisitions that the depot's stock can fill."""
+    base_filled: int
+
+    @property
+    def single_unit(self) -> Windows:
+        """The lengths for the laws of requisitions, which know of no lots."""
+        return Windows(*self[:5], lots=0)
+
+
+class Stocked(NamedTuple):
+    """A network in requisitions, with its stocks."""
+
+    network: Network
+    depot: Position
+    base: Position
+    order_rate: Any
+
+
+def stocked_network(xp: ModuleType, values: Mapping[str, Any], policy: str) -> Stocked:
+    """Reduce parameters that have the bases first. All bases that use the depot share one ratio."""
+    network, ratio = network_of(xp, values), values["variance_to_mean"]
+    scrap_rate = network.depot_rate * values["condemnation_fraction"]
+    depot_ratio = xp.where(network.share > 0, ratio, 1.0).max(0)
+    stock, quantity = values["depot_stock"], values["order_quantity"]
+    depot, order_rate = position_of(xp, stock, depot_ratio, quantity, scrap_rate, policy)
+    base = Position(values["base_stock"], 2 / (ratio + 1))
+    return Stocked(network._replace(order_quantity=xp.ones_like(stock)), depot, base, order_rate)
+
+
+def lowered(xp: ModuleType, system: Stocked) -> Stocked:
+    """The same with no more stock than can matter, which keeps the windows short."""
+    network = system.network
+    without_depot_stock = network.local_mean + network.share * network.depot_mean[None]
+    return system._replace(
+        depot=system.depot.no_higher_than_needed(xp, network.depot_mean),
+        base=system.base.no_higher_than_needed(xp, without_depot_stock),
+    )
+
+
+def evaluate_geometric(given: Stocked, method: str, windows: GeometricWindows) -> dict[str, Array]:
+    """The results of ``rotables.two_echelon``, with the bases first."""
+    network, depot, base, order_rate = lowered(jnp, given)
+    mean, ending = network.depot_mean, base.ending
+    pipeline = count_law(mean, None, windows.depot, large=bool(windows.large))
+    filled = filled_law(depot, windows.depot_filled, lots=bool(windows.lots))
+    at_depot = _in_units(pipeline, filled, depot, given.depot.top)
+
+    # With M = N + (most − I), the depot is a single-unit one with the stock ``most``.
+    most = depot.span(jnp)[1]
+    drawdown = take(filled.pmf, (most - filled.first)[None] - level_index(len(filled.pmf), most))
+    shortfall = Window(pipeline.first, convolve(pipeline.pmf, drawdown))
+    backorders = backorder_law(shortfall, most, windows.backorders)
+    local_mean, depot_moments = own_mean(network, depot.top), backorders.moments()
+    moments = pipeline_moments(local_mean, network.share, *depot_moments, method)
+    first, head = pipeline_head(
+        backorders, network.share, local_mean, moments, method, windows.single_unit
+    )
+
+    own = filled_law(base, windows.base_filled, lots=False)
+    terms = facing(first, head, own)
+    results = _summed(terms, base, given.base.top)
+    # Binomial(s − 1, e) is Binomial(s, e) − 1, weighted by that count.
+    in_stock = total(own.counts * terms["fill_rate"]) / (jnp.maximum(base.top, 1) * ending)
+    unit_mean, unit_variance = _unit_moments(*moments, ending)
+    return results | {
+        "in_stock_probability": at_most_one(in_stock),
+        "waiting_time": per_demand(results["backorders"], network.demand_rate / ending),
+        "pipeline_mean": unit_mean,
+        "pipeline_variance": unit_variance,
+        **{f"depot_{name}": at_depot[name] for name in ("backorders", "fill_rate", "on_hand")},
+        "depot_in_repair": network.in_repair / depot.ending,
+        "order_rate": order_rate,
+        "defect": worst(
+            _defect(at_depot, given.depot, mean / depot.ending),
+            mismatch(depot_moments[0], at_depot["backorders"] * depot.ending),
+            head_defect(head, moments[0], first),
+            _defect(results, given.base, unit_mean),
+            axes=mean.ndim,
+        ),
+    }
+
+
+def stocked_location(xp: ModuleType, values: Mapping[str, Any], policy: str) -> tuple[Any, ...]:
+    """Requisitions in repair, those on order, the position and the order rate. Modes come first."""
+    rate, condemned = values["demand_rate"], values["condemnation_fraction"]
+    ratio = xp.where(rate > 0, values["variance_to_mean"], 1.0).max(0)
+    scrap_rate, stock = (rate * condemned).sum(0), values["stock"]
+    in_repair = (rate * (1 - condemned) * values["repair_time"]).sum(0)
+    position = position_of(xp, stock, ratio, values["order_quantity"], scrap_rate, policy)
+    return in_repair, scrap_rate * values["procurement_lead_time"], *position
+
+
+def evaluate_geometric_location(
+    values: Mapping[str, Array], policy: str, windows: GeometricWindows
+) -> dict[str, Array]:
+    """The results of ``rotables.single_location``. With nothing to share, any mix is exact."""
+    in_repair, on_order, given, order_rate = stocked_location(jnp, values, policy)
+    mean, ending = in_repair + on_order, given.ending
+    pipeline = count_law(mean, None, windows.depot, large=bool(windows.large))
+    position = given.no_higher_than_needed(jnp, mean)
+
+    def measures(position: Position) -> dict[str, Array]:
+        filled = filled_law(position, windows.depot_filled, lots=bool(windows.lots))
+        return _in_units(pipeline, filled, position, given.top)
+
+    results, (unit_mean, unit_variance) = measures(position), _unit_moments(mean, mean, ending)
+    # At a position of −n, the whole pipeline and n more units are short.
+    negative = jnp.maximum(given.lot - 1 - given.top, 0)
+    chance = negative * given.lower_weight * given.top_chance
+    results["backorders"] += chance * (unit_mean + (negative + 1) / 2)
+    one_less = measures(position._replace(top=position.top - 1))
+    return results | {
+        "in_stock_probability": one_less["no_backorder_probability"],
+        "waiting_time": per_demand(results["backorders"], values["demand_rate"].sum(0) / ending),
+        "pipeline_mean": unit_mean,
+        "pipeline_variance": unit_variance,
+        "in_repair": in_repair / ending,
+        "order_rate": order_rate,
+        "defect": _defect(results, given, unit_mean),
+    }
+
+
+def _in_units(pipeline: Window, filled: Window, position: Position, top: Array) -> dict[str, Array]:
+    terms = facing(pipeline.first, head_of(pipeline.pmf, len(pipeline.pmf)), filled)
+    return _summed(terms, position, top)
+
+
+def _summed(terms: Mapping[str, Array], position: Position, top: Array) -> dict[str, Array]:
+    """Measures in units, at a position that was lowered from this ``top``."""
+    sums = {name: total(values) for name, values in terms.items()}
+    return {name: at_most_one(values) for name, values in sums.items()} | {
+        "backorders": sums["backorders"] / position.ending,
+        "on_hand": sums["on_hand"] / position.ending + (top - position.top),
+    }
+
+
+def _unit_moments(mean: Array, variance: Array, ending: Array) -> tuple[Array, Array]:
+    return mean / ending, ((1 - ending) * mean + variance) / ending**2
+
+
+def _defect(results: Mapping[str, Array], position: Position, unit_mean: Array) -> Array:
+    lower = position.lower_weight * position.top_chance * position.lot * (position.lot - 1) / 2
+    in_requisitions = (results["backorders"], results["on_hand"], position.top, unit_mean + lower)
+    return stock_defect(*(values * position.ending for values in in_requisitions))

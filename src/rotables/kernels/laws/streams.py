@@ -1,0 +1,219 @@
+"""Measures of a stock that faces a count, in one pass over the count's terms and with none stored.
+
+A law is given by the ratios of its terms, so there is no exp(−mean) to underflow and nothing to
+normalise until the end. Every sum adds positive terms only, so tails keep their digits. Each loop
+is as long as the longest window among the *lanes*, which are the entries of its arrays. A lane
+takes no part in steps outside its own window, so its neighbours cannot change its result.
+
+For the sum X + Y of two counts at a stock s, one law is followed downwards and the other upwards,
+with k + j = s throughout. By then the first has summed its upper tail and the second its lower:
+
+    E(X + Y − s)⁺ = Σ P(Y = j)·E(X − k)⁺        E(s − X − Y)⁺ = Σ P(X = k)·E(j − Y)⁺
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from rotables.kernels.laws.size_bounds import highest_count, lowest_count
+
+
+class Stream(NamedTuple):
+    """A law on the counts from ``first`` to ``last``, up to a factor."""
+
+    first: Array
+    last: Array
+    ratio: Callable[[Array, Any], tuple[Array, Any]]
+    """From a count k and a state to P(k) / P(k − 1) and the next state."""
+    state: Any = ()
+
+
+class Measures(NamedTuple):
+    """Those of a count X at a stock s, all times the same factor until ``normalised``."""
+
+    mass: Array
+    below: Array
+    """P(X < s)."""
+    at: Array
+    backorders: Array
+    on_hand: Array
+
+    def times(self, factor: Array) -> "Measures":
+        """The measures of the law with this much more weight."""
+        return Measures(*(value * factor for value in self))
+
+    def plus(self, other: "Measures") -> "Measures":
+        """Those of two parts of a law together."""
+        return Measures(*(a + b for a, b in zip(self, other, strict=True)))
+
+    def normalised(self) -> "Measures":
+        """With a mass of 1."""
+        return self.times(1 / self.mass)
+
+    def moved(self, further: Array) -> "Measures":
+        """At a stock that lies further out from the whole law, above it or below."""
+        return self._replace(
+            backorders=self.backorders + jnp.maximum(-further, 0) * self.mass,
+            on_hand=self.on_hand + jnp.maximum(further, 0) * self.mass,
+        )
+
+
+def count_stream(mean: Array, variance: Array | None = None) -> Stream:
+    """The Poisson law or, given a variance, the negative binomial one. Either direction works."""
+    if variance is None:
+        first, last = lowest_count(jnp, mean, mean), highest_count(jnp, mean, mean)
+        return Stream(first, last, lambda count, state: (mean / count, state))
+    dispersion = (variance - mean) / jnp.where(mean > 0, mean, 1.0)
+    slope, intercept = dispersion / (1 + dispersion), mean / (1 + dispersion)
+    return Stream(
+        lowest_count(jnp, mean, variance),
+        highest_count(jnp, mean, variance, dispersion),
+        lambda count, state: ((intercept + slope * (count - 1)) / count, state),
+    )
+
+
+def count_down(steps: Array, step: Callable[[Array, Any], Any], state: Any, end: Any = 0.0) -> Any:
+    """Apply ``step`` with the most steps that any lane needs, less 1, and so on down to ``end``."""
+
+    def body(carried: tuple[Array, Any]) -> tuple[Array, Any]:
+        left, state = carried
+        return left - 1, step(left - 1, state)
+
+    return lax.while_loop(lambda carried: carried[0] > end, body, (_longest(steps), state))[1]
+
+
+def measures_of(law: Stream, stock: Array) -> tuple[Measures, Array]:
+    """The normalised measures of one law, and P(X > stock)."""
+    measures, above, _ = _summed(law, stock)
+    return measures.normalised(), above / measures.mass
+
+
+def head_of_stream(law: Stream, levels: int) -> tuple[Array, Array]:
+    """The law's head, as ``heads`` defines it, and the chance of its last count."""
+    measures, above, last_term = _summed(law, jnp.full_like(law.first, levels))
+    scale = 1 / measures.mass
+
+    def step(term: Array, count: Array) -> tuple[Array, Array]:
+        term = _next_term(law, term, count)
+        return term, jnp.where(count <= law.last, term * scale, 0)
+
+    _, pmf = lax.scan(step, jnp.zeros_like(scale), jnp.arange(float(levels)))
+    tail = jnp.stack([measures.at + above, measures.backorders]) * scale[None]
+    return jnp.concatenate([pmf, tail]), last_term * scale
+
+
+def _next_term(law: Stream, term: Array, count: Array) -> Array:
+    return jnp.where(count > law.first, term * law.ratio(count, ())[0], count == law.first)
+
+
+def _summed(law: Stream, stock: Array) -> tuple[Measures, Array, Array]:
+    """The measures, P(X > stock) and the last term, in units of the first."""
+
+    def step(left: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        term, below, at, above, backorders, on_hand = state
+        count = law.last - left
+        term, excess = _next_term(law, term, count), count - stock
+        return (
+            term,
+            below + jnp.where(excess < 0, term, 0),
+            at + jnp.where(excess == 0, term, 0),
+            above + jnp.where(excess > 0, term, 0),
+            backorders + jnp.maximum(excess, 0) * term,
+            on_hand + jnp.maximum(-excess, 0) * term,
+        )
+
+    zeros = (jnp.zeros_like(law.first),) * 6
+    term, below, at, above, *amounts = count_down(law.last - law.first + 1, step, zeros)
+    return Measures(below + at + above, below, at, *amounts), above, term
+
+
+class Meeting(NamedTuple):
+    """What ``meet`` finds, in units of both laws' first terms."""
+
+    both: Measures
+    rising_alone: Measures
+    """With the falling count fixed at its first."""
+    next_term: Array
+    """The one that would follow the rising law's last."""
+
+
+def meet(falling: Stream, rising: Stream, stock: Array, wanted: Array | bool = True) -> Meeting:
+    """The measures of the sum of two independent counts, in the lanes where they are ``wanted``.
+
+    The falling law is summed by Horner's scheme, so its terms may be too small for a float.
+    """
+    near = jnp.clip(stock, falling.first + rising.first - 1, falling.last + rising.last + 1)
+    # All lanes reach the falling law's first count together. The rising law is then here.
+    reached = near - falling.first
+
+    def fall(left: Array, state: Any) -> tuple[Any, Array]:
+        """P(X > k) and E(X − k)⁺ over P(X = k), from those at k + 1."""
+        inner, above, excess = state
+        count = falling.first + left + 1
+        ratio, following = falling.ratio(count, inner)
+        ratio = jnp.where(count <= falling.last, ratio, 0)
+        above = (above + 1) * ratio
+        return (
+            _choose(count <= falling.last, following, inner),
+            above,
+            excess * ratio + above,
+        ), ratio
+
+    def rise(count: Array, state: Any) -> tuple[Any, Array]:
+        """P(Y = count). Past the law's end, the state keeps the next term."""
+        inner, term = state
+        ratio, following = rising.ratio(count, inner)
+        moves = (count > rising.first) & (count <= rising.last + 1)
+        term = jnp.where(moves, term * ratio, term)
+        inside = (count >= rising.first) & (count <= rising.last)
+        return (_choose(moves, following, inner), term), jnp.where(inside, term, 0)
+
+    def both(left: Array, state: Any) -> Any:
+        down, up, own, sums = state
+        down, ratio = fall(left, down)
+        below = own.below + own.at
+        up, term = rise(reached - left, up)
+        own = own._replace(below=below, at=term, on_hand=own.on_hand + below)
+        terms = own._replace(backorders=term * down[2])
+        return (
+            down,
+            up,
+            own,
+            Measures(zero, *(s * ratio + t for s, t in zip(sums[1:], terms[1:], strict=True))),
+        )
+
+    def rest(left: Array, state: Any) -> Any:
+        up, above, excess = state
+        further = rest_steps - left
+        up, term = rise(reached + further, up)
+        return up, above + term, excess + further * term
+
+    zero = jnp.zeros_like(near)
+    nothing, shared = Measures(*[zero] * 5), _longest(wanted * (reached - rising.first + 1))
+    down = count_down(
+        wanted * (falling.last - falling.first),
+        lambda left, state: fall(left, state)[0],
+        (falling.state, zero, zero),
+        end=shared,
+    )
+    state = down, (rising.state, zero + 1), nothing, nothing
+    (_, above, excess), up, own, sums = count_down(shared, both, state)
+    rest_steps = _longest(wanted * (rising.last + 1 - reached))
+    (_, next_term), own_above, own_excess = count_down(rest_steps, rest, (up, zero, zero))
+
+    own = own._replace(mass=own.below + own.at + own_above, backorders=own_excess)
+    backorders = sums.backorders + own_above * excess + own_excess * (above + 1)
+    sums = sums._replace(mass=own.mass * (above + 1), backorders=backorders)
+    return Meeting(sums.moved(stock - near), own.moved(stock - near), next_term)
+
+
+def _longest(steps: Array) -> Array:
+    """As whole numbers, whose maximum a processor takes several at a time."""
+    return steps.astype(jnp.int32).max().astype(float)
+
+
+def _choose(mask: Array, chosen: Any, other: Any) -> Any:
+    return jax.tree.map(lambda a, b: jnp.where(mask, a, b), chosen, other)
