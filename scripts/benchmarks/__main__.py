@@ -11,9 +11,11 @@ from rotables.batch.devices import core_count, local_devices
 SECTIONS = (
     "kernel",
     "table",
+    "demand",
     "scaling",
     "memory",
     "catalogue",
+    "release",
     "reading",
     "sweep",
     "shanker",

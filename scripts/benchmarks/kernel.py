@@ -1,13 +1,19 @@
 """The public two_echelon call against the two baselines."""
 
+import subprocess
+import sys
 from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
+import jax
 import numpy as np
 
 import baselines
 import rotables
 from benchmarks.measuring import at_least, at_most, note, warm_seconds
-from rotables.kernels.laws.size_bounds import highest_count
+from rotables.batch import execute
+from rotables.batch.devices import core_count
 
 SYSTEMS = 200_000
 # scipy_direct needs about 40 kB for each system, so it gets fewer.
@@ -31,28 +37,37 @@ def run(options: Namespace) -> None:
     note("scipy_direct", scipy / SCIPY_SYSTEMS * 1e6, "µs a system")
     at_least("times faster than scipy_direct", scipy / SCIPY_SYSTEMS / (ours / SYSTEMS), 250)
     at_most("time over that of native_loops", ours / native, 1.25)
-    _against_the_machine(ours / SYSTEMS, work)
+    at_most("share of its time outside compiled code", _outside_share(work, options.device), 0.2)
+    first = float(subprocess.check_output([sys.executable, "-c", _FIRST_CALL, options.device]))
+    note("first call in a fresh process, with the import of JAX", first, "s")
+    at_least("times faster than scipy_direct", scipy / SCIPY_SYSTEMS * SYSTEMS / first, 20)
 
 
-def _against_the_machine(seconds: float, work: dict[str, np.ndarray]) -> None:
-    """The arithmetic and the memory traffic of one system, as shares of what the machine can do."""
-    mean, _, local = baselines._pipelines(work)
-    depot = highest_count(np, mean, mean)
-    levels, own = work["base_stock"].max(1) + 1, highest_count(np, local, local).sum(1)
-    # Three operations for each term of each Horner scheme, without padding.
-    terms = 3 * depot + 2 * own + baselines.BASES * (levels + 1) * (depot - work["depot_stock"])
-    numbers = 5 * baselines.BASES + 2 + 7 * baselines.BASES + 5
-    matrix, source = np.ones((1500, 1500)), np.ones(numbers * SYSTEMS)
-    product, copy = warm_seconds(lambda: matrix @ matrix, source.copy)
-    peak = 2 * len(matrix) ** 3 / product
-    note("matrix product, for comparison", peak / 1e9, "GFLOP/s")
-    note(
-        "two_echelon's useful arithmetic, as a share of that",
-        300 * terms.mean() / seconds / peak,
-        "%",
-    )
-    note(
-        "copying its inputs and outputs once, as a share of its time",
-        100 * copy / SYSTEMS / seconds,
-        "%",
-    )
+_FIRST_CALL = f"""
+import os, sys, time
+os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+import baselines, rotables
+work, start = baselines.workload({SYSTEMS}), time.perf_counter()
+rotables.two_echelon(**work, device=sys.argv[1])
+print(time.perf_counter() - start)
+"""
+
+
+def _outside_share(work: dict[str, np.ndarray], device: str) -> float:
+    """Replay the call's compiled parts alone, on inputs that are already on the device."""
+    with mock.patch.object(execute, "run_tiles", wraps=execute.run_tiles) as spy:
+        rotables.two_echelon(**work, device=device)
+    with jax.enable_x64(True):
+        calls = [(*c.args[:3], jax.device_put(c.args[3]), c.args[4]) for c in spy.call_args_list]
+
+    def replay(arguments: tuple) -> None:
+        with jax.enable_x64(True):
+            jax.block_until_ready(execute.run_tiles(*arguments))
+
+    with ThreadPoolExecutor(core_count()) as pool:
+        whole, compiled = warm_seconds(
+            lambda: rotables.two_echelon(**work, device=device),
+            lambda: list(pool.map(replay, calls)),
+            repeats=15,
+        )
+    return 1 - compiled / whole

@@ -1,9 +1,12 @@
 """Whole multiruns of the five-base example, written to Parquet."""
 
+import functools
 import tempfile
 from argparse import Namespace
 
-from benchmarks.measuring import Usage, at_most, note, warm_command
+from pyarrow import parquet
+
+from benchmarks.measuring import Usage, at_most, note, warm_command, warm_seconds
 
 
 def run(options: Namespace) -> None:
@@ -29,7 +32,13 @@ def run(options: Namespace) -> None:
         single = warm_command(*command)
         note("one point, without -m", single.seconds, "s")
         at_most("time of 100,000 points over one", sweep(100_000, 3).seconds / single.seconds, 2)
-        million, ten_million = sweep(1_000_000, 1), sweep(10_000_000, 1)
+        million, table = sweep(1_000_000, 2), parquet.read_table(f"{folder}/sweep.parquet")
+        (writing,) = warm_seconds(
+            functools.partial(parquet.write_table, table, f"{folder}/copy.parquet"), repeats=2
+        )
+        note("pyarrow writing that table", writing, "s")
+        at_most("time less start-up, over that", (million.seconds - single.seconds) / writing, 1.5)
+        ten_million = sweep(10_000_000, 1)
         at_most(
             "memory of 10 million over 1 million", ten_million.peak_bytes / million.peak_bytes, 1.5
         )

@@ -162,3 +162,13 @@ def test_results_are_immutable_and_readable():
     assert table["base"].to_pylist() == [0, 1, 2, 3, 4] * 2
     assert table["backorders"].to_pylist() == result.backorders.ravel().tolist()
     assert table["depot_on_hand"].to_pylist() == np.repeat(result.depot_on_hand, 5).tolist()
+
+
+@pytest.mark.parametrize("bases", [1, 200])
+def test_any_number_of_bases_streams(bases):
+    work = random_networks(3, bases=bases) | {"order_quantity": 1}
+    expected = rotables.two_echelon(**work, backend="numpy")
+    assert_same_results(rotables.two_echelon(**work), expected)
+    system = without(work, "depot_stock", "base_stock") | {"max_depot_stock": 0}
+    tables = [rotables.stock_table(**system, max_base_stock=9, backend=b) for b in ("jax", "numpy")]
+    np.testing.assert_allclose(*tables, 1e-9, 1e-16)
