@@ -1,9 +1,16 @@
 """Systems for every model in the registry, made from its bundled example."""
 
+import functools
+from unittest import mock
+
+import jax
 import numpy as np
 import yaml
 
+import rotables
 from helpers import ROOT
+from rotables.batch import execute
+from rotables.batch.compiling import run_tiles
 from rotables.models.registry import MODELS
 
 # Changes to an example that reach a kernel which no option reaches.
@@ -15,12 +22,16 @@ FURTHER = {
             "condemnation_fraction": 0.2,
             "procurement_lead_time": 90,
         },
+        "geometric": {"variance_to_mean": 99, "depot_stock": 500},
+        "lots": {"condemnation_fraction": 0.2, "procurement_lead_time": 90, "order_quantity": 3},
         "repair lines": {"repair_servers": 20},
     },
     "site_dependent": {"gamma": {"depot_repair_cv": 0.5}},
     "standby": {"at a time": {"time": 3}},
     "perishable": {"constant lead time": {"lead_time_rates": None, "lead_time": 0.5}},
     "single_location": {
+        "geometric": {"variance_to_mean": 99, "order_size": None},
+        "single units": {"variance_to_mean": 1, "order_size": None},
         "renewal": {"arrival_cv": 0.6, "condemnation_fraction": 0.5, "repair_time": 1},
     },
 }
@@ -50,3 +61,35 @@ def samples():
                 changes |= {f"{option.name}={c}": {option.name: c} for c in option.choices[1:]}
         found |= {f"{name} {label}": (model, sample(name, **c)) for label, c in changes.items()}
     return found
+
+
+def calls():
+    """Every path to a kernel, as a function of no arguments, by a label."""
+    found = {k: functools.partial(m.function, **inputs) for k, (m, inputs) in samples().items()}
+    for label, (model, inputs) in samples().items():
+        if model.inventory and "=" not in label:
+            found[f"{label}, slopes"] = functools.partial(
+                rotables.sensitivities, model.name, **inputs
+            )
+        if "depot_stock" in inputs and "=" not in label:
+            table = inputs | {"max_depot_stock": 15, "max_base_stock": 7, "model": model.name}
+            del table["depot_stock"], table["base_stock"]
+            found[f"{label}, table"] = functools.partial(rotables.stock_table, **table)
+    return found
+
+
+def kernel_calls(call):
+    """The kernel, sizes and first tile of each compiled call that a function makes. None is run."""
+    found = {}
+
+    def pretend(platform, kernel, sizes, tiles, used):
+        found.setdefault((kernel, sizes), tiles)
+        shapes = jax.eval_shape(functools.partial(run_tiles, platform, kernel, sizes), tiles, used)
+        return {name: np.zeros(value.shape) for name, value in shapes.items()}
+
+    with (
+        mock.patch.multiple(execute, run_tiles=pretend, platform_of=lambda device: "gpu"),
+        np.errstate(all="ignore"),
+    ):
+        call(device="cpu")
+    return [(*key, tiles) for key, tiles in found.items()]

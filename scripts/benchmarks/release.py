@@ -38,11 +38,18 @@ def run(options: Namespace) -> None:
         csv.write_csv(table.append_column("variance_to_mean", [np.full(len(table), 10)]), lumpy)
         budget = f"budget={row_investment(table).sum()}"
 
-        for verb, target, lumpy_target in ((["evaluate"], 0.6, 1.5), (["optimize", budget], 0.4, 3)):
+        for verb, target, lumpy_target in (
+            (["evaluate"], 0.6, 1.5),
+            (["optimize", budget], 0.4, 3),
+        ):
             common = "-m", "rotables", *verb, f"output={folder}/out.csv", f"device={options.device}"
             commands = [
                 [python, *common, f"input={path}"]
-                for python, path in ((old, source), (sys.executable, source), (sys.executable, lumpy))
+                for python, path in (
+                    (old, source),
+                    (sys.executable, source),
+                    (sys.executable, lumpy),
+                )
             ]
             then, now, with_ratio = warm_seconds(
                 *(lambda c=c: subprocess.run(c, check=True, capture_output=True) for c in commands),

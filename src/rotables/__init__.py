@@ -10,6 +10,7 @@ from rotables.declaring.order_sizes import order_size_law
 from rotables.derived.stock_table import stock_table
 from rotables.errors import (
     BoundWarning,
+    DeviceWarning,
     InputError,
     InputWarning,
     SelfCheckError,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "BoundWarning",
+    "DeviceWarning",
     "Evaluation",
     "InputError",
     "InputWarning",

@@ -35,6 +35,18 @@ class SelfCheckError(RuntimeError):
         )
 
 
+class DeviceMemoryError(MemoryError):
+    """A device had no room for even one system."""
+
+    def __str__(self) -> str:
+        advice = "Try device=cpu" if self.args[0] == "gpu" else "Try backend=numpy, or lower stocks"
+        return f"the {self.args[0].upper()} ran out of memory, even for one system. {advice}"
+
+
+class DeviceWarning(UserWarning):
+    """A GPU is installed but did not start, so the CPU is used."""
+
+
 class InputWarning(UserWarning):
     """Input that is allowed, but that may not be what was meant."""
 

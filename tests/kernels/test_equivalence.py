@@ -46,6 +46,14 @@ def test_cpu_matches_numpy_and_lowers_for_cuda_without_callbacks(model, inputs, 
     assert_same_results(model.function(**inputs, device="cpu"), expected, *BETWEEN_BACKENDS)
 
 
+@pytest.mark.slow
+@every_sample
+def test_the_gpu_arrangement_matches_numpy(model, inputs, monkeypatch):
+    monkeypatch.setattr(execute, "platform_of", lambda device: "gpu")
+    expected = model.function(**inputs, backend="numpy")
+    assert_same_results(model.function(**inputs, device="cpu"), expected, *BETWEEN_BACKENDS)
+
+
 def test_stock_table_lowers_for_cuda_without_callbacks(kernel_calls):
     system = without(SHANKER, "depot_stock", "base_stock")
     table = rotables.stock_table(**system, max_depot_stock=3, max_base_stock=4, device="cpu")
@@ -86,11 +94,3 @@ for name in ("two_echelon", "standby", "batch_repair"):
 
 def test_two_cpu_devices_share_the_work_and_match_one():
     subprocess.run([sys.executable, "-c", TWO_DEVICES], cwd=ROOT / "tests", check=True)
-
-
-@pytest.mark.skipif(bool(GPUS), reason="a GPU is present")
-def test_an_absent_gpu_is_an_error(cli):
-    with pytest.raises(rotables.InputError, match="no GPU"):
-        rotables.two_echelon(**SHANKER, device="gpu")
-    assert "no GPU" in cli("evaluate", "-m", "model.depot_stock=1,2", "device=gpu", fails=True).err
-    assert "No GPU found" in cli("devices").out

@@ -10,7 +10,10 @@ import pytest
 import rotables
 from helpers import EDGES, METHODS, SHANKER, random_networks, without
 from rotables import kernels
+from rotables.declaring.results import present_fields
+from samples import sample
 
+COSTS = ("holding", "backorder", "order")
 WHOLE = ("depot_stock", "base_stock", "order_quantity")
 DEFAULTS = {"order_quantity": 1, "condemnation_fraction": 0, "procurement_lead_time": 0}
 WINDOWS = kernels.Windows(depot=128, backorders=128, local=1024, levels=4, large=0, lots=1)
@@ -111,3 +114,39 @@ def test_short_windows_are_never_silent():
 def test_32_bit_mode_is_refused():
     with jax.enable_x64(False), pytest.raises(RuntimeError, match="64-bit"):
         kernels.two_echelon(**full(SHANKER))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "result", "by"),
+    [
+        ("single_location", {"order_size": None}, "backorders", "demand_rate"),
+        ("common_cause", {"time": 2}, "reliability", "repair_rate"),
+        ("standby", {"time": 2}, "availability_at_time", "failure_rate"),
+        ("batch_repair", {}, "repair_batch", "demand_rate"),
+    ],
+)
+def test_other_models_under_jit_vmap_and_grad(name, changes, result, by):
+    system = {k: v for k, v in sample(name, 3, **changes).items() if v is not None}
+    system = without(
+        system, "inspection", *(f"{kind}_cost" for kind in COSTS * ("location" in name))
+    )
+    varied = {key: values for key, values in system.items() if np.ndim(values)}
+    fixed = without(system, *varied)
+    if name == "single_location":
+        fixed["windows"] = kernels.single_location_windows(**system)
+
+    def value(some):
+        results = getattr(kernels, name)(**some, **fixed)
+        return results[result], results
+
+    slopes, results = jax.jit(jax.vmap(jax.grad(value, has_aux=True)))(varied)
+    exact, below, above = (
+        getattr(rotables, name)(**system | {by: system[by] * factor}, backend="numpy")
+        for factor in (1, 1 - 1e-4, 1 + 1e-4)
+    )
+    assert results.keys() == present_fields(exact).keys()
+    for key, values in results.items():
+        np.testing.assert_allclose(values, getattr(exact, key), 1e-8, 1e-14, err_msg=key)
+    change = getattr(above, result) - getattr(below, result)
+    np.testing.assert_allclose(slopes[by], change / (2e-4 * system[by]), 1e-5, 1e-10)
+    assert all(np.isfinite(values).all() for values in slopes.values())

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from rotables.batch.kernel import StreamingKernel
+from rotables.batch.kernel import Layout, StreamingKernel
 
 # Use AVX-512 where the processor has it, and keep each call on one core: other calls fill the rest.
 _CPU_COMPILER_OPTIONS = {
@@ -25,7 +25,10 @@ _STREAMING_OPTIONS = {
 
 
 def run_tiles(platform: str, kernel: Any, sizes: tuple[int, ...], tiles: Any, used: Any) -> Any:
-    """A kernel's outputs for inputs at [tile, system]. Only the first tiles need be ``used``."""
+    """A kernel's outputs for inputs at [tile, system], arranged as suits that platform.
+
+    Only the first tiles need be ``used``.
+    """
     return _jitted(platform, isinstance(kernel, StreamingKernel))(
         platform, kernel, sizes, tiles, used
     )
@@ -45,8 +48,13 @@ def _over_tiles(
     platform: str, kernel: Any, sizes: tuple[int, ...], tiles: dict[str, Any], used: Any
 ) -> dict[str, Any]:
     if not isinstance(kernel, StreamingKernel):
-        each = functools.partial(lax.map, lambda tile: kernel(tile, sizes))
-        return _turned(each, tiles) if kernel.systems_last else each(tiles)
+        of_tile: Callable[..., Any] = functools.partial(kernel, sizes=sizes)
+        if kernel.layout is Layout.ONE_SYSTEM:
+            of_tile = (
+                functools.partial(lax.map, of_tile) if platform == "cpu" else jax.vmap(of_tile)
+            )
+        each = functools.partial(lax.map, of_tile)
+        return _turned(each, tiles) if kernel.layout is Layout.SYSTEMS_LAST else each(tiles)
     each = functools.partial(_over_used_tiles, kernel)
     results = jax.jit(lambda tiles, used: _turned(functools.partial(each, used), tiles))(
         tiles, used

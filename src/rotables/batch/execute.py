@@ -6,48 +6,23 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
 from rotables.batch import progress
+from rotables.batch.chunks import Chunk, cpu_chunks, gpu_chunks, gpu_width, streaming_chunks
 from rotables.batch.compiling import run_tiles
-from rotables.batch.devices import core_count, local_devices
+from rotables.batch.devices import core_count, local_devices, platform_of
 from rotables.batch.grouping import Group, group_systems, size_codes
-from rotables.batch.kernel import BatchKernel, StreamingKernel, refuse_defects
+from rotables.batch.kernel import BatchKernel, Layout, StreamingKernel, refuse_defects
+from rotables.batch.memory import CALLS_IN_FLIGHT, call_bytes, system_bytes
 from rotables.batch.systems import Arrays, Rows, Systems, row_numbers
+from rotables.errors import DeviceMemoryError
 
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
-
-
-class _Budget(NamedTuple):
-    """How much one call of a compiled kernel takes on. A call loops over its tiles."""
-
-    tile_numbers: int
-    tile_systems: int
-    call_numbers: int
-    call_nanoseconds: float
-    call_tiles: int
-    tile_lanes: int
-    """For a streaming kernel."""
-
-
-# A CPU tile stays in the cache, and several go into a call to spread the cost of dispatch.
-# A call's outputs stay small enough for their memory to be reused. A GPU wants one wide tile.
-_BUDGETS = {
-    "cpu": _Budget(2**16, 128, 2**20, 2e7, 64, 160),
-    "gpu": _Budget(2**26, 65_536, 0, 0, 1, 2**19),
-}
-
-
-class _Chunk(NamedTuple):
-    sizes: tuple[int, ...]
-    layout: tuple[int, int]
-    """Tiles, and systems in each."""
-    rows: Rows
-    length: int
 
 
 def execute(
@@ -61,18 +36,23 @@ def execute(
     if not len(systems):
         return _no_outputs(kernel, systems)
     # More than can compute, so that gathering and storing overlap with the kernels.
-    workers, budget = max(len(devices), core_count()) + 2, _BUDGETS[devices[0].platform]
-    if isinstance(kernel, StreamingKernel):
-        chunks = [list(_in_order(kernel, len(systems), budget, workers))]
-    else:
-        groups = _groups(kernel, systems, workers)
-        chunks = [list(_split(kernel, group, budget, len(devices))) for group in groups]
+    workers, platform = max(len(devices), core_count()) + 2, platform_of(devices[0])
+    chunks = [list(some) for some in _chunks(kernel, systems, devices, workers)]
     outputs = _Outputs(len(systems))
-    places = itertools.cycle(devices)
+    in_flight = workers if platform == "cpu" else CALLS_IN_FLIGHT
+    places = itertools.cycle([(device, threading.Semaphore(in_flight)) for device in devices])
 
-    def run(task: tuple[_Chunk, Any]) -> int:
-        chunk, place = task
-        results = _compute(kernel, systems, chunk, place)
+    def run(task: tuple[Chunk, Any]) -> int:
+        chunk, (place, turn) = task
+        try:
+            with turn:
+                results = _compute(kernel, systems, chunk, place)
+        except jax.errors.JaxRuntimeError as error:
+            if "RESOURCE_EXHAUSTED" not in str(error):
+                raise
+            if math.prod(chunk.layout) == 1:
+                raise DeviceMemoryError(platform) from None
+            return sum(run((smaller, (place, turn))) for smaller in chunk.in_quarters())
         refuse_defects(
             results.pop("defect", np.zeros(1)),
             lambda row: systems.index_of(row_numbers(chunk.rows, len(systems))[row]),
@@ -87,19 +67,21 @@ def execute(
     return outputs.finish()
 
 
-def _in_order(
-    kernel: StreamingKernel, count: int, budget: _Budget, workers: int
-) -> Iterator[_Chunk]:
-    """Cut the systems into runs, with one for every worker even if the systems are few."""
-    fitting = min(budget.tile_lanes / kernel.lanes, 2 * budget.tile_numbers / kernel.outputs)
-    width = _power_of_two(fitting, budget.tile_systems)
-    tiles = _power_of_two(budget.call_numbers / kernel.outputs / width / 2, 256)
-    if tiles == 1:
-        width = min(width, 16 ** math.ceil(math.log(count, 16)))
-    length = width * min(math.ceil(count / width / workers), tiles)
-    for start in range(0, count, length):
-        stop = min(start + length, count)
-        yield _Chunk((), (tiles, width), slice(start, stop), stop - start)
+def _chunks(
+    kernel: Any, systems: Systems, devices: Sequence[Any], workers: int
+) -> Iterator[Iterator[Chunk]]:
+    """The chunks of each group that shares a compilation."""
+    streams = isinstance(kernel, StreamingKernel)
+    for group in [Group((), range(len(systems)))] if streams else _groups(kernel, systems, workers):
+        if platform_of(devices[0]) != "cpu":
+            shapes = {name: systems.own_shape(name) for name in systems.arrays}
+            room = min(map(call_bytes, devices))
+            width = gpu_width(room, system_bytes(kernel, group.sizes, shapes))
+            yield gpu_chunks(group, width, len(devices))
+        elif streams:
+            yield streaming_chunks(kernel, group, workers)
+        else:
+            yield cpu_chunks(kernel, group, len(devices))
 
 
 def _groups(kernel: BatchKernel, systems: Systems, workers: int) -> list[Group]:
@@ -108,7 +90,7 @@ def _groups(kernel: BatchKernel, systems: Systems, workers: int) -> list[Group]:
 
     def measure(block: slice) -> None:
         inputs = systems.take(block)
-        if kernel.systems_last:
+        if kernel.layout is Layout.SYSTEMS_LAST:
             inputs = {name: np.ascontiguousarray(values.T) for name, values in inputs.items()}
         codes[block] = size_codes(kernel.needed_sizes(inputs))
 
@@ -117,27 +99,7 @@ def _groups(kernel: BatchKernel, systems: Systems, workers: int) -> list[Group]:
     return sorted(groups, key=lambda group: -kernel.cost(group.sizes))
 
 
-def _split(kernel: BatchKernel, group: Group, budget: _Budget, devices: int) -> Iterator[_Chunk]:
-    """Cut a group into chunks of one layout, from a short ladder of layouts."""
-    footprint, cost = kernel.footprint(group.sizes), kernel.cost(group.sizes)
-    width = _power_of_two(budget.tile_numbers / footprint, budget.tile_systems)
-    systems = min(budget.call_numbers / footprint, budget.call_nanoseconds / cost)
-    tiles = _power_of_two(systems / width, budget.call_tiles)
-    size, smallest = tiles * width, 32 if width >= 64 else 1
-    while size > smallest and len(group.rows) <= max(4, devices) * max(size // 16, smallest):
-        size = max(size // 16, smallest)
-    layout = (max(size // width, 1), min(size, width))
-    for start in range(0, len(group.rows), size):
-        rows = group.rows[start : start + size]
-        where = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
-        yield _Chunk(group.sizes, layout, where, len(rows))
-
-
-def _power_of_two(bound: float, most: int) -> int:
-    return 1 << (int(min(max(bound, 1), most)).bit_length() - 1)
-
-
-def _compute(kernel: Any, systems: Systems, chunk: _Chunk, device: Any) -> Arrays:
+def _compute(kernel: Any, systems: Systems, chunk: Chunk, device: Any) -> Arrays:
     size, used = math.prod(chunk.layout), math.ceil(chunk.length / chunk.layout[1])
     # Tiles that run are filled up with the last system. A streaming kernel skips the others.
     filled, tiles = used * chunk.layout[1] if isinstance(kernel, StreamingKernel) else size, {}
@@ -149,7 +111,7 @@ def _compute(kernel: Any, systems: Systems, chunk: _Chunk, device: Any) -> Array
         tiles[name] = values.reshape(*chunk.layout, *values.shape[1:])
     # These settings belong to the thread, and end with the block.
     with jax.enable_x64(True), jax.default_device(device):
-        results = run_tiles(device.platform, kernel, chunk.sizes, tiles, used)
+        results = run_tiles(platform_of(device), kernel, chunk.sizes, tiles, used)
     return {
         name: np.asarray(values).reshape(size, *values.shape[2:])[: chunk.length]
         for name, values in results.items()

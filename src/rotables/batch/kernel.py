@@ -1,5 +1,6 @@
 """What the batch layer needs to know about a kernel."""
 
+import enum
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol, runtime_checkable
 
@@ -15,6 +16,17 @@ EXPONENTIAL = 20
 """The cost of an exponential or a logarithm."""
 LOOP_STEP = 2_000
 """That of one step of a compiled loop, apart from its arithmetic."""
+
+
+class Layout(enum.Enum):
+    """Where a kernel's inputs and outputs have their systems."""
+
+    SYSTEMS_FIRST = enum.auto()
+    SYSTEMS_LAST = enum.auto()
+    """All axes are reversed."""
+    ONE_SYSTEM = enum.auto()
+    """A CPU takes the systems in turn, so that each stays in the cache and its loops end when it
+    is done. A GPU takes them side by side."""
 
 
 @runtime_checkable
@@ -37,8 +49,7 @@ class BatchKernel(Protocol):
     """A kernel with static array lengths. Either kind is hashable, as it keys the compiled code."""
 
     @property
-    def systems_last(self) -> bool:
-        """Whether inputs and outputs have their axes reversed, to put the systems last."""
+    def layout(self) -> Layout: ...
 
     @property
     def common_sizes(self) -> Sequence[int]:
@@ -51,10 +62,10 @@ class BatchKernel(Protocol):
         """Roughly the nanoseconds of one core that a system takes at these lengths."""
 
     def footprint(self, sizes: Sequence[int]) -> int:
-        """Roughly the numbers that one system keeps in memory at these lengths."""
+        """Roughly the numbers that one system keeps in a CPU's cache at these lengths."""
 
     def __call__(self, inputs: dict[str, Any], sizes: Sequence[int]) -> dict[str, Any]:
-        """Compute in JAX. Inputs and outputs have one axis of systems.
+        """Compute in JAX.
 
         A kernel that builds laws in windows also returns each system's ``defect``: how far their
         mass and mean are from the closed forms. Past ``LARGEST_DEFECT`` no result is returned.

@@ -14,7 +14,14 @@ from typing import NoReturn
 import rotables
 from rotables.cli.help import main_help, verb_help
 from rotables.cli.kernel_cache import disk_cache
-from rotables.errors import InputError, JobError, Notice, SelfCheckError, suggestion
+from rotables.errors import (
+    DeviceMemoryError,
+    InputError,
+    JobError,
+    Notice,
+    SelfCheckError,
+    suggestion,
+)
 from rotables.verbs.declared import VERBS
 
 _HELP_FLAGS = {"-h", "--help"}
@@ -45,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             _dispatch(list(sys.argv[1:] if arguments is None else arguments))
     except InputError as error:
         return _fail(str(error), 2)
-    except (JobError, SelfCheckError) as error:
+    except (DeviceMemoryError, JobError, SelfCheckError) as error:
         return _fail(str(error), 1)
     except OSError as error:
         # Windows reports a closed pipe as an invalid argument.

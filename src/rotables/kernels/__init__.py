@@ -7,7 +7,28 @@ and costs in ``batched``. An array has its level axis first, then its bases, the
 With the systems last, each step of a recursion is one vector operation over all of them.
 """
 
-from rotables.kernels.echelons.public import stock_table, two_echelon, two_echelon_windows
-from rotables.kernels.echelons.windows import Windows
+import importlib
+from typing import Any
 
-__all__ = ["Windows", "stock_table", "two_echelon", "two_echelon_windows"]
+# They load on first use, as every run imports this package and needs one family at most.
+_HOMES = {
+    "Windows": "echelons.windows",
+    **dict.fromkeys(("two_echelon", "two_echelon_windows", "stock_table"), "echelons.public"),
+    **dict.fromkeys(("single_location", "single_location_windows"), "location.public"),
+    **dict.fromkeys(("common_cause", "standby"), "availability.public"),
+    "batch_repair": "repair_batches.public",
+    **dict.fromkeys(
+        ("poisson_pmf", "poisson_sf", "poisson_loss", "binomial_pmf"), "laws.elementwise"
+    ),
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

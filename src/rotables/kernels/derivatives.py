@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
-from jax import Array, lax
+from jax import Array
 
-from rotables.batch.kernel import BatchKernel
+from rotables.batch.kernel import BatchKernel, Layout
 from rotables.batch.systems import Arrays
 
 
@@ -18,11 +18,12 @@ class Derivatives:
     kernel: BatchKernel
     names: tuple[str, ...]
     forward: bool
-    """Forward mode costs a pass per number, but it can follow a loop of unknown length."""
+    """Forward mode costs a pass per number, but it can follow a loop of unknown length. It is
+    for kernels that take one system."""
 
     @property
-    def systems_last(self) -> bool:
-        return self.kernel.systems_last
+    def layout(self) -> Layout:
+        return self.kernel.layout
 
     @property
     def common_sizes(self) -> Sequence[int]:
@@ -39,16 +40,10 @@ class Derivatives:
         return self.kernel.footprint(sizes) + int(self.kernel.cost(sizes)) // 8
 
     def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
-        def differentiate(some: dict[str, Array]) -> dict[str, Array]:
-            def backorders(varied: dict[str, Array]) -> tuple[Array, Array]:
-                results = self.kernel(some | varied, sizes)
-                return results["backorders"].sum(), results["defect"]
+        def backorders(varied: dict[str, Array]) -> tuple[Array, Array]:
+            results = self.kernel(inputs | varied, sizes)
+            return results["backorders"].sum(), results["defect"]
 
-            derivative = (jax.jacfwd if self.forward else jax.grad)(backorders, has_aux=True)
-            slopes, defect = derivative({name: some[name] for name in self.names})
-            return slopes | {"defect": defect}
-
-        if not self.forward:
-            return differentiate(inputs)
-        singles = lax.map(differentiate, {name: values[:, None] for name, values in inputs.items()})
-        return {name: values[:, 0] for name, values in singles.items()}
+        derivative = (jax.jacfwd if self.forward else jax.grad)(backorders, has_aux=True)
+        slopes, defect = derivative({name: inputs[name] for name in self.names})
+        return slopes | {"defect": defect}

@@ -1,6 +1,7 @@
 """What stands between a caller's transformation and a silently wrong answer."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import ModuleType
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -23,10 +24,20 @@ def require_float64() -> None:
         )
 
 
-def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
+def broadcast(xp: ModuleType, given: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
+    """Parameters of one shape, with the defaults that ``known`` has for those left out."""
+    if unknown := given.keys() - known.keys():
+        raise TypeError(f"Unknown parameter {min(unknown)}; this kernel takes {', '.join(known)}")
+    values = {k: xp.asarray(v, dtype=float) for k, v in {**known, **given}.items() if v is not None}
+    return dict(zip(values, xp.broadcast_arrays(*values.values()), strict=True))
+
+
+def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
     """Refuse a static option that is not one of its choices."""
     if value not in choices:
-        raise ParameterError(name, f"is {value!r}; it must be one of {', '.join(choices)}")
+        raise ParameterError(
+            name, f"is {value!r}; it must be one of {', '.join(map(str, choices))}"
+        )
 
 
 def choose_windows(given: _Sizes | None, needed: _Sizes, helper: str) -> _Sizes:

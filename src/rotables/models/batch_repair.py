@@ -81,7 +81,7 @@ def _solve(systems: Systems, options: Mapping[str, Any]) -> Arrays:
 
         results = each_system(evaluate_system, systems, procedure=procedure)
     else:
-        from rotables.kernels.batch_repair.batched import BatchRepairKernel
+        from rotables.kernels.repair_batches.batched import BatchRepairKernel
 
         results = run_kernel(BatchRepairKernel(procedure), systems, options)
     tails = {

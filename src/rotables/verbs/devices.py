@@ -2,13 +2,14 @@
 
 import jax
 
-from rotables.batch.devices import core_count, local_devices
+from rotables.batch.devices import core_count, local_devices, started_gpus
 from rotables.report.terminal import format_columns
 
 
 def describe_devices() -> str:
     """Every device, and which ones ``device=auto`` picks."""
-    chosen = local_devices("auto")
+    gpus, failure = started_gpus()
+    chosen = gpus or local_devices("cpu")
     devices = list(dict.fromkeys([*chosen, *local_devices("cpu")]))
     table = format_columns(
         {
@@ -18,9 +19,9 @@ def describe_devices() -> str:
             "device=auto": ["used" if device in chosen else "" for device in devices],
         }
     )
-    absent = (
-        "" if chosen[0].platform == "gpu" else "\nNo GPU found. For one, install the cuda extra."
-    )
+    absent = "" if gpus else "\nNo GPU found. For one, install the cuda or the cuda12 extra."
+    if failure:
+        absent = f"\nThe GPU failed to start. JAX says: {failure}"
     return f"JAX {jax.__version__}, float64\n{table}{absent}"
 
 

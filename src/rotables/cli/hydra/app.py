@@ -13,6 +13,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from rotables.cli.console import progress_bars, show
+from rotables.cli.device_settings import only_for
 from rotables.cli.hydra.calls import run_hydra
 from rotables.cli.hydra.multirun import run_multirun
 from rotables.cli.hydra.overrides import MULTIRUN_FLAGS, CommandLine, split_arguments
@@ -41,8 +42,9 @@ def _run_once(verb: Verb, command: CommandLine, config: DictConfig) -> None:
     if HydraConfig.get().mode == RunMode.MULTIRUN:
         raise InputError("this config describes a sweep; add -m")
     catalogue, model, keywords = call_of(verb, config, command.typed)
-    result = getattr(verb.module, verb.name)(catalogue, model=model, **keywords)
-    show([request_of(verb, catalogue, model, keywords)], result)
+    with only_for([keywords.get("device", "cpu")]):
+        result = getattr(verb.module, verb.name)(catalogue, model=model, **keywords)
+        show([request_of(verb, catalogue, model, keywords)], result)
 
 
 @contextmanager

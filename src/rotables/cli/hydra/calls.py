@@ -28,6 +28,8 @@ class Multirun(NamedTuple):
     overrides: SweptOverrides
     batched: bool
     launcher: str
+    most_workers: int | None
+    """The launcher's own limit on the jobs that run at one time."""
     compose: Callable[[Sequence[str]], DictConfig]
 
 
@@ -66,7 +68,10 @@ def read_multirun(verb: Verb, command: CommandLine) -> Iterator[Multirun]:
                 del job["hydra"]
             return job
 
-        yield Multirun(swept, sweeper.endswith(".RotablesSweeper"), launcher, compose)
+        workers = config.hydra.launcher.get("n_jobs")
+        if workers is not None and workers < 0:
+            workers = os.cpu_count()
+        yield Multirun(swept, sweeper.endswith(".RotablesSweeper"), launcher, workers, compose)
 
 
 def _check_launcher(command: CommandLine) -> None:

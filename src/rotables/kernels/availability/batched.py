@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from rotables.batch.kernel import Layout
 from rotables.kernels.availability import measures as availability
 
 
@@ -22,7 +23,7 @@ class AvailabilityKernel:
     fails_while_down: bool = False
     interval: str | None = None
 
-    systems_last = False
+    layout = Layout.SYSTEMS_FIRST
     common_sizes = (2, 24)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rotables.batch.kernel import Layout
 from rotables.kernels.echelons.measures import evaluate_network, stream_network
 from rotables.kernels.echelons.network import network_of
 from rotables.kernels.echelons.stock_table import tabulate
@@ -63,7 +64,7 @@ class EchelonKernel:
     method: str
     distributions: bool
 
-    systems_last = True
+    layout = Layout.SYSTEMS_LAST
     common_sizes = Windows(depot=128, backorders=128, local=64, levels=16, large=0, lots=1)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Windows:
@@ -108,7 +109,7 @@ class StockTableKernel:
     measure: str
     shape: tuple[int, int]
 
-    systems_last = True
+    layout = Layout.SYSTEMS_LAST
     common_sizes = Windows(depot=128, backorders=0, local=64, levels=0, large=0, lots=1)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Windows:

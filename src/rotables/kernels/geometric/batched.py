@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rotables.batch.kernel import Layout
 from rotables.kernels.echelons.batched import EchelonKernel
 from rotables.kernels.echelons.windows import LARGEST_SMALL_MEAN, needed_windows
 from rotables.kernels.geometric.measures import (
@@ -32,7 +33,7 @@ class GeometricKernel:
     method: str
     policy: str
 
-    systems_last = True
+    layout = Layout.SYSTEMS_LAST
     common_sizes = GeometricWindows(
         128, 128, 64, 32, large=0, lots=0, depot_filled=64, base_filled=32
     )
@@ -68,7 +69,7 @@ class GeometricLocationKernel:
 
     policy: str
 
-    systems_last = True
+    layout = Layout.SYSTEMS_LAST
     common_sizes = (128, 0, 0, 64)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:

@@ -33,7 +33,7 @@ def stationary(rates: Array) -> Array:
 def transient(rates: Array, time: Array, squarings: int) -> Array:
     """The law at a time, from state 0. The fastest rate × time must be below 2^squarings."""
     leaving = rates.sum(1)
-    halvings = jnp.maximum(jnp.ceil(jnp.log2(leaving.max() * time + 1e-300)), 0)
+    halvings = jnp.maximum(jnp.ceil(jnp.log2(lax.stop_gradient(leaving.max() * time))), 0)
     # Adding the fastest rate to the diagonal leaves no negative entry, and only scales the result.
     step = (rates + jnp.diag(leaving.max() - leaving)) * time / 2**halvings
     identity = jnp.eye(len(rates))

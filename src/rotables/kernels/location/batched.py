@@ -5,23 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from rotables.batch.kernel import EXPONENTIAL
-from rotables.kernels.echelons.depot import (
-    depot_laws,
-    depot_measures,
-    shortfall_defect,
-    shortfall_law,
-)
-from rotables.kernels.echelons.network import Network, network_of
-from rotables.kernels.echelons.windows import Windows, needed_windows
-from rotables.kernels.laws.counts import as_outputs
-from rotables.kernels.laws.heads import at_most_one, per_demand
+from rotables.batch.kernel import EXPONENTIAL, Layout
+from rotables.kernels.echelons.windows import Windows
 from rotables.kernels.laws.size_bounds import growth, highest_count, length_for, longest_order
 from rotables.kernels.location.measures import LocationWindows, evaluate_location
+from rotables.kernels.location.single_units import evaluate_single_units, location_windows
 
 
 @dataclass(frozen=True)
@@ -33,7 +24,7 @@ class LocationKernel:
     policy: str
     distributions: bool
 
-    systems_last = False
+    layout = Layout.SYSTEMS_FIRST
     common_sizes = LocationWindows(units=256, sizes=64, lot=128, arrivals=0, nodes=0)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
@@ -80,16 +71,15 @@ class LocationKernel:
 
 @dataclass(frozen=True)
 class SingleUnitLocationKernel:
-    """One Poisson stream of single units. Such a location is a two-echelon system's depot."""
+    """One Poisson stream of single units."""
 
     distributions: bool
 
-    systems_last = True
+    layout = Layout.SYSTEMS_LAST
     common_sizes = Windows(depot=256, backorders=0, local=0, levels=0, large=0, lots=1)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Windows:
-        network = _as_depot(np, inputs)
-        return needed_windows(np, network, 0, 0, "exact")._replace(backorders=0, local=0, levels=0)
+        return location_windows(np, inputs)
 
     def cost(self, sizes: Sequence[Any]) -> Any:
         depot, _, _, _, large, lots, on_order = sizes
@@ -100,36 +90,4 @@ class SingleUnitLocationKernel:
         return 3 * Windows(*sizes).depot
 
     def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
-        values, windows = inputs, Windows(*sizes)
-        network, stock = _as_depot(jnp, values), values["stock"]
-        shortfall = shortfall_law(network, windows)
-        pipeline = shortfall_law(network, windows._replace(lots=0))
-        depot = depot_measures(network, shortfall, stock, windows)
-        excess = shortfall.counts - stock[None]
-        backorders = (jnp.maximum(excess, 0) * shortfall.pmf).sum(0)
-        mean, variance = pipeline.moments()
-        results = {
-            "backorders": backorders,
-            "fill_rate": depot["depot_fill_rate"],
-            "on_hand": depot["depot_on_hand"],
-            "waiting_time": per_demand(backorders, network.depot_rate),
-            "in_stock_probability": depot["depot_fill_rate"],
-            "no_backorder_probability": at_most_one(((excess <= 0) * shortfall.pmf).sum(0)),
-            "pipeline_mean": mean,
-            "pipeline_variance": variance,
-            "in_repair": depot["depot_in_repair"],
-            "order_rate": depot["order_rate"],
-            "defect": shortfall_defect(network, shortfall, windows),
-        }
-        if self.distributions:
-            results |= as_outputs({"pipeline": pipeline, **depot_laws(network, shortfall, windows)})
-        return results
-
-
-def _as_depot(xp: Any, values: dict[str, Any]) -> Network:
-    no_base = dict.fromkeys(("base_repair_fraction", "base_repair_time", "ship_time"), 0.0)
-    depot = {
-        "depot_repair_time": values["repair_time"][0],
-        "condemnation_fraction": values["condemnation_fraction"][0],
-    }
-    return network_of(xp, values | no_base | depot)
+        return evaluate_single_units(inputs, Windows(*sizes), distributions=self.distributions)

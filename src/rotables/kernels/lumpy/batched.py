@@ -6,8 +6,9 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from rotables.batch.kernel import Layout
 from rotables.kernels.laws.size_bounds import growth, length_for, longest_order
 from rotables.kernels.lumpy.measures import LumpyOptions, LumpyWindows, evaluate_lumpy
 
@@ -41,7 +42,7 @@ class LumpyKernel:
     measure: str = ""
     shape: tuple[int, int] | None = None
 
-    systems_last = False
+    layout = Layout.ONE_SYSTEM
     common_sizes = LumpyWindows(depot=256, base=256, levels=256, sizes=64, lot=32, scraps=1)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
@@ -83,24 +84,19 @@ class LumpyKernel:
         windows = LumpyWindows(*sizes)
         return self.bases * (windows.base + windows.levels) * (self.shape[0] if self.shape else 16)
 
-    def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
+    def __call__(self, system: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
         windows = LumpyWindows(*sizes)
-
-        def table(system: dict[str, Array]) -> dict[str, Array]:
-            depot, base = (jnp.arange(float(levels)) for levels in self.shape or ())
-            stocks = jnp.broadcast_to(base[:, None], (len(base), self.bases))
-            results = evaluate_lumpy(system, depot, stocks, self.options, windows)
+        if self.shape:
+            depot, base = (jnp.arange(float(levels)) for levels in self.shape)
+            bases = jnp.broadcast_to(base[:, None], (len(base), self.bases))
+            results = evaluate_lumpy(system, depot, bases, self.options, windows)
             return {"table": results[self.measure].T, "defect": results["defect"][0]}
-
-        def point(system: dict[str, Array]) -> dict[str, Array]:
-            stocks = system["depot_stock"][None], system["base_stock"][None]
-            results = evaluate_lumpy(
-                system, *stocks, self.options, windows, distributions=self.distributions
-            )
-            laws = ("_pmf", "_first")
-            return {
-                name: values if name.endswith(laws) else values[(0,) * min(values.ndim, 2)]
-                for name, values in results.items()
-            }
-
-        return lax.map(table if self.shape else point, inputs)
+        stocks = system["depot_stock"][None], system["base_stock"][None]
+        results = evaluate_lumpy(
+            system, *stocks, self.options, windows, distributions=self.distributions
+        )
+        laws = ("_pmf", "_first")
+        return {
+            name: values if name.endswith(laws) else values[(0,) * min(values.ndim, 2)]
+            for name, values in results.items()
+        }

@@ -6,9 +6,9 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from rotables.batch.kernel import EXPONENTIAL, LOOP_STEP
+from rotables.batch.kernel import EXPONENTIAL, LOOP_STEP, Layout
 from rotables.kernels.echelons.stock_table import MOMENTS
 from rotables.kernels.laws.arrays import resize
 from rotables.kernels.laws.heads import measure_by_stock, per_demand
@@ -27,7 +27,7 @@ class SiteKernel:
     measure: str = ""
     levels: int = 0
 
-    systems_last = False
+    layout = Layout.ONE_SYSTEM
     common_sizes = SiteWindows(depot=64, backorders=64, local=128, levels=8, large=0, smooth=1)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
@@ -72,20 +72,14 @@ class SiteKernel:
         windows = SiteWindows(*sizes)
         return NODES * (3 * windows.depot + self.bases * (windows.local + 4 * windows.levels))
 
-    def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
-        def evaluate(system: dict[str, Array]) -> dict[str, Array]:
-            results, head = evaluate_sites(
-                system, self.method, SiteWindows(*sizes), distributions=self.distributions
-            )
-            if not self.levels:
-                return results
-            table = self._by_stock(system, results, head)
-            return {"table": table[: self.levels].T} | {
-                name: results[name] for name in ("unresolved", "defect")
-            }
-
-        # One system at a time, as each takes its own number of panels.
-        return lax.map(evaluate, inputs)
+    def __call__(self, system: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
+        results, head = evaluate_sites(
+            system, self.method, SiteWindows(*sizes), distributions=self.distributions
+        )
+        if not self.levels:
+            return results
+        table = self._by_stock(system, results, head)[: self.levels].T
+        return {"table": table} | {name: results[name] for name in ("unresolved", "defect")}
 
     def _by_stock(self, system: dict[str, Array], results: dict[str, Array], head: Array) -> Array:
         if self.measure in MOMENTS:

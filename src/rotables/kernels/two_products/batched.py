@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from rotables.batch.kernel import EXPONENTIAL, LOOP_STEP
+from rotables.batch.kernel import EXPONENTIAL, LOOP_STEP, Layout
 from rotables.kernels.two_products.measures import joint_laws
 
 
@@ -17,7 +17,7 @@ class TwoProductKernel:
 
     model: str
 
-    systems_last = False
+    layout = Layout.ONE_SYSTEM
     common_sizes = (12, 6, 8, 0)
 
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
@@ -42,5 +42,5 @@ class TwoProductKernel:
     def footprint(self, sizes: Sequence[int]) -> int:
         return 4 * sizes[0] * sizes[2] ** 2 + 2000
 
-    def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
-        return lax.map(lambda system: joint_laws(system, self.model, *sizes), inputs)
+    def __call__(self, system: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
+        return joint_laws(system, self.model, *sizes)

@@ -6,7 +6,8 @@ from typing import Any
 
 from jax import Array
 
-from rotables.kernels.batch_repair.measures import best_policy
+from rotables.batch.kernel import Layout
+from rotables.kernels.repair_batches.measures import best_policy
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class BatchRepairKernel:
 
     procedure: int
 
-    systems_last = False
+    layout = Layout.SYSTEMS_FIRST
     common_sizes = (0,)
 
     def needed_sizes(self, inputs: Any) -> Sequence[Any]:

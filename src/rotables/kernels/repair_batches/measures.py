@@ -64,13 +64,12 @@ def _sources(system: dict[str, Array]) -> _Sources:
         system[k] for k in ("demand_rate", "recovery_rate", "holding_cost")
     )
     shares = jnp.stack([recovered, 1 - recovered])
+    variance = demand[None] * jnp.stack([system["repair_time"], system["procurement_lead_time"]])
     return _Sources(
         shares * demand[None],
         jnp.stack([system["induction_cost"], system["order_cost"]]),
         (holding[None] * shares + (system["carcass_holding_cost"] * recovered)[None]) / 2,
-        jnp.sqrt(
-            demand[None] * jnp.stack([system["repair_time"], system["procurement_lead_time"]])
-        ),
+        jnp.where(variance > 0, jnp.sqrt(jnp.where(variance > 0, variance, 1.0)), 0.0),
         (holding / (system["shortage_cost"] * demand))[None],
         system["shortage_cost"][None],
     )
@@ -132,7 +131,17 @@ def _settle(update: Callable[[Array], Array], start: Array) -> Array:
         new = jnp.where(moving, update(value), value)
         return new, jnp.abs(new - value) > 1e-13 * value, count + 1
 
-    state = start, jnp.ones(start.shape, bool), jnp.zeros((), int)
-    return lax.while_loop(
-        lambda state: state[1].any() & (state[2] < _MOST_ITERATIONS), step, state
-    )[0]
+    def unsettled(state: tuple[Array, Array, Array]) -> Array:
+        return state[1].any() & (state[2] < _MOST_ITERATIONS)
+
+    def iterate(_: object, first: Array) -> Array:
+        state = first, jnp.ones(first.shape, bool), jnp.zeros((), int)
+        return lax.while_loop(unsettled, step, state)[0]
+
+    # The loop has no reverse derivative, but the equation that it solves does.
+    return lax.custom_root(
+        lambda value: update(value) - value,
+        start,
+        iterate,
+        lambda slope, change: change / slope(jnp.ones_like(change)),
+    )
