@@ -134,10 +134,10 @@ def test_a_saved_config_and_a_run_record_repeat_their_runs(cli, release):
 
 
 def test_an_unfinished_sweep_resumes(cli, release, monkeypatch):
-    from rotables.sweeps.store import ChunkStore
+    from rotables.sweeps.plan import SweepPlan
 
-    put, points = ChunkStore.put, []
-    monkeypatch.setattr(ChunkStore, "put", lambda *a: (points.append(a[1]), put(*a)))
+    label, points = SweepPlan._label, []
+    monkeypatch.setattr(SweepPlan, "_label", lambda *a: (points.extend(a[-1]), label(*a))[1])
     changed = cli(*release["unfinished"].split(), "model.ship_time=1", fails=True)
     assert "the config changed" in changed.err
     cli(*release["unfinished"].split())

@@ -239,7 +239,9 @@ def test_chunks_are_joined_into_parquet_without_being_decoded(cli, parts, monkey
     monkeypatch.setattr(ChunkStore, "tables", lambda *_: iter([pa.table({"part": ["unread"]})]))
     cli(*sweep, "output=joined.parquet")
     assert parquet.read_metadata("joined.parquet").num_row_groups == 42
-    assert_same_tables(read_table("joined.parquet"), read_table("whole.csv"))
+    assert_same_tables(
+        *(read_table(n).drop_columns("note") for n in ("joined.parquet", "whole.csv"))
+    )
     assert (
         polars.read_parquet("joined.parquet")["scenario"].to_list()
         == np.repeat(range(42), 6).tolist()

@@ -128,7 +128,7 @@ from rotables.cli.main import main
 for arguments in (
     ["scale.demand_rate=1e9"],
     ["model.depot_stock=1e12"],
-    ["model.variance_to_mean=1e6"],
+    ["model.variance_to_mean=1e6", "model.method=vari_metric"],
     ["model.order_size=" + str([1] + [0] * 2000).replace(" ", "")],
     ["input=wide.csv"],
     ["model=standby", "model.repair_stages=1e6"],
@@ -157,7 +157,7 @@ def test_limits_are_named_under_a_cap_on_memory_and_time(cli):
     limits = [
         "1,000,000.",
         "1,000,000,000",
-        "to 50",
+        "above 50",
         "2,000",
         "5,000",
         "to 200",

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import TypeVar
 
 from rotables.batch.grouping import used_for
@@ -23,8 +23,7 @@ def started(request: Request) -> Iterator[Catalogue]:
     if request["plot"] or request["shards"] > 1:
         raise InputError("plot= and shards= are for sweeps; add -m and the values to sweep")
     check_outputs(request)
-    # The command's process ends after this one call, so its kernels will not be used again.
-    with owning_outputs(request), used_for(calls=1) if request.invocation else nullcontext():
+    with owning_outputs(request), used_for(calls=1):
         catalogue = request.catalogue({})
         request.verb.module.check(request, catalogue, request.scenarios())
         tell_inherited(request)
