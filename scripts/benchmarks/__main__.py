@@ -17,6 +17,7 @@ SECTIONS = (
     "catalogue",
     "release",
     "reading",
+    "joining",
     "sweep",
     "shanker",
     "sites",

@@ -44,7 +44,7 @@ def run(options: Namespace) -> None:
         ):
             common = "-m", "rotables", *verb, f"output={folder}/out.csv", f"device={options.device}"
             commands = [
-                [python, *common, f"input={path}"]
+                [python, "-E", *common, f"input={path}"]
                 for python, path in (
                     (old, source),
                     (sys.executable, source),

@@ -179,7 +179,7 @@ def test_an_xmetric_table():
 
 @pytest.mark.parametrize(
     ("header", "advice"),
-    [("ship_tme", "ship_time"), ("Ship time (days)", "ship_time"), ("ship_cv", "no such")],
+    [("ship_tme", "ship_time"), ("Ship time (fortnights)", "ship_time"), ("ship_cv", "no such")],
 )
 def test_a_header_that_nearly_matches_draws_a_warning(header, advice):
     with pytest.warns(InputWarning, match=advice):
@@ -224,7 +224,8 @@ def test_a_header_that_nearly_matches_draws_a_warning(header, advice):
         (workbook_of(old=TYPED, new=TYPED), "choose with sheet= from old, new"),
         (workbook_of(parts=TYPED)[:900], "damaged"),
         (b"PAR1 and no more", "damaged"),
-        (b"\x1f\x8b\x08\0\xff\xfe\x81", "not a CSV"),
+        (b"\x1f\x8b\x08\0\xff\xfe\x81", "cannot be unpacked"),
+        (b"\x89PNG\0\xff\xfe\x81", "not a CSV"),
         (text_of().encode().replace(b"NA", b"N\xff"), "line 3: UTF-8 gives way"),
         (text_of()[:-2] + '"0\n', "row 6: a quotation mark"),
         (b"", "is empty"),

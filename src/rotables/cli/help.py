@@ -13,7 +13,9 @@ def main_help() -> str:
     """What the command does, and its verbs."""
     verbs = {verb.name: verb.summary for verb in VERBS.values()}
     verbs["devices"] = "Show the processors and GPUs that JAX finds"
-    verbs["example"] = "Print a made-up catalogue of 30 parts, as CSV"
+    verbs["example"] = (
+        "Print a made-up catalogue as CSV; or, with output=fleet.xlsx, write a workbook"
+    )
     return "\n\n".join(
         [
             "Rotables: exact inventory models for repairable spare parts.",

@@ -80,9 +80,7 @@ def _dispatch(arguments: list[str]) -> None:
 
         print(describe_devices())
     elif name == "example":
-        from rotables.verbs.example import example_catalogue
-
-        print(example_catalogue().read_text("utf-8"), end="")
+        _example(rest)
     elif name not in VERBS:
         verbs = [*VERBS, "devices", "example"]
         raise InputError(f"{name} is not a verb; use {', '.join(verbs)}.{suggestion(name, verbs)}")
@@ -95,6 +93,21 @@ def _dispatch(arguments: list[str]) -> None:
 
         with disk_cache():
             run_verb(VERBS[name], rest)
+
+
+def _example(arguments: list[str]) -> None:
+    from rotables.verbs.example import example_catalogue, write_example
+
+    if _HELP_FLAGS & set(arguments):
+        print(main_help())
+    elif len(arguments) > 1:
+        raise InputError("example takes one key, such as output=fleet.xlsx")
+    elif (path := "".join(arguments).removeprefix("output=")) in ("", "-"):
+        print(example_catalogue().read_text("utf-8"), end="")
+    else:
+        write_example(path)
+        depot = " depot=MAIN" * path.lower().endswith(".xlsx")
+        print(f"Wrote a made-up fleet to {path}. Try: rotables evaluate input={path}{depot}")
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import numpy as np
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import BACKEND, DEVICE, Condition, Parameter, first_index, show
+from rotables.declaring.unit_demand import in_requisitions
 from rotables.errors import InputError, InputWarning, ParameterError, suggestion
 
 _MOST_MEMBERS = 5_000
@@ -16,6 +17,21 @@ _MOST_MEMBERS = 5_000
 
 def checked_systems(model: Model, arguments: Mapping[str, Any]) -> Systems:
     """Check every argument, alone and against the others, and broadcast them."""
+    values = checked_arguments(model, arguments)
+    if "demand_mean" in values:
+        broadcast_systems(model.parameters, values)
+    values = in_requisitions(values)
+    for parameter in model.parameters:
+        if parameter.required and parameter.name not in values:
+            _refuse_if_needed(parameter, values)
+            values[parameter.name] = np.zeros(())
+    systems = broadcast_systems(model.parameters, values)
+    model.check(systems, arguments)
+    return systems
+
+
+def checked_arguments(model: Model, arguments: Mapping[str, Any]) -> Arrays:
+    """Each parameter that is given or has a default, checked by itself."""
     for option in (*model.options, BACKEND, DEVICE):
         option.check(arguments.get(option.name, option.default))
     if arguments.get("backend") == "numpy" and arguments.get("device") == "gpu":
@@ -27,13 +43,7 @@ def checked_systems(model: Model, arguments: Mapping[str, Any]) -> Systems:
         value = parameter.default if value is None else value
         if value is not None:
             values[parameter.name] = checked_values(parameter, value)
-    for parameter in model.parameters:
-        if parameter.required and parameter.name not in values:
-            _refuse_if_needed(parameter, values)
-            values[parameter.name] = np.zeros(())
-    systems = _broadcast([p for p in model.parameters if p.name in values], values)
-    model.check(systems, arguments)
-    return systems
+    return values
 
 
 def _check_labels(model: Model, arguments: Mapping[str, Any]) -> None:
@@ -62,7 +72,7 @@ def _check_labels(model: Model, arguments: Mapping[str, Any]) -> None:
             f"as arrays they are {rows:,} systems with {rows:,} {model.member}s each. For a table "
             f"with a row per part and {model.member}, call rotables.evaluate(table)",
             InputWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
 
 
@@ -189,7 +199,9 @@ def _refuse_if_needed(parameter: Parameter, values: Mapping[str, np.ndarray]) ->
         raise ParameterError(parameter.name, f"is missing; it is required when {condition}")
 
 
-def _broadcast(parameters: Sequence[Parameter], values: Mapping[str, np.ndarray]) -> Systems:
+def broadcast_systems(parameters: Sequence[Parameter], values: Mapping[str, np.ndarray]) -> Systems:
+    """Bring those of the parameters that have values to one shape."""
+    parameters = [parameter for parameter in parameters if parameter.name in values]
     # Give every parameter an axis for the bases, to find the common shape in one go.
     outer = {}
     for parameter in parameters:

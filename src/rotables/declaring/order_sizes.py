@@ -10,6 +10,7 @@ from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.arguments import checked_values, refuse_above, refuse_where
 from rotables.declaring.parameters import FRACTION, Domain, Option, Parameter
 from rotables.declaring.results import Floats
+from rotables.declaring.unit_demand import mean_size
 from rotables.errors import InputError, ParameterError
 
 LARGEST_ORDER = 2_000
@@ -110,15 +111,6 @@ def may_be_lumpy(systems: Systems) -> bool:
     """Whether any requisition anywhere can hold several units."""
     listed = "order_size" in systems and systems["order_size"][..., 1:].any()
     return bool(listed or systems["variance_to_mean"].max(initial=1) > 1)
-
-
-def mean_size(inputs: Arrays) -> np.ndarray:
-    """Each stream's mean units per requisition."""
-    mean = (inputs["variance_to_mean"] + 1) / 2 if "variance_to_mean" in inputs else np.ones(())
-    if "order_size" not in inputs:
-        return mean
-    listed = inputs["order_size"]
-    return mean * (listed @ np.arange(1, listed.shape[-1] + 1)) / listed.sum(-1)
 
 
 def is_lumpy(inputs: Arrays) -> np.ndarray:

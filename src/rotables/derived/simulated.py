@@ -15,9 +15,9 @@ from rotables.declaring.arguments import checked_systems, one_number, refuse_unk
 from rotables.declaring.distributions import lay_out
 from rotables.declaring.inventory import add_cost
 from rotables.declaring.model import Model
-from rotables.declaring.order_sizes import mean_size
 from rotables.declaring.parameters import Domain, Parameter
 from rotables.declaring.results import Floats, Result, field_axes, measure, result_of, time_fields
+from rotables.declaring.unit_demand import mean_size
 from rotables.errors import InputError, SimulationWarning
 from rotables.models.registry import INVENTORIES
 

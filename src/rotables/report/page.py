@@ -43,6 +43,7 @@ class Study:
     """METRIC's figures for its own plan or, if there is no plan, for today's stock."""
     delivered: pa.Table
     """The exact figures for that same stock."""
+    account: Sequence[str] = ()
 
 
 def render_page(study: Study) -> str:
@@ -60,6 +61,7 @@ def render_page(study: Study) -> str:
         sections.append(f"<h2>The {key}s that drive shortages</h2>")
         sections.append(f"<p>Ranked by backorders under: {study.subject}.</p>")
         sections.append(_breakdown(study, key, _TOP_ROWS))
+    sections += ["<h2>How the input was read</h2>", *(f"<p>{escape(a)}</p>" for a in study.account)]
     parts = len(study.delivered["part"].unique())
     listed = (
         f"All {parts:,} parts" if parts <= _MOST_LISTED else f"The worst {_MOST_LISTED:,} parts"

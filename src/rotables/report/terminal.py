@@ -48,6 +48,10 @@ def format_totals(totals: Evaluation) -> dict[str, str]:
         lines["Investment"] = f"{totals.investment:,.2f}"
     if totals.availability is not None:
         lines["Fleet availability"] = f"{totals.availability:.2%}"
+    if len(totals.availability_by_fleet) > 1:
+        lines |= {
+            f"  {format_cell(k)}": f"{v:.2%}" for k, v in totals.availability_by_fleet.items()
+        }
     return lines
 
 

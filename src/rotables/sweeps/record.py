@@ -34,7 +34,7 @@ def run_record(
         "precision": "float64",
         "command": command,
         "sweeps": dict(sweeps),
-        "input_sha256": {sheet.name: sheet.digest for sheet in sheets if sheet.digest},
+        "input_sha256": {name: d for sheet in sheets for name, d in sheet.digests.items() if d},
         "configs": [dict(config) for config in configs],
     }
     return yaml.safe_dump(record, sort_keys=False, allow_unicode=True, width=10_000)

@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from rotables.declaring.arguments import checked_systems, checked_values
+from rotables.declaring.arguments import (
+    broadcast_systems,
+    checked_arguments,
+    checked_values,
+)
 from rotables.declaring.model import Model
 from rotables.declaring.results import as_column
 from rotables.errors import InputError
@@ -44,13 +48,13 @@ def example_sheet(model: Model, values: Mapping[str, Any]) -> Sheet:
 def table_of_arrays(model: Model, values: Mapping[str, Any]) -> pa.Table:
     """One row per part and base, both numbered from 0."""
     parameters = table_parameters(model)
-    systems = checked_systems(
-        dataclasses.replace(model, parameters=parameters, check=lambda *_: None), values
-    )
-    inputs, bases = (
+    checked = checked_arguments(dataclasses.replace(model, parameters=parameters), values)
+    systems = broadcast_systems(parameters, checked)
+    inputs, repeated = (
         systems.take(slice(None)),
-        systems.own_shape("demand_rate")[0] if model.member else 1,
+        [p.name for p in parameters if p.repeats and p.name in checked],
     )
+    bases = systems.own_shape(repeated[0])[0] if model.member else 1
     part, base = np.indices((len(systems), bases)).reshape(2, -1)
     columns: dict[str, Any] = {"part": part} | ({model.member: base} if model.member else {})
     for parameter in parameters:

@@ -1,5 +1,6 @@
 """A checked table of parts, ready to be turned into a model's arguments."""
 
+import dataclasses
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rotables.declaring.model import Model
-from rotables.declaring.parameters import Option, Parameter, show
+from rotables.declaring.parameters import Option, Parameter
 from rotables.errors import suggestion
-from rotables.tables.identity import check_last_row, identify
-from rotables.tables.keys import first_rows, group_codes, member_rows
+from rotables.tables.demand import IN_UNITS, SOURCES, settle_demand
+from rotables.tables.fleets import fleet_counts
+from rotables.tables.identity import check_last_row, depot_hint, identify, spread
+from rotables.tables.keys import first_rows, group_codes, label_codes, member_rows
 from rotables.tables.numbers import NumberReader, is_empty, read_choices
-from rotables.tables.planning_columns import FLEET_SIZE, table_parameters
+from rotables.tables.planning_columns import BY_FLEET, FLEET_SIZE, MTBF, table_parameters
 from rotables.tables.sheet import Faults, Sheet
 
 
@@ -34,6 +37,7 @@ class Catalogue:
     values: Mapping[str, np.ndarray]
     """Each parameter column, with a part's own values on all its rows. NaN is an empty cell."""
     blocks: tuple[Block, ...]
+    fleets_in_row: np.ndarray
 
     def __len__(self) -> int:
         return len(self.part_of_row)
@@ -54,40 +58,100 @@ def catalogue_of(
     """
     faults, headers = Faults(sheet), sheet.table.column_names
     parameters = [p for p in table_parameters(model) if p.name not in replaced]
+    if {*headers, *replaced} & set(SOURCES):
+        optional = {"demand_rate": {"required": False}}
+        parameters = [dataclasses.replace(p, **optional.get(p.name, {})) for p in parameters]  # type: ignore[arg-type]
     _check_headers(faults, model, parameters)
     faults.raise_any()
 
     part_of_row, base_of_row = identify(faults, model)
     parameters = [parameter for parameter in parameters if parameter.name in headers]
-    values, first = NumberReader(faults, parameters).read(), first_rows(part_of_row)
+    fleets, first = fleet_counts(sheet.table), first_rows(part_of_row)
+    values = _read_values(faults, parameters, fleets)
+    has_fleets = model.has_bases and "fleet" in headers
     for parameter in parameters:
         name, advice = parameter.name, parameter.if_conflicting
-        if not parameter.repeats and model.member:
-            values[name] = _spread(faults, name, values[name], part_of_row, first, "part", advice)
-        elif parameter is FLEET_SIZE:
-            values[name] = _spread(
-                faults, name, values[name], base_of_row, first_rows(base_of_row), "base"
-            )
+        if parameter in BY_FLEET and (parameter is FLEET_SIZE or not parameter.repeats):
+            key, groups = ("base", base_of_row) if parameter.repeats else ("part", part_of_row)
+            if has_fleets:
+                groups = group_codes([groups, label_codes(sheet.table["fleet"])])
+            if parameter is FLEET_SIZE:
+                advice = "For several fleets at a base, add a column fleet"
+            fill_only = parameter is MTBF or (sheet.joined and parameter is not FLEET_SIZE)
+            values[name] = spread(faults, name, values[name], groups, key, advice, fill_only)
+        elif not parameter.repeats and model.member:
+            values[name] = spread(faults, name, values[name], part_of_row, "part", advice)
         if parameter.required is True:
             rows = np.flatnonzero(is_empty(values[name]))
             faults.add(rows, name, (f"empty; it must be {parameter.domain}" for _ in rows))
-    if model.member and "demand_rate" in values:
+    if faults.columns and faults.columns <= sheet.dispensable:
+        return catalogue_of(_without(sheet, faults), model, options, replaced)
+    if model.member and "demand_rate" in values and not sheet.joined:
         check_last_row(faults, values["demand_rate"], part_of_row, base_of_row)
+    if not faults.columns:
+        _warn_of_empty_cells(sheet, parameters, values)
+        settle_demand(faults, values, replaced, fleets)
     choices = {
-        option: _spread(
-            faults,
-            option.name,
-            read_choices(faults, option.name, option.choices),
-            part_of_row,
-            first,
-            "part",
-        )
-        for option in model.options
-        if option.name in headers and option.name not in options
+        o: spread(faults, o.name, read_choices(faults, o.name, o.choices), part_of_row, "part")
+        for o in model.options
+        if o.name in headers and o.name not in options
     }
     faults.raise_any()
     blocks = _blocks(model, part_of_row, first, values, choices, options)
-    return Catalogue(model, sheet, part_of_row, values, blocks)
+    return Catalogue(model, sheet, part_of_row, values, blocks, fleets)
+
+
+def _read_values(
+    faults: Faults, parameters: list[Parameter], fleets: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Where rows serve several fleets, the columns that depend on the fleet hold lists."""
+    lists = {p for p in parameters if p in BY_FLEET and fleets.max() > 1}
+    read = [dataclasses.replace(p, listed=True) if p in lists else p for p in parameters]
+    values = NumberReader(faults, read).read()
+    for parameter in lists:
+        entries = values[parameter.name]
+        entries = np.pad(entries, [(0, 0), (0, max(fleets.max() - entries.shape[1], 0))])
+        rows = np.flatnonzero(
+            ((entries > 0) & (np.arange(entries.shape[1]) >= fleets[:, None])).any(1)
+        )
+        faults.add(
+            rows, parameter.name, ("it has more entries than the row has fleets" for _ in rows)
+        )
+        # One value serves all fleets, unless 0 is a value too.
+        unset = (entries == 0) & (not parameter.domain.admits(0.0))
+        values[parameter.name] = np.where(unset, entries[:, :1], entries)[:, : fleets.max()]
+    return values
+
+
+def _without(sheet: Sheet, faults: Faults) -> Sheet:
+    """The sheet with its faulty columns as the planner's own again."""
+    own = {
+        n: sheet.written.get(n, f"{n}_input")
+        for n in sheet.table.column_names
+        if n in faults.columns
+    }
+    sheet.warn(
+        f"{', '.join(map(repr, own.values()))} cannot be used as {', '.join(own)}: {faults.first()}"
+    )
+    table = sheet.table.rename_columns([own.get(name, name) for name in sheet.table.column_names])
+    line = f"{sheet.name}: not used after all: {', '.join(map(repr, own.values()))}"
+    return dataclasses.replace(sheet, table=table, account=(*sheet.account, line))
+
+
+def _warn_of_empty_cells(
+    sheet: Sheet, parameters: list[Parameter], values: Mapping[str, np.ndarray]
+) -> None:
+    idle = values.get("demand_rate", values.get("demand_mean", np.ones(1))) == 0
+    for parameter in (p for p in parameters if p.default is not None):
+        said = [values[n] for n in ("order_size", "demand_sd") if n in values]
+        empty = is_empty(values[parameter.name]) & ~(idle & sheet.joined)
+        for other in said if parameter.name == "variance_to_mean" else ():
+            empty &= is_empty(other)
+        if len(rows := np.flatnonzero(empty)):
+            sheet.warn(
+                f"{parameter.name} is empty, and taken as {parameter.default}, "
+                f"in {sheet.places(rows)}"
+            )
 
 
 def _check_headers(faults: Faults, model: Model, parameters: list[Parameter]) -> None:
@@ -98,44 +162,13 @@ def _check_headers(faults: Faults, model: Model, parameters: list[Parameter]) ->
         if name not in headers:
             remedy = f"Add it, or name its header with columns.{name}="
             remedy += "" if name in keys else f", or set model.{name}="
+            hint = depot_hint(faults.sheet.table) if name == "depot_stock" else ""
             faults.add_general(
-                f"column {name} is missing. {remedy}<...>.{suggestion(name, strangers)}"
+                f"column {name} is missing. "
+                + (hint or f"{remedy}<...>.{suggestion(name, strangers)}")
             )
     if not len(faults.sheet.table):
         faults.add_general("there are no rows under the header")
-
-
-def _spread(
-    faults: Faults,
-    name: str,
-    column: np.ndarray,
-    groups: np.ndarray,
-    first: np.ndarray,
-    group: str,
-    advice: str = "",
-) -> np.ndarray:
-    """Copy each group's value to all its rows, and note the rows that give another."""
-    if (column[first][groups] == column).all():
-        return column
-    given = ~is_empty(column) & ~np.isinf(column).reshape(len(column), -1).any(1)
-    source = first_rows(groups, given)[groups]
-    spread = np.concatenate([column, np.nan * column[:1]])[source]
-    rows, table = (
-        np.flatnonzero(given & (column != spread).reshape(len(given), -1).any(1)),
-        faults.sheet.table,
-    )
-
-    def cell(row: Any) -> str:
-        value = table[name][row].as_py()
-        return show(value) if isinstance(value, float) else str(value).strip()
-
-    problems = (
-        f"{cell(row)} conflicts with {cell(source[row])} in {faults.sheet.place(source[row])}; "
-        f"{group} {table[group][row]} can have only one {name}{advice and '. '}{advice}"
-        for row in rows
-    )
-    faults.add(rows, name, problems)
-    return np.where(np.isinf(column), column, spread)
 
 
 def _blocks(
@@ -151,7 +184,8 @@ def _blocks(
     traits = [np.ceil(np.log2(np.maximum(np.bincount(part_of_row), 8))).astype(int)]
     traits += chosen.values()
     for parameter in model.parameters:
-        if parameter.name in values and parameter.default is None and not parameter.required:
+        optional = parameter.default is None and not parameter.required
+        if optional and parameter.name in values and parameter.name not in IN_UNITS:
             traits.append(
                 np.sign(
                     np.bincount(

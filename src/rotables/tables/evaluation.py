@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 
 from rotables.declaring.model import Model
-from rotables.declaring.parameters import Parameter
 from rotables.declaring.results import (
     Field,
     Result,
@@ -19,6 +18,7 @@ from rotables.declaring.results import (
 )
 from rotables.models.registry import MODELS
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.numbers import as_cells
 from rotables.tables.planning_columns import table_parameters
 from rotables.tables.scenarios import Scenarios, block_arguments, column_values, naming_rows
 
@@ -97,7 +97,11 @@ def output_table(catalogue: Catalogue, scenarios: Scenarios, results: Columns) -
     table = table.rename_columns([f"{n}_input" if n in taken else n for n in table.column_names])
     for parameter in table_parameters(catalogue.model):
         if (values := column_values(catalogue, scenarios, parameter)) is not None:
-            columns[parameter.name] = _parameter_column(parameter, values, shape)
+            own_shape = values.shape[2:]
+            flat = np.broadcast_to(values, (*shape, *own_shape)).reshape(-1, *own_shape)
+            by_fleet = own_shape and not parameter.listed
+            lengths = np.tile(catalogue.fleets_in_row, scenarios.count) if by_fleet else None
+            columns[parameter.name] = as_cells(parameter, flat, lengths)
     for name, choice in _options_by_row(catalogue, table.column_names).items():
         columns[name] = pa.array(np.tile(choice, scenarios.count))
     rows = np.tile(np.arange(len(catalogue)), scenarios.count)
@@ -108,20 +112,6 @@ def output_table(catalogue: Catalogue, scenarios: Scenarios, results: Columns) -
         flat = values.reshape(-1, *values.shape[2:])
         columns[name] = as_column(flat) if flat.ndim > 1 else pa.array(flat, from_pandas=True)
     return pa.table(columns)
-
-
-def _parameter_column(parameter: Parameter, values: np.ndarray, shape: tuple[int, int]) -> pa.Array:
-    flat = np.broadcast_to(values, (*shape, *values.shape[2:])).reshape(-1, *values.shape[2:])
-    if parameter.choices:
-        return pa.array(parameter.choices).take(flat.astype(int))
-    if parameter.listed:
-        # Leave out the zeros that only pad a list.
-        kept = np.cumsum(flat[:, ::-1] > 0, 1)[:, ::-1] > 0
-        kept[:, 0] = ~np.isnan(flat[:, 0])
-        offsets = np.append(0, np.cumsum(kept.sum(1)))
-        return pa.LargeListArray.from_arrays(offsets, flat[kept], mask=pa.array(~kept[:, 0]))
-    column = pa.array(flat, from_pandas=True)
-    return column.cast(pa.int64()) if parameter.domain.whole else column
 
 
 def _options_by_row(catalogue: Catalogue, headers: Collection[str]) -> Mapping[str, np.ndarray]:

@@ -1,6 +1,7 @@
 """Find which rows belong together."""
 
 import contextlib
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,6 +23,25 @@ def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
         cells = [None if cell is None else str(cell) for cell in column.to_pylist()]
         text = pa.chunked_array([cells], pa.string())
     return pc.utf8_trim_whitespace(text).fill_null("")
+
+
+def comparable(labels: pa.Array) -> pa.Array:
+    """Labels in a form that is the same for all ways to encode the same letters."""
+    if pc.all(pc.string_is_ascii(labels)).as_py():
+        return labels
+    # Arrow's own normalisation does not compose accents in every version.
+    texts = (unicodedata.normalize("NFKC", label) for label in labels.to_pylist())
+    return pa.array([text.replace("\u200b", "") for text in texts], pa.string())
+
+
+def one_spelling(labels: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Labels that differ only in how their letters are encoded, all as the first of them."""
+    if pc.all(pc.string_is_ascii(labels), min_count=0).as_py():
+        return labels
+    encoded = labels.combine_chunks().dictionary_encode()
+    codes = comparable(encoded.dictionary).dictionary_encode().indices.to_numpy()
+    spellings = encoded.dictionary.take(first_rows(codes)[codes])
+    return pa.chunked_array([spellings.take(encoded.indices)])
 
 
 def label_codes(column: pa.ChunkedArray) -> np.ndarray:

@@ -13,7 +13,9 @@ from rotables.declaring.parameters import Parameter
 from rotables.tables.keys import as_text
 from rotables.tables.notation import decimal_marks, parse
 from rotables.tables.sheet import Faults
+from rotables.tables.units import is_money
 
+STOCKS = ("stock", "depot_stock", "base_stock")
 _SAMPLE = 1_000
 
 
@@ -54,6 +56,8 @@ class NumberReader:
                 values[parameter.name] = quick
             else:
                 values[parameter.name] = self._numbers(parameter, cells, np.arange(len(cells)))
+            if (factor := self.sheet.factors.get(parameter.name, 1)) != 1:
+                values[parameter.name] = values[parameter.name] * factor
         return values
 
     @functools.cached_property
@@ -71,13 +75,15 @@ class NumberReader:
         """Read each distinct cell once, with care, and note the bad ones."""
         encoded = as_text(cells).combine_chunks().dictionary_encode()
         texts, index = pa.chunked_array([encoded.dictionary]), encoded.indices.to_numpy()
+        if parameter.name in STOCKS:  # Accountants write a dash for 0.
+            texts = pc.replace_substring_regex(texts, "^[-–—]$", "0")
         typed = _is_numeric(cells)
         mark = "." if typed else self._mark
         strict = bool(self.sheet.decimal) or parameter.listed
         values, ambiguous, percent, currency = parse(texts, mark, strict=strict)
         if ambiguous.any() and self.sheet.plain_points and not self._has_commas:
             values, ambiguous, *_ = parse(texts, ".", strict=strict)
-        priced = "cost" in parameter.name or "price" in parameter.name
+        priced = is_money(parameter.name)
         signs = currency.filter(pa.array(~np.isnan(values))).drop_null().unique().to_pylist()
         wrong_sign = currency.is_valid().to_numpy() & (not priced)
         wrong_sign |= percent & (parameter.domain.highest > 1)
@@ -95,7 +101,8 @@ class NumberReader:
         self.faults.add(rows[bad], parameter.name, (problem(entry) for entry in index[bad]))
         if priced and len(signs) > 1:
             self.faults.add_general(
-                f"column {parameter.name} mixes the currencies {' and '.join(signs)}"
+                f"column {parameter.name} mixes the currencies {' and '.join(signs)}",
+                parameter.name,
             )
         # A bad cell must not pass for an empty one, or it would be reported twice.
         return np.where(allowed | pc.equal(texts, "").to_numpy(), values, np.inf)[index]
@@ -144,6 +151,25 @@ def read_choices(faults: Faults, name: str, choices: Sequence[Any]) -> np.ndarra
     problems = (f"{cells[row].as_py()!r:.60} is not one of {', '.join(allowed)}" for row in rows)
     faults.add(rows, name, problems)
     return index.cast(pa.float64()).to_numpy()
+
+
+def as_cells(
+    parameter: Parameter, values: np.ndarray, lengths: np.ndarray | None = None
+) -> pa.Array:
+    """A column that reads back as these values by row. Lists end at their ``lengths``."""
+    if parameter.choices:
+        return pa.array(parameter.choices).take(values.astype(int))
+    if values.ndim == 1:
+        column = pa.array(values, from_pandas=True)
+        return column.cast(pa.int64()) if parameter.domain.whole else column
+    if lengths is None:  # Leave out the zeros that only pad a list.
+        kept = np.cumsum(values[:, ::-1] > 0, 1)[:, ::-1] > 0
+    else:
+        kept = np.arange(values.shape[1]) < lengths[:, None]
+    kept[:, 0] = True
+    kept &= ~np.isnan(values[:, :1])
+    offsets = np.append(0, np.cumsum(kept.sum(1)))
+    return pa.LargeListArray.from_arrays(offsets, values[kept], mask=pa.array(~kept[:, 0]))
 
 
 def is_empty(values: np.ndarray) -> np.ndarray:

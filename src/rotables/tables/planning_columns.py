@@ -3,7 +3,7 @@
 from typing import Literal
 
 from rotables.declaring.model import Model
-from rotables.declaring.parameters import STOCK, Domain, Parameter
+from rotables.declaring.parameters import POSITIVE, STOCK, Domain, Parameter
 
 _SITES: tuple[tuple[str, Literal["system", "base"]], ...] = (("depot", "system"), ("base", "base"))
 UNIT_COST = Parameter("unit_cost", "Price of one unit")
@@ -11,8 +11,20 @@ FLEET_SIZE = Parameter("fleet_size", "Systems operated at the base", per="base")
 QUANTITY_PER_SYSTEM = Parameter(
     "quantity_per_system", "Units of the part in each system; 1 if not given", Domain(1, 1e6, True)
 )
-
-
+MTBF = Parameter(
+    "mtbf",
+    "Hours or cycles between a unit's removals; gives the demand where there is none",
+    POSITIVE,
+    instead_of=("demand_rate",),
+)
+UTILISATION = Parameter(
+    "utilisation", "Hours or cycles of one system per unit time", per="base", unit="rate"
+)
+BY_FLEET = (FLEET_SIZE, QUANTITY_PER_SYSTEM, MTBF, UTILISATION)
+"""Where a row serves several fleets, each of these is a list with an entry for each."""
+FLEET_SHARE = Parameter(
+    "fleet_share", "Each fleet's share of a common part's demand", per="base", listed=True
+)
 STOCK_LIMITS = tuple(
     Parameter(f"{end}_{site}_stock", f"The {word} that a plan may choose", STOCK, per)
     for site, per in _SITES
@@ -20,9 +32,12 @@ STOCK_LIMITS = tuple(
 )
 
 
+def key_columns(model: Model) -> list[str]:
+    """The columns that say what a row is about."""
+    return ["part", *filter(None, [model.member]), *["fleet"] * model.has_bases]
+
+
 def table_parameters(model: Model) -> tuple[Parameter, ...]:
     """Every number that a table for this model may hold."""
-    planning = (
-        (UNIT_COST, FLEET_SIZE, QUANTITY_PER_SYSTEM, *STOCK_LIMITS) if model.has_bases else ()
-    )
+    planning = (UNIT_COST, *BY_FLEET, FLEET_SHARE, *STOCK_LIMITS) if model.has_bases else ()
     return (*model.parameters, *planning)

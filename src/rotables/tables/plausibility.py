@@ -15,7 +15,7 @@ def warn_of_mixed_units(catalogue: Catalogue) -> None:
     """Rates per year beside times in days make every pipeline 365 times too long."""
     if "condemnation_fraction" not in catalogue.model.keywords and not catalogue.model.has_bases:
         return
-    if "rate_unit" in catalogue.sheet.table.column_names:
+    if "rate_unit" in catalogue.sheet.table.column_names and not catalogue.sheet.guessed_units:
         return
     part, first = catalogue.part_of_row, first_rows(catalogue.part_of_row)
 
@@ -28,6 +28,7 @@ def warn_of_mixed_units(catalogue: Catalogue) -> None:
     pipeline = np.bincount(
         part, column("demand_rate") * (kept * column("base_repair_time") + (1 - kept) * away)
     )
+    pipeline *= catalogue.sheet.time_scale
     stock = (
         np.bincount(part, column("base_stock")) + (column("depot_stock") + column("stock"))[first]
     )

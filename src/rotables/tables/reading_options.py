@@ -1,6 +1,6 @@
 """What a user can say about a file, where the file cannot say it itself."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +17,7 @@ DAYS = {
     "year": 365,
 }
 READING_KEYS = {
+    "depot": "The base name under which the input lists the depot's stock",
     "sheet": "Sheet of a workbook, by name or number",
     "encoding": "Of a text file that is not Unicode, such as cp1251",
     "decimal": "The decimal mark, point or comma, if the file leaves it open",
@@ -29,15 +30,18 @@ READING_KEYS = {
 class Reading:
     """See ``READING_KEYS``. ``columns`` maps a parameter to its header in the file."""
 
+    depot: str | None = None
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
     rate_unit: str | None = None
     time_unit: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
+    given: frozenset[str] = frozenset()
+    """The parameters that have a value for every row from elsewhere."""
 
 
-def reading_of(keywords: Mapping[str, Any]) -> Reading:
+def reading_of(keywords: Mapping[str, Any], set_elsewhere: Iterable[str] = ()) -> Reading:
     """The reading options among some keywords, checked."""
     given = {key: str(keywords[key]) for key in READING_KEYS if keywords.get(key) is not None}
     if "decimal" in given:
@@ -50,7 +54,8 @@ def reading_of(keywords: Mapping[str, Any]) -> Reading:
     columns = keywords.get("columns") or {}
     if not isinstance(columns, Mapping):
         raise InputError(f"columns is {columns!r}; write columns.<parameter>=<header>")
-    return Reading(**given, columns={k: str(v) for k, v in columns.items() if v is not None})
+    mapped = {name: str(header) for name, header in columns.items() if header is not None}
+    return Reading(**given, columns=mapped, given=frozenset(set_elsewhere))
 
 
 def unit_named(key: str, word: str) -> str:

@@ -13,6 +13,7 @@ from rotables.declaring.model import Model
 from rotables.declaring.parameters import Condition, Parameter, first_index
 from rotables.errors import InputError, ParameterError, SelfCheckError
 from rotables.tables.catalogue import Block, Catalogue
+from rotables.tables.demand import IN_UNITS, INGREDIENTS, SOURCES, derived_rate, derived_ratio
 from rotables.tables.planning_columns import table_parameters
 
 
@@ -64,23 +65,49 @@ def column_values(
     A list has a further axis.
     NaN marks an empty cell without a default, and None a parameter that is absent altogether.
     """
-    name = parameter.name
-    if name in scenarios.replace:
-        values = scenarios.replace[name][:, None]
-    elif name in catalogue.values:
-        values = catalogue.values[name][None]
-        if parameter.default is not None:
-            values = np.where(
-                np.isnan(values), checked_values(parameter, parameter.default), values
+    name, values = parameter.name, _stated(catalogue, scenarios, parameter.name)
+    if name in ("demand_rate", "variance_to_mean") and name not in scenarios.replace:
+        values = _with_derived(catalogue, scenarios, name, values)
+    if values is None:
+        if name in scenarios.scale:
+            raise InputError(
+                f"scale.{name} has nothing to multiply: {catalogue.sheet.name} has no column "
+                f"{name}. Set a value with model.{name}="
             )
-    elif name in scenarios.scale:
-        raise InputError(
-            f"scale.{name} has nothing to multiply: {catalogue.sheet.name} has no column {name}. "
-            f"Set a value with model.{name}="
-        )
-    else:
         return None
+    if parameter.default is not None:
+        values = np.where(np.isnan(values), checked_values(parameter, parameter.default), values)
     return _scaled(catalogue, parameter, values, scenarios) if name in scenarios.scale else values
+
+
+def _stated(catalogue: Catalogue, scenarios: Scenarios, name: str) -> np.ndarray | None:
+    if name in scenarios.replace:
+        return scenarios.replace[name][:, None]
+    return catalogue.values[name][None] if name in catalogue.values else None
+
+
+def _with_derived(
+    catalogue: Catalogue, scenarios: Scenarios, name: str, stated: np.ndarray | None
+) -> np.ndarray | None:
+    """Fill the empty cells of the rate, or of the ratio, from the columns that give it."""
+    known, nothing = {*catalogue.values, *scenarios.replace}, np.full((1, 1), np.nan)
+    is_rate = name == "demand_rate"
+    if not (known & set(SOURCES) if is_rate else known >= set(IN_UNITS)):
+        return stated
+    columns = {
+        p.name: values
+        for p in table_parameters(catalogue.model)
+        if p.name in (INGREDIENTS if is_rate else IN_UNITS)
+        and (values := column_values(catalogue, scenarios, p)) is not None
+    }
+    if is_rate:
+        derived = derived_rate(columns, catalogue.fleets_in_row)
+    else:
+        rate = _stated(catalogue, scenarios, "demand_rate")
+        derived = derived_ratio(columns, nothing if rate is None else rate)
+    if stated is None or (not is_rate and "demand_sd" in scenarios.replace):
+        return derived
+    return np.where(np.isnan(stated), derived, stated)
 
 
 def _scaled(
@@ -106,7 +133,7 @@ def _scaled(
 def block_arguments(catalogue: Catalogue, scenarios: Scenarios, block: Block) -> dict[str, Any]:
     """Keywords for the model's function, with the axes [scenario, part] and perhaps [base]."""
     rows = np.where(block.rows < 0, block.rows[:, :1], block.rows)
-    parameters = {parameter.name: parameter for parameter in catalogue.model.parameters}
+    parameters = {p.name: p for p in catalogue.model.parameters if p.name not in IN_UNITS}
     arguments: dict[str, Any] = {}
     for name, parameter in parameters.items():
         values = column_values(catalogue, scenarios, parameter)

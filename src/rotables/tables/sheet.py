@@ -1,5 +1,6 @@
 """A table as it was read, and how to tell the user where a fault in it lies."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rotables.errors import InputError
+from rotables.errors import InputError, InputWarning
+from rotables.tables.units import Unit
 
 _FAULTS_SHOWN = 10
 
@@ -30,8 +32,8 @@ class Sheet:
     table: pa.Table
     row_numbers: np.ndarray
     """Each row's number as the user sees it in the file."""
-    digest: str | None = None
-    """The SHA-256 of the file."""
+    digests: Mapping[str, str | None] = field(default_factory=dict)
+    """The SHA-256 of each file that it came from, and None for a table in memory."""
     written: Mapping[str, str] = field(default_factory=dict)
     """The file's own header, where it differs from the column's name."""
     plain_points: bool = True
@@ -39,12 +41,42 @@ class Sheet:
     """The decimal mark, if the user named it."""
     time_scale: float = 1.0
     """A time times this is in the unit that rates refer to."""
+    units: Mapping[str, Unit] = field(default_factory=dict)
+    factors: Mapping[str, float] = field(default_factory=dict)
+    """What brings a column's numbers to the common units."""
+    guessed_units: bool = False
+    dispensable: frozenset[str] = frozenset()
+    """Columns to leave unused, with a warning, if their cells cannot be what they seem."""
+    account: tuple[str, ...] = ()
+    """What was understood, in lines for the user."""
+    joined: bool = False
+    """Whether the rows were made from several tables, and so are in no file."""
+
+    @property
+    def digest(self) -> str | None:
+        """What identifies the content, if it all came from files."""
+        digests = [digest for digest in self.digests.values() if digest]
+        return " ".join(digests) if digests and len(digests) == len(self.digests) else None
 
     def place(self, row: int, column: str | None = None) -> str:
         """Name a row, or a cell in it."""
         if column and column in self.written:
             column = f"{column} ({self.written[column]})"
-        return f"row {self.row_numbers[row]}" + (f", column {column}" if column else "")
+        keys = [
+            name for name in ("part", "base") if self.joined and name in self.table.column_names
+        ]
+        which = " at ".join(str(self.table[name][row]) for name in keys)
+        where = f"row of {which}" if self.joined else f"row {self.row_numbers[row]}"
+        return where + (f", column {column}" if column else "")
+
+    def places(self, rows: np.ndarray) -> str:
+        """Name the first few of some rows."""
+        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+        return ", ".join(map(self.place, rows[:5])) + more
+
+    def warn(self, problem: str) -> None:
+        """Tell the user of something in this table that may not be what was meant."""
+        warnings.warn(f"{self.name}: {problem}", InputWarning, stacklevel=2)
 
     def error(self, row: int, column: str | None, problem: str) -> InputError:
         """The refusal of one cell."""
@@ -67,17 +99,25 @@ class Faults:
         self.sheet = sheet
         self._found: list[tuple[int, str]] = []
         self._count = 0
+        self.columns: set[str | None] = set()
+        """Those that have a fault, and None for any other."""
 
     def add(self, rows: np.ndarray, column: str | None, problems: Iterable[str]) -> None:
         """Note one problem per row. Only as many as will be shown are drawn from ``problems``."""
         self._count += len(rows)
+        self.columns |= {column} if len(rows) else set()
         for row, problem in zip(rows[:_FAULTS_SHOWN], problems, strict=False):
             self._found.append((row, f"{self.sheet.place(row, column)}: {problem}"))
 
-    def add_general(self, problem: str) -> None:
-        """Note a problem of the whole sheet."""
+    def add_general(self, problem: str, column: str | None = None) -> None:
+        """Note a problem of the whole sheet, or of a whole column."""
+        self.columns.add(column)
         self._count += 1
         self._found.append((-1, problem))
+
+    def first(self) -> str:
+        """The first fault in the sheet."""
+        return min(self._found)[1]
 
     def raise_any(self) -> None:
         """Refuse the sheet if anything was noted."""

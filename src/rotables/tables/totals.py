@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from rotables.declaring.display import Tabular
+from rotables.tables.fleets import fleets_of
 from rotables.tables.keys import first_rows, label_codes
 
 
@@ -26,6 +27,9 @@ class Evaluation(Tabular):
     """The share of the fleet that lacks no part, over the bases that have a ``fleet_size``."""
     table: pa.Table = field(repr=False)
     """The catalogue's rows, with the values that were used and the results."""
+    availability_by_fleet: Mapping[str, float] = field(default_factory=dict, repr=False)
+    account: tuple[str, ...] = field(default=(), repr=False)
+    """How the input was understood: headers, units, unused columns and assumed values."""
 
     def _headline(self) -> Mapping[str, Any]:
         return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
@@ -46,9 +50,10 @@ def evaluation_of(table: pa.Table, member: str | None = "base") -> Evaluation:
     if member == "base":
         if not np.isnan(investment := float(row_investment(table).sum())):
             totals["investment"] = investment
-        if (fleet := numbers(table, "fleet_size", 0)).any():
-            base, quantity = label_codes(table["base"]), numbers(table, "quantity_per_system", 1)
-            totals["availability"] = fleet_availability(backorders, base, fleet, quantity)
+        if fleets := fleets_of(table):
+            ready = fleets.ready(backorders)
+            totals["availability"] = float(ready @ fleets.shares)
+            totals["availability_by_fleet"] = fleets.by_fleet(ready)
     return Evaluation(**totals, table=table)
 
 
@@ -74,17 +79,6 @@ def row_investment(table: pa.Table) -> np.ndarray:
     first = first_rows(label_codes(table["part"]))
     units[first] += numbers(table, "depot_stock")[first]
     return units * numbers(table, "unit_cost")
-
-
-def fleet_availability(
-    backorders: np.ndarray, base: np.ndarray, fleet: np.ndarray, quantity: np.ndarray
-) -> float:
-    """The fleet-weighted mean over bases of Π (1 − backorders / (fleet × quantity))^quantity."""
-    factors = np.maximum(1 - backorders / np.where(fleet > 0, fleet * quantity, np.inf), 0)
-    by_base, sizes = np.ones(base.max() + 1), np.zeros(base.max() + 1)
-    np.multiply.at(by_base, base, factors**quantity)
-    sizes[base] = fleet
-    return float(by_base @ sizes / sizes.sum())
 
 
 def numbers(table: pa.Table, name: str, missing: float = np.nan) -> np.ndarray:

@@ -32,7 +32,8 @@ def evaluate(
 
     The keywords are the command's keys, such as ``output``, ``report``, ``backend`` and
     ``rate_unit``; the model's options; and single values that replace a column. ``scale`` and
-    ``columns`` are dictionaries by parameter. Without a catalogue, give the model's arrays.
+    ``columns`` are dictionaries by parameter. With tables of ``parts`` and ``bases``, the catalogue
+    is a stock list, in which ``depot`` names the depot. Without any table, give the model's arrays.
 
     >>> parts = {"part": ["pump"] * 2, "base": ["North", "South"], "demand_rate": [0.1, 0.05]}
     >>> evaluation = evaluate(parts, depot_repair_time=20, depot_stock=2, base_stock=1)
@@ -59,7 +60,7 @@ def sensitivities(catalogue: Any = None, model: Any = "two_echelon", **keywords:
     only for an order quantity of 1, since the first scrap would start an ordering cycle.
     """
     catalogue, model = catalogue_and_model(catalogue, model)
-    if catalogue is None:
+    if catalogue is None and not keywords.keys() & {"parts", "bases"}:
         return slopes(model_among(INVENTORIES, model), **keywords)
     return evaluate(catalogue, model=model, sensitivities=True, **keywords)
 

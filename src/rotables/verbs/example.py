@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from rotables.errors import InputError
+
 
 def config_folder() -> Path:
     """The wheel's copy of ``conf``, or else the checkout's."""
@@ -12,3 +14,20 @@ def config_folder() -> Path:
 def example_catalogue() -> Path:
     """The bundled catalogue of a made-up fleet."""
     return config_folder() / "examples" / "made_up_fleet.csv"
+
+
+def write_example(path: str) -> None:
+    """Write a made-up airline as a workbook of three sheets, or the catalogue as one table."""
+    from pyarrow import csv
+
+    from rotables.tables.files.write import check_table_path, write_tables, write_workbook
+
+    check_table_path("output", path)
+    if path != "-" and Path(path).expanduser().exists():
+        raise InputError(f"output={path} exists, and an example replaces no file")
+    if path.lower().endswith(".xlsx"):
+        folder, titles = config_folder() / "examples" / "airline", ("Parts", "Bases", "Stock")
+        write_workbook(path, {t: [csv.read_csv(folder / f"{t.lower()}.csv")] for t in titles})
+    else:
+        table = csv.read_csv(example_catalogue())
+        write_tables(path, table.schema, [table])

@@ -74,7 +74,7 @@ def optimize(
 def prepare(request: Request) -> Request:
     """A command without an input or prices of the user's own plans the made-up fleet."""
     priced = request.values.keys() & {"unit_cost", "holding_cost"}
-    if not request.invocation or request["input"] or priced or not request.model.has_bases:
+    if not request.invocation or request.sources or priced or not request.model.has_bases:
         return request
     settings = {**request.settings, "input": str(example_catalogue())}
     if not _has_goal(request):

@@ -41,12 +41,13 @@ def check_outputs(request: Request) -> None:
         for other in written:
             if other < key and _same(written[other], path):
                 raise InputError(f"{other}= and {key}= are both {path}; each needs its own file")
-        source = request["input"]
-        is_file = isinstance(source, str) and source != STANDARD_STREAM
-        if is_file and _same(source, path) and not request["overwrite"]:
-            raise InputError(
-                f"{key}={path} is the input. Choose another file, or add overwrite=true"
-            )
+        for name, source in request.sources.items():
+            is_file = isinstance(source, str) and source != STANDARD_STREAM
+            if is_file and _same(source, path) and not request["overwrite"]:
+                what = "the input" if name == "input" else f"the input {name}="
+                raise InputError(
+                    f"{key}={path} is {what}. Choose another file, or add overwrite=true"
+                )
 
 
 def _same(one: str, other: str) -> bool:

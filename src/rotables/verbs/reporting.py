@@ -50,7 +50,16 @@ def report_on_today(request: Request, catalogue: Catalogue, today: Evaluation) -
     )
     _write(
         request,
-        Study(_source(catalogue), [], "Today", {"Today": today.table}, None, promised, delivered),
+        Study(
+            _source(catalogue),
+            [],
+            "Today",
+            {"Today": today.table},
+            None,
+            promised,
+            delivered,
+            request.account(catalogue),
+        ),
     )
 
 
@@ -74,7 +83,16 @@ def report_on_plan(
     remarks = [f"The plan is for {asked}. {describe_bound(goal, plan)}"]
     _write(
         request,
-        Study(_source(catalogue), remarks, subject, stocks, plan.curve, promised, delivered),
+        Study(
+            _source(catalogue),
+            remarks,
+            subject,
+            stocks,
+            plan.curve,
+            promised,
+            delivered,
+            request.account(catalogue),
+        ),
     )
 
 

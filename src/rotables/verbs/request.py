@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,12 +15,14 @@ from rotables.declaring.parameters import NON_NEGATIVE, Parameter
 from rotables.declaring.results import field_axes
 from rotables.errors import InputError, Notice, ParameterError, suggestion
 from rotables.models.registry import MODELS
+from rotables.tables.account import account_of
 from rotables.tables.arrays import example_sheet, table_of_arrays
 from rotables.tables.catalogue import Catalogue, catalogue_of
+from rotables.tables.common_units import with_units
 from rotables.tables.files.write import check_length
 from rotables.tables.planning_columns import table_parameters
 from rotables.tables.plausibility import warn_of_mixed_units
-from rotables.tables.read import sheet_of, with_units
+from rotables.tables.read import TABLE_KEYS, sheet_of
 from rotables.tables.reading_options import Reading, reading_of
 from rotables.tables.scenarios import Scenarios, applied, scenario_of
 from rotables.verbs.declared import Verb
@@ -54,6 +56,11 @@ class Request:
         return self.settings[name]
 
     @property
+    def sources(self) -> dict[str, Any]:
+        """The paths and the tables in memory that were given, by key."""
+        return {key: self[key] for key in TABLE_KEYS if self.settings.get(key) is not None}
+
+    @property
     def execution(self) -> dict[str, str]:
         """The keywords that say where a model runs."""
         return {"backend": self["backend"], "device": self["device"]}
@@ -82,18 +89,22 @@ class Request:
         """The request in the form of the command's config."""
         if self.invocation:
             return self.invocation.config
-        source = self["input"] if isinstance(self["input"], str | None) else "a table in memory"
+        in_memory = {
+            k: "a table in memory" for k, v in self.sources.items() if not isinstance(v, str)
+        }
         model = {"name": self.model.name, **self.values, **self.options}
         groups = {"model": model, "scale": self.scale, "columns": self.reading.columns}
         plainly = {k: {n: plain(v) for n, v in group.items()} for k, group in groups.items()}
-        return {**self.settings, "input": source, **plainly}
+        return {**self.settings, **in_memory, **plainly}
 
     @property
     def inherited(self) -> dict[str, Any]:
         """The example's values that stay in force beside the user's."""
-        if not self.invocation or self["input"] is not None:
+        if not self.invocation or self.sources:
             return {}
-        replaced = {n for p in self.model.parameters if p.name in self.values for n in p.instead_of}
+        replaced = {
+            n for p in table_parameters(self.model) if p.name in self.values for n in p.instead_of
+        }
         replaced |= {*self.values, *self.options}
         return {k: v for k, v in self.invocation.example.items() if k not in replaced}
 
@@ -108,26 +119,41 @@ class Request:
 
     def catalogue(self, loaded: dict[str, bytes]) -> Catalogue:
         """The input, the arrays or the example, checked against the model and the output."""
-        source, model, changes = self["input"], self.model, self.scenarios()
-        if source is None and self.invocation:
+        sources, model, changes = self.sources, self.model, self.scenarios()
+        if not sources and self.invocation:
             example = example_sheet(model, self.inherited | dict(self.values))
-            sheet = with_units(example, self.reading)
-        elif source is not None and (lists := self.values.keys() - changes.replace.keys()):
+            (sheet,) = with_units([example], model, self.reading)
+        elif sources and (lists := self.values.keys() - changes.replace.keys()):
             raise InputError(
                 f"{'model.' * bool(self.invocation)}{min(lists)} has several values; beside a "
                 "table it must be one value. Values that differ belong in the table"
             )
         else:
-            table = table_of_arrays(model, self.values) if source is None else source
-            sheet = sheet_of(table, model, self.reading, loaded)
+            tables = sources or {"input": table_of_arrays(model, self.values)}
+            sheet = sheet_of(tables, model, self.reading, loaded)
         options = {
             o.name: self.inherited[o.name] for o in model.options if o.name in self.inherited
         }
-        catalogue = catalogue_of(sheet, model, options | dict(self.options), changes.replace)
+        try:
+            catalogue = catalogue_of(sheet, model, options | dict(self.options), changes.replace)
+        except InputError:
+            self.tell(sheet.account)
+            raise
+        if sources:
+            self.tell(self.account(catalogue))
         check_length(self["output"], len(catalogue))
-        if source is not None:
+        if sources:
             warn_of_mixed_units(applied(catalogue, changes))
         return catalogue
+
+    def account(self, catalogue: Catalogue) -> tuple[str, ...]:
+        """How the input was understood."""
+        return account_of(catalogue, self.values)
+
+    def tell(self, lines: Iterable[str]) -> None:
+        """Say something on the command's standard error. From Python, results carry it."""
+        for line in lines if self.invocation else ():
+            warnings.warn(line, Notice, stacklevel=1)
 
     def systems(self, catalogue: Catalogue) -> int:
         """The systems that one scenario makes the verb compute, for a progress bar."""
@@ -144,14 +170,14 @@ def request_of(verb: Verb, catalogue: Any, model: Any, keywords: Mapping[str, An
     invocation, scale = given.pop("invocation", None), given.pop("scale", None) or {}
     if not isinstance(scale, Mapping):
         raise InputError(f"scale is {scale!r}; it must give a factor for each parameter to scale")
-    prefix, reading = "model." * bool(invocation), reading_of(given)
     numbers = [parameter.name for parameter in table_parameters(chosen)]
+    values = {name: given[name] for name in numbers if given.get(name) is not None}
+    prefix, reading = "model." * bool(invocation), reading_of(given, values)
     known = {*(s.name for s in verb.settings), *numbers, *chosen.keywords, "columns"} - {"input"}
     refuse_unknown(given, known, f"{verb.name} with model={chosen.name}")
     settings = {s.name: s.checked(given.get(s.name, s.default)) for s in verb.settings}
     settings["input"] = os.fspath(catalogue) if isinstance(catalogue, os.PathLike) else catalogue
 
-    values = {name: given[name] for name in numbers if given.get(name) is not None}
     options = {o.name: given[o.name] for o in chosen.options if given.get(o.name) is not None}
     scale = {name: plain(factor) for name, factor in scale.items() if factor is not None}
     try:

@@ -37,7 +37,7 @@ def delivered(request: Request, catalogue: Catalogue, evaluation: _Evaluation) -
     if request["output"] is not None:
         record = record_of([request], [catalogue], [request.device_name()], {})
         save_table(request["output"], table.schema, table, record)
-    return dataclasses.replace(evaluation, table=table)
+    return dataclasses.replace(evaluation, table=table, account=request.account(catalogue))
 
 
 def record_of(

@@ -1,6 +1,7 @@
 """The keys that a verb takes, apart from the model's own."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -10,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from rotables.declaring.arguments import is_number
-from rotables.declaring.parameters import BACKEND, DEVICE, Domain, Option, Parameter
+from rotables.declaring.parameters import BACKEND, DEVICE, FRACTION, Domain, Option, Parameter
 from rotables.errors import InputError
 from rotables.tables.reading_options import READING_KEYS
 
@@ -29,7 +30,11 @@ class Setting:
 
     def checked(self, value: Any) -> Any:
         """The value as a config would hold it. One that is not allowed is refused."""
+        if self.role == "read" and not isinstance(value, str | os.PathLike | int | float | list):
+            return value  # A table in memory.
         value = plain(value)
+        if isinstance(value, str) and self.allowed == str(FRACTION):
+            value = from_percent(value)
         if not (value is None and self.default is None) and not self.admits(value):
             raise InputError(f"{self.name} is {value!r}; it must be {self.allowed}")
         return value
@@ -42,6 +47,12 @@ def plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return list(value)
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def from_percent(text: str) -> Any:
+    """The fraction that "95%" stands for. Other text stays as it is."""
+    found = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*", text)
+    return float(f"{found[1]}e-2") if found else text
 
 
 def text(name: str, help: str, role: Literal["read", "written", "words"] | None = None) -> Setting:
@@ -89,8 +100,10 @@ def choice(option: Option) -> Setting:
 
 FILES = (
     text(
-        "input", "CSV, TSV, Parquet or xlsx file, or - for standard input; else an example", "read"
+        "input", "Catalogue, workbook or stock list; - is standard input; else an example", "read"
     ),
+    text("parts", "Table with a row per part, to join with the input", "read"),
+    text("bases", "Table with a row per base, to join with the input", "read"),
     text("output", "File to write, or - for CSV on standard output", "written"),
     names("results", "Results to keep, such as [backorders,fill_rate]; else all", "result"),
     flag("overwrite", "Allow an output to replace the input"),

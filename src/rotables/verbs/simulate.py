@@ -28,7 +28,7 @@ def simulate(catalogue: Any = None, model: Any = "two_echelon", **keywords: Any)
     catalogue, model = catalogue_and_model(catalogue, model)
     # These say how the model is computed, which the physical system does not depend on.
     keywords = {k: v for k, v in keywords.items() if k not in ("method", "backend", "device")}
-    if catalogue is None and "invocation" not in keywords:
+    if catalogue is None and not keywords.keys() & {"invocation", "parts", "bases"}:
         return model_among(SIMULATED, model).function(**keywords)
     request = request_of(SIMULATE, catalogue, model, keywords)
     with started(request) as parts:

@@ -49,6 +49,8 @@ class Sweep(Tabular):
     rows: int
     table: pa.Table = field(repr=False)
     """All of them or, if they went to an ``output`` and so may not fit in memory, the first few."""
+    account: tuple[str, ...] = field(default=(), repr=False)
+    """How the input was understood."""
 
 
 class Launcher(NamedTuple):
@@ -160,7 +162,9 @@ def run_sweep(requests: Sequence[Request], axes: Axes, launcher: Launcher) -> Sw
             tables = (table.slice(0, MOST_ROWS) for table in itertools.islice(tables, chunks))
         table = pa.concat_tables(tables)
         store.remove()
-    return Sweep(plan.grid.size * sum(map(len, catalogues)), table)
+    accounts = (r.account(c) for r, c in zip(requests, catalogues, strict=True))
+    account = tuple(dict.fromkeys(itertools.chain(*accounts)))
+    return Sweep(plan.grid.size * sum(map(len, catalogues)), table, account)
 
 
 def _plan(requests: Sequence[Request], axes: Axes, batched: bool) -> SweepPlan:

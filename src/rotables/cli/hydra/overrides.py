@@ -10,6 +10,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 
 from rotables.errors import InputError
 from rotables.verbs.declared import Verb
+from rotables.verbs.settings import from_percent
 
 MULTIRUN_FLAGS = {"-m", "--multirun"}
 _QUESTION_FLAGS = {"--cfg", "-c", "--info", "-i", "--hydra-help", "--version"}
@@ -75,10 +76,20 @@ def _quote_path(verb: Verb, override: str, sweeping: bool) -> str:
     roles = {setting.name: setting.role for setting in verb.settings}
     role = "words" if key.lstrip("+").startswith("columns.") else roles.get(key.lstrip("+"))
     already_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+    if not role and value.endswith("%") and _is_a_share(key):
+        return f"{key}={','.join(str(from_percent(word)) for word in value.split(','))}"
+    if not (role or sweeping) and re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", value):
+        raise InputError(
+            f"write {key}={value.replace(',', '')}, as a comma parts the values of a sweep"
+        )
     if not (equals and role) or already_quoted or value == "null":
         return override
     several = sweeping and role == "read"
     return f"{key}={','.join(map(quoted, _paths(value) if several else [value]))}"
+
+
+def _is_a_share(key: str) -> bool:
+    return key.endswith(("fill_rate", "availability", "probability", "fraction", "share"))
 
 
 def _paths(value: str) -> list[str]:

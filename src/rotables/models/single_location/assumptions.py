@@ -15,8 +15,8 @@ from rotables.declaring.order_sizes import (
     common_factor,
     has_one_ratio,
     is_lumpy,
-    mean_size,
 )
+from rotables.declaring.unit_demand import mean_size
 
 _MOST_RENEWALS = 1_000
 _MOST_RENEWAL_UNITS = 20_000

@@ -17,11 +17,12 @@ from rotables.batch.loop import each_system
 from rotables.batch.systems import Arrays, Systems, route
 from rotables.declaring import inventory
 from rotables.declaring.model import Inventory, Model
-from rotables.declaring.order_sizes import mean_size, size_parameters
+from rotables.declaring.order_sizes import size_parameters
 from rotables.declaring.parameters import STOCK, Domain, Parameter
 from rotables.declaring.results import Floats, Result, measure
 from rotables.declaring.running import evaluate_arrays, run_kernel
 from rotables.declaring.time_laws import CV
+from rotables.declaring.unit_demand import mean_size, unit_demand_parameters
 from rotables.models.single_location.assumptions import (
     check_location,
     check_physical,
@@ -43,6 +44,7 @@ def _parameters(per: Literal["system", "mode"]) -> tuple[Parameter, ...]:
         dataclasses.replace(inventory.CONDEMNATION_FRACTION, per=per),
         inventory.PROCUREMENT_LEAD_TIME,
         *size_parameters(per),
+        *unit_demand_parameters(per),
         Parameter("arrival_cv", "Of gaps between requisitions; 1 is Poisson", Domain(0, 5), per, 1),
         inventory.REPAIR_SERVERS,
         *inventory.COSTS,
@@ -77,7 +79,7 @@ class SingleLocationResult(Result):
 
 def single_location(
     *,
-    demand_rate: ArrayLike,
+    demand_rate: ArrayLike | None = None,
     stock: ArrayLike,
     order_quantity: ArrayLike = 1,
     repair_time: ArrayLike | None = None,
@@ -85,6 +87,8 @@ def single_location(
     procurement_lead_time: ArrayLike | None = None,
     order_size: ArrayLike | None = None,
     variance_to_mean: ArrayLike = 1,
+    demand_mean: ArrayLike | None = None,
+    demand_sd: ArrayLike | None = None,
     arrival_cv: ArrayLike = 1,
     repair_servers: ArrayLike | None = None,
     holding_cost: ArrayLike | None = None,
@@ -114,7 +118,7 @@ def single_location(
 
 def failure_modes(
     *,
-    demand_rate: ArrayLike,
+    demand_rate: ArrayLike | None = None,
     stock: ArrayLike,
     order_quantity: ArrayLike = 1,
     repair_time: ArrayLike | None = None,
@@ -122,6 +126,8 @@ def failure_modes(
     procurement_lead_time: ArrayLike | None = None,
     order_size: ArrayLike | None = None,
     variance_to_mean: ArrayLike = 1,
+    demand_mean: ArrayLike | None = None,
+    demand_sd: ArrayLike | None = None,
     arrival_cv: ArrayLike = 1,
     repair_servers: ArrayLike | None = None,
     holding_cost: ArrayLike | None = None,

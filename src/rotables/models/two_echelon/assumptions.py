@@ -17,8 +17,8 @@ from rotables.declaring.order_sizes import (
     has_one_ratio,
     is_lumpy,
     may_be_lumpy,
-    mean_size,
 )
+from rotables.declaring.unit_demand import mean_size
 from rotables.errors import InputWarning
 
 _LARGEST_LUMPY = 5_000

@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 from rotables.batch.systems import Arrays
 from rotables.declaring import inventory
 from rotables.declaring.model import Inventory, Model
-from rotables.declaring.order_sizes import mean_size, size_parameters
+from rotables.declaring.order_sizes import size_parameters
 from rotables.declaring.parameters import FRACTION, STOCK, Option, Parameter, positive
 from rotables.declaring.results import Floats, Result, measure
 from rotables.declaring.running import evaluate_arrays
 from rotables.declaring.time_laws import CV
+from rotables.declaring.unit_demand import mean_size, unit_demand_parameters
 from rotables.models.two_echelon.assumptions import (
     POOLED,
     check_network,
@@ -60,6 +61,7 @@ PARAMETERS = (
     inventory.CONDEMNATION_FRACTION,
     inventory.PROCUREMENT_LEAD_TIME,
     *size_parameters("base"),
+    *unit_demand_parameters("base"),
     inventory.REPAIR_SERVERS,
 )
 _RANDOM_TIMES = (
@@ -116,7 +118,7 @@ class TwoEchelonResult(Result):
 
 def two_echelon(
     *,
-    demand_rate: ArrayLike,
+    demand_rate: ArrayLike | None = None,
     base_stock: ArrayLike,
     depot_stock: ArrayLike,
     base_repair_fraction: ArrayLike = 0,
@@ -128,6 +130,8 @@ def two_echelon(
     procurement_lead_time: ArrayLike | None = None,
     order_size: ArrayLike | None = None,
     variance_to_mean: ArrayLike = 1,
+    demand_mean: ArrayLike | None = None,
+    demand_sd: ArrayLike | None = None,
     repair_servers: ArrayLike | None = None,
     holding_cost: ArrayLike | None = None,
     backorder_cost: ArrayLike | None = None,

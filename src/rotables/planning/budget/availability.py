@@ -1,9 +1,9 @@
 """The cheapest plan for a fleet availability, which is not a sum over parts.
 
-Base j's availability is exp(−Lj), where Lj does add up over parts, and the fleet's is a weighted
-mean of those. The exponential lies above its tangents, so a plan that meets the target under
-tangents truly meets it: that is a knapsack again, repeated with tangents at each new plan. It lies
-below its chords, so an integer programme over chords gives a bound, and finds any better plan.
+A fleet's availability at base j is exp(−Lj), where Lj does add up over parts, and the total is a
+weighted mean of those. The exponential lies above its tangents, so a plan that meets the target
+under tangents truly meets it: that is a knapsack again, repeated with tangents at each new plan. It
+lies below its chords, so an integer programme over chords gives a bound, and finds any better plan.
 """
 
 import time
@@ -40,7 +40,7 @@ def cheapest_for_availability(
     """Search by tangents, then prove or improve by chords if the catalogue is small enough."""
     deadline, best = time.monotonic() + seconds, None
     frontier = frontier_of(tables, fleet.loss(fleet.shares), limits, convex=True)
-    richest = fleet.by_base(frontier, np.append(frontier.starts[1:], len(frontier.part)) - 1)
+    richest = fleet.under(frontier, np.append(frontier.starts[1:], len(frontier.part)) - 1)
     if (reachable := fleet.shares @ np.exp(-richest)) < target:
         raise InputError(
             f"target_availability is {target:g}; no plan reaches more than {reachable:.9g}"
@@ -57,7 +57,7 @@ def cheapest_for_availability(
         if best is not None and cost >= best.cost:
             break
         best = Found((frontier, steps), *frontier.stocks(points), cost, None if cost else 0.0)
-        tangent = fleet.by_base(frontier, points)
+        tangent = fleet.under(frontier, points)
     assert best is not None
     if best.cost and seconds and len(points) <= MOST_PARTS_FOR_PROOF:
         from rotables.planning.budget.chords import search_by_chords

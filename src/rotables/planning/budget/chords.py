@@ -29,6 +29,7 @@ class _Options(NamedTuple):
     base_stock: np.ndarray
     cost: np.ndarray
     downtime: np.ndarray
+    """For each of the row's fleets."""
 
 
 def search_by_chords(
@@ -45,8 +46,8 @@ def search_by_chords(
     options = _options(tables, fleet, limits, cost, bearable)
     if options is None:
         return None, cost, None
-    base, bound = fleet.base_of_row[options.row], 0.0
-    ends = np.minimum(bearable, _GROUNDED * np.bincount(fleet.base_of_row))
+    bound = 0.0
+    ends = np.minimum(bearable, _GROUNDED * np.bincount(fleet.group.ravel()))
     knots = [np.append(-np.log(np.linspace(1, np.exp(-end), 9)[:-1]), end) for end in ends]
     while (seconds := deadline - time.monotonic()) > 0:
         programme, picks = _programme(options, options.cost / cost, fleet, knots, target)
@@ -57,7 +58,7 @@ def search_by_chords(
         chosen = np.flatnonzero(solution[picks] > 0.5)
         if (found := float(options.cost[chosen].sum())) >= cost * (1 - 1e-9):
             break
-        reached = np.bincount(base[chosen], options.downtime[chosen])
+        reached = fleet.by_group(options.row[chosen], options.downtime[chosen])
         if fleet.shares @ np.exp(-reached) >= target:
             chosen = chosen[np.argsort(options.row[chosen])]
             return (options.depot_stock[chosen], options.base_stock[chosen]), found, bound
@@ -83,10 +84,11 @@ def _options(
         if (some.step > 1).any():
             return None
         part, depot, base, stock = np.nonzero(np.isfinite(loss) & (rows >= 0)[:, None, :, None])
-        row, downtime = rows[part, base], loss[part, depot, base, stock]
+        row = rows[part, base]
+        downtime = fleet.downtime(row, some.backorders[part, base, depot, stock])
         needless = (stock > 0) & (loss[part, depot, base, stock - 1] < 1e-9)
         affordable = (depot + stock) * limits.price[row] <= budget
-        kept = affordable & ~needless & (downtime <= bearable[fleet.base_of_row[row]])
+        kept = affordable & ~needless & (downtime <= bearable[fleet.group[row]]).all(1)
         if (count := count + kept.sum()) > _MOST_VARIABLES:
             return None
         columns = (
@@ -122,8 +124,8 @@ def _programme(
         signs = np.repeat([1, -1], len(full))
         programme.rows(pairs, np.append(fill[:-1], full), signs, 0, np.inf)
         programme.rows(pairs, np.append(full, fill[1:]), signs, 0, np.inf)
-        here = fleet.base_of_row[options.row] == base
-        factors = _SCALE * np.append(options.downtime[here], -np.diff(points))
+        here, slot = np.nonzero((fleet.group[options.row] == base) & (options.downtime > 0))
+        factors = _SCALE * np.append(options.downtime[here, slot], -np.diff(points))
         programme.rows(0 * factors, np.append(picks[here], fill), factors, -np.inf, 0)
         fills.append(fill)
         drops.append(-fleet.shares[base] * np.diff(np.exp(-points)))

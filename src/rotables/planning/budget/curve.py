@@ -75,17 +75,16 @@ def _availability(
     after: np.ndarray,
     last: np.ndarray,
 ) -> np.ndarray:
-    """Work back from the curve's end, one base at a time."""
+    """Work back from the curve's end, one fleet and base at a time."""
 
     def downtime(entries: np.ndarray) -> np.ndarray:
         return fleet.downtime(frontier.entry_row[entries], frontier.entry_backorders[entries])
 
-    final = np.bincount(fleet.base_of_row[frontier.entry_row[last]], downtime(last))
-    base, saved = fleet.base_of_row[frontier.entry_row[after]], downtime(before) - downtime(after)
-    order, gains = np.argsort(base, kind="stable"), np.zeros(step.max(initial=-1) + 1)
-    for number, own in enumerate(
-        np.split(order, np.cumsum(np.bincount(base, minlength=len(final)))[:-1])
-    ):
+    final, slots = fleet.by_group(frontier.entry_row[last], downtime(last)), fleet.group.shape[1]
+    group = fleet.group[frontier.entry_row[after]].ravel()
+    saved, gains = (downtime(before) - downtime(after)).ravel(), np.zeros(step.max(initial=-1) + 1)
+    ends = np.cumsum(np.bincount(group, minlength=len(final)))
+    for number, own in enumerate(np.split(np.argsort(group, kind="stable"), ends[:-1])):
         ready = np.exp(-final[number] - np.append(np.cumsum(saved[own][::-1])[::-1], 0))
-        gains[step[own]] += fleet.shares[number] * np.diff(ready)
+        gains += np.bincount(step[own // slots], fleet.shares[number] * np.diff(ready), len(gains))
     return np.maximum(fleet.shares @ np.exp(-final) - np.append(np.cumsum(gains[::-1])[::-1], 0), 0)

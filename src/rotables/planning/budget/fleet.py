@@ -1,56 +1,49 @@
-"""A catalogue's fleet, and availability in logarithms, which add up over parts."""
-
-from typing import NamedTuple
+"""Availability in logarithms, which add up over parts."""
 
 import numpy as np
 
 from rotables.planning.budget.frontier import Frontier, Loss
 from rotables.planning.budget.stock_tables import StockTables
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.keys import first_rows, label_codes
+from rotables.tables.evaluation import output_table
+from rotables.tables.fleets import Fleets, fleets_of
+from rotables.tables.scenarios import Scenarios
 
 _NEARLY_GROUNDED = 1 - 1e-6
 
 
-class Fleet(NamedTuple):
-    """The systems that a catalogue's parts keep running."""
-
-    base_of_row: np.ndarray
-    shares: np.ndarray
-    """Each base's share of the fleet."""
-    size: np.ndarray
-    quantity: np.ndarray
+class Fleet(Fleets):
+    """A catalogue's fleets, as an optimiser needs them."""
 
     def downtime(self, rows: np.ndarray, backorders: np.ndarray) -> np.ndarray:
-        """−log of each row's factor in its base's availability; straight on past total failure."""
-        places = (self.size * self.quantity)[rows]
-        missing = backorders / np.where(places > 0, places, np.inf)
+        """−log of each slot's factor in its group's availability; straight past total failure."""
+        missing = self.missing(rows, backorders)
         beyond = np.maximum(missing - _NEARLY_GROUNDED, 0) / (1 - _NEARLY_GROUNDED)
         return self.quantity[rows] * (beyond - np.log1p(-np.minimum(missing, _NEARLY_GROUNDED)))
 
     def loss(self, weights: np.ndarray) -> Loss:
-        """Downtime, with a weight for each base."""
+        """Downtime, with a weight for each group."""
 
         def weighted(tables: StockTables) -> np.ndarray:
             rows = tables.rows[..., None, None]
-            return weights[self.base_of_row[rows]] * self.downtime(rows, tables.backorders)
+            return (weights[self.group[rows]] * self.downtime(rows, tables.backorders)).sum(-1)
 
         return weighted
 
-    def by_base(self, frontier: Frontier, points: np.ndarray) -> np.ndarray:
-        """Each base's L under a plan."""
+    def by_group(self, rows: np.ndarray, downtime: np.ndarray) -> np.ndarray:
+        """Add up the downtime of some rows."""
+        return np.bincount(self.group[rows].ravel(), downtime.ravel(), len(self.sizes))
+
+    def under(self, frontier: Frontier, points: np.ndarray) -> np.ndarray:
+        """Each group's L under a plan."""
         entries = frontier.entries(points)
         rows = frontier.entry_row[entries]
-        return np.bincount(
-            self.base_of_row[rows], self.downtime(rows, frontier.entry_backorders[entries])
-        )
+        return self.by_group(rows, self.downtime(rows, frontier.entry_backorders[entries]))
 
 
 def fleet_of(catalogue: Catalogue) -> Fleet | None:
-    """The fleet, if any base has a size."""
-    size = catalogue.column("fleet_size", 0)
-    if not size.any():
+    """The fleets, if any has a size."""
+    if "fleet_size" not in catalogue.values:
         return None
-    base = label_codes(catalogue.sheet.table["base"])
-    sizes = size[first_rows(base)]
-    return Fleet(base, sizes / sizes.sum(), size, catalogue.column("quantity_per_system", 1))
+    fleets = fleets_of(output_table(catalogue, Scenarios(), {}))
+    return fleets and Fleet(*fleets)

@@ -11,7 +11,7 @@ from rotables.batch import progress
 from rotables.batch.grouping import in_pieces, table_shapes, tight_shapes
 from rotables.batch.systems import Arrays
 from rotables.declaring.arguments import checked_systems
-from rotables.declaring.order_sizes import mean_size
+from rotables.declaring.unit_demand import mean_size
 from rotables.derived.stock_table import tabulate
 from rotables.errors import ParameterError
 from rotables.models.registry import MODELS

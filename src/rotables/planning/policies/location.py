@@ -12,7 +12,8 @@ import numpy as np
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.inventory import without_costs
 from rotables.declaring.model import Model
-from rotables.declaring.order_sizes import may_be_lumpy, mean_size
+from rotables.declaring.order_sizes import may_be_lumpy
+from rotables.declaring.unit_demand import mean_size
 from rotables.models.single_location.assumptions import shares_factor
 from rotables.planning.policies.search import (
     ENTRIES_AT_ONCE,

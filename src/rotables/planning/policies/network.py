@@ -12,7 +12,7 @@ import numpy as np
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.inventory import without_costs
 from rotables.declaring.model import Model
-from rotables.declaring.order_sizes import mean_size
+from rotables.declaring.unit_demand import mean_size
 from rotables.derived.stock_table import tabulate
 from rotables.models.two_echelon.assumptions import lowest_depot_stock, shares_factor
 from rotables.planning.budget.stock_tables import likely_levels

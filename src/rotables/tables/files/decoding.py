@@ -33,7 +33,7 @@ def as_utf8(source: str, data: bytes, encoding: str | None) -> bytes:
 def _not_text(source: str, data: bytes) -> InputError:
     line = len(data[: data.index(b"\0") + 1].splitlines())
     return InputError(
-        f"{source} is not a CSV, TSV, Parquet or xlsx file: line {line} has a zero byte"
+        f"{source} is not a CSV, TSV or Parquet file, or a workbook: line {line} has a zero byte"
     )
 
 

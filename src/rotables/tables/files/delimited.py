@@ -115,13 +115,18 @@ def _read_with_care(source: str, text: bytes, header: _Header) -> list[pa.Chunke
     width = max(number for number, cell in enumerate(header.cells, 1) if cell.strip())
     lines = io.StringIO(text[header.end :].decode(), newline="")
     rows: list[list[str]] = []
-    faults, first = [], header.row + 1
+    faults, alone, first = [], list[str](), header.row + 1
     try:
         for row in _rows(lines, header.delimiter, strict=True):
             used = len(row)
             while used and not row[used - 1].strip():
                 used -= 1
-            if used and (len(row) < width or used > len(header.cells)):
+            if used > 1 and alone:
+                faults.extend(alone)
+                alone.clear()
+            if used == 1 and len(row) < width:  # At the end of the file, this may be a footer.
+                alone.append(f"row {first + len(rows)}: {len(row)} cells under {width} headers")
+            elif used and (len(row) < width or used > len(header.cells)):
                 cause = "; a cell that holds the delimiter needs quotes" if len(row) > width else ""
                 faults.append(
                     f"row {first + len(rows)}: {len(row)} cells under {width} headers{cause}"

@@ -10,7 +10,7 @@ from rotables.errors import InputError
 from rotables.tables.sheet import Cells
 
 
-def cells_of_frame(frame: Any) -> Cells:
+def cells_of_frame(frame: Any, key: str = "catalogue") -> Cells:
     """Convert column by column, so that one of mixed types becomes text and spoils no other."""
     if hasattr(frame, "iloc") and hasattr(frame, "columns"):
         named = [n for n in frame.index.names if n is not None and n not in frame.columns]
@@ -23,7 +23,7 @@ def cells_of_frame(frame: Any) -> Cells:
             table = pa.table(frame.collect() if hasattr(frame, "collect") else frame)
         except (pa.ArrowException, TypeError, ValueError):
             raise InputError(
-                f"catalogue is {frame!r:.60}; it must be a path, or a pandas, polars or Arrow table"
+                f"{key} is {frame!r:.60}; it must be a path, or a pandas, polars or Arrow table"
             ) from None
         columns = list(zip(table.column_names, table.columns, strict=True))
     if len(lengths := {len(cells): name for name, cells in columns}) > 1:

@@ -3,7 +3,7 @@
 import io
 import itertools
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from rotables.errors import InputError
-from rotables.tables.files.atomic import check_writable, replacing
+from rotables.tables.files.atomic import check_writable, real_path, replacing
 from rotables.tables.files.formulas import guarded
 from rotables.tables.files.splicing import splice
 
@@ -30,6 +30,19 @@ def check_table_path(key: str, path: str) -> None:
     check_writable(key, path)
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise InputError(f"{key}={path} must end in one of {', '.join(_SUFFIXES)}, or be -")
+    if Path(path).suffix.lower() == ".xlsx" and real_path(path).exists():
+        _check_no_sheet_is_lost(key, path)
+
+
+def _check_no_sheet_is_lost(key: str, path: str) -> None:
+    from rotables.tables.files.read import load, open_workbook
+
+    book = open_workbook(f"{key}={path}", load(key, path))
+    if book and (lost := book.foreign_titles()):
+        raise InputError(
+            f"{key}={path} is a workbook whose sheets would be lost: {', '.join(lost)}. "
+            "Choose another file"
+        )
 
 
 def check_length(path: str | None, rows: int) -> None:
@@ -47,11 +60,12 @@ def write_tables(path: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> No
         sys.stdout.buffer.flush()
         return
     suffix = Path(path).suffix.lower()
+    if suffix == ".xlsx":
+        write_workbook(path, {"results": tables})
+        return
     with replacing(path) as file:
         if suffix == ".parquet":
             _write_parquet(file, schema, tables)
-        elif suffix == ".xlsx":
-            _write_workbook(path, file, schema, tables)
         else:
             _write_text(file, tables, "\t" if suffix == ".tsv" else ",")
 
@@ -96,20 +110,20 @@ def _write_text(file: BinaryIO, tables: Iterable[pa.Table], delimiter: str) -> N
         )
 
 
-def _write_workbook(
-    path: str, file: BinaryIO, schema: pa.Schema, tables: Iterable[pa.Table]
-) -> None:
-    from rotables.tables.files.workbook_writer import sheet_writer
+def write_workbook(path: str, sheets: Mapping[str, Iterable[pa.Table]]) -> None:
+    """Write a sheet for each title, from one or more tables with the same columns."""
+    from rotables.tables.files.workbook_writer import new_workbook, sheet_writer
 
-    written = 0
-    with sheet_writer(path, file, schema.names) as write_row:
-        for table in tables:
-            check_length(path, written := written + len(table))
-            for batch in pa.table(list(map(_plain, table.columns)), schema.names).to_batches(
-                10_000
-            ):
-                for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
-                    write_row(row)
+    with replacing(path) as file, new_workbook(file) as book:
+        for title, tables in sheets.items():
+            written, write_row = 0, None
+            for table in tables:
+                check_length(path, written := written + len(table))
+                write_row = write_row or sheet_writer(book, path, title, table.column_names)
+                plain = pa.table(list(map(_plain, table.columns)), table.column_names)
+                for batch in plain.to_batches(10_000):
+                    for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
+                        write_row(row)
 
 
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -1,0 +1,25 @@
+"""What a run tells the user of how it understood the input."""
+
+from collections.abc import Collection
+
+from rotables.tables.catalogue import Catalogue
+
+
+def account_of(catalogue: Catalogue, given: Collection[str]) -> tuple[str, ...]:
+    """The sheet's own account, then what follows from other columns and what is assumed."""
+    known, lines = {*catalogue.values, *given}, list(catalogue.sheet.account)
+    stated = {*catalogue.sheet.table.column_names, *given}
+    if "demand_rate" not in stated and "mtbf" in known:
+        lines.append("demand_rate is fleet_size × utilisation × quantity_per_system / mtbf")
+    elif "demand_mean" in known and "demand_rate" not in stated:
+        lines.append("demand is in units; demand_rate is the requisitions that they make")
+    if known & {"order_size", "demand_sd"}:
+        known.add("variance_to_mean")
+    defaults = {p.name: p.default for p in catalogue.model.parameters if p.default is not None}
+    if "fleet_size" in known:
+        defaults["quantity_per_system"] = 1
+    if assumed := [f"{name}={value}" for name, value in defaults.items() if name not in known]:
+        lines.append(f"assumed {', '.join(assumed)}")
+    if "procurement_lead_time" in known and "condemnation_fraction" in defaults.keys() - known:
+        lines.append("nothing is scrapped, so procurement_lead_time has no effect")
+    return tuple(lines)

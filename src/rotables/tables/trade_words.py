@@ -1,0 +1,71 @@
+"""The headers that planners use, by the column that they stand for. To teach one, add it here.
+
+Letter case, spaces and punctuation do not matter, and a unit may follow. A word is taken only where
+the table has no column of that name. If a word stands under several names, the first that the
+model has, and that suits the cells, is meant.
+"""
+
+WORDS = {
+    "part": "part number, part no, part nr, part id, part code, p/n, nsn, nato stock number, "
+    "national stock number, stock number, item, item number, item no, item id, item code, "
+    "item ref, item ref no, sku, material, material number, article, article number, parts",
+    "base": "station, site, location, line station, outstation, airport, base name, base code, "
+    "station code, site code, site name",
+    "fleet_size": "aircraft, number of aircraft, no of aircraft, aircraft count, tails, vehicles, "
+    "systems, number of systems, installed base",
+    "fleet": "fleets, aircraft, aircraft type, a/c type, fleet type, platform",
+    "unit_cost": "price, unit price, price each, cost each, cost per unit, list price, "
+    "purchase price, standard cost, item cost",
+    "mtbf": "mtbur, mtbr, mtbd, mcbf, mcbur, mean time between failures, "
+    "mean time between removals, mean time between unscheduled removals",
+    "quantity_per_system": "qpa, qps, qpei, quantity per aircraft, qty per aircraft, qty per a/c, "
+    "qty per system, quantity per application, quantity per assembly",
+    "utilisation": "utilization, fh, flight hours, flying hours, operating hours, block hours, "
+    "hours, fc, flight cycles, cycles, landings",
+    "demand_mean": "demand, mean demand, average demand, avg demand",
+    "demand_rate": "demand, mean demand, average demand, removals, removal rate, requisitions",
+    "demand_sd": "demand std, demand stdev, demand std dev, demand standard deviation",
+    "variance_to_mean": "vmr, vtmr, variance to mean ratio",
+    "depot_repair_time": "tat, repair tat, depot tat, shop tat, rtat, turnaround, turnaround time, "
+    "repair turnaround, repair turnaround time, repair time, repair cycle time, depot turnaround",
+    "repair_time": "tat, repair tat, shop tat, rtat, turnaround, turnaround time, "
+    "repair turnaround, repair turnaround time, repair cycle time",
+    "base_repair_time": "base tat, station tat, local repair time, base repair cycle time",
+    "ship_time": "transit, transit time, shipping time, shipment time, transport time, ost, "
+    "order and ship time",
+    "condemnation_fraction": "scrap, scrap rate, scrap fraction, scrap factor, condemnation, "
+    "condemnation rate, ber rate, discard rate",
+    "procurement_lead_time": "lead time, purchase lead time, supplier lead time, "
+    "production lead time, procurement time, plt",
+    "order_quantity": "order qty, reorder quantity, reorder qty, lot size",
+    "base_stock": "stock, on hand, qty on hand, quantity on hand, stock on hand, soh, stock level, "
+    "inventory, owned, quantity, qty",
+    "stock": "on hand, qty on hand, quantity on hand, stock on hand, soh, stock level, inventory, "
+    "owned, quantity, qty",
+}
+
+UNCLEAR = {
+    "input": "quantity, qty",
+    "parts": "quantity, qty, location, site, station, aircraft, hours, cycles",
+    "bases": "lead time, tat, turnaround, turnaround time, repair time, quantity, qty, parts",
+    "stock": "",
+}
+"""Words that could mean something else in each kind of table. ``stock`` is a joined ``input``."""
+
+SHEETS = {
+    "parts": ("parts", "items"),
+    "bases": ("bases", "sites", "stations", "locations"),
+    "input": ("stock", "inventory", "stocklist", "input"),
+}
+"""What a workbook's sheets may be called."""
+
+XMETRIC = {
+    "lru": "part",
+    "blam": "demand_rate",
+    "brt": "base_repair_time",
+    "pbr": "base_repair_fraction",
+    "transp": "ship_time",
+    "dtat": "depot_repair_time",
+    "c": "unit_cost",
+}
+"""The headers of the R package xmetric. They are too terse to be taken singly."""
