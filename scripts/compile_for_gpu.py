@@ -48,7 +48,9 @@ def longest_runs(kernel: Any, sizes: tuple[int, ...], tiles: Any) -> dict[str, i
             return np.zeros_like(steps)
 
         steps, state = WHILE_LOOP(
-            lambda both: condition(both[1]), lambda both: (both[0] + 1, body(both[1])), (0, state)
+            lambda both: condition(both[1]),
+            lambda both: (both[0] + 1, body(both[1])),
+            (np.int32(0), state),
         )
         zero = jax.pure_callback(note, steps, steps, vmap_method="broadcast_all")
         return jax.tree.map(lambda value: value + zero.astype(value.dtype), state)

@@ -23,13 +23,16 @@ from rotables.planning.policies.cheapest import Policy, cheapest_policy
 if TYPE_CHECKING:
     from rotables.planning.budget.plan import Plan
     from rotables.tables.totals import Evaluation
+    from rotables.verbs.backtest import Backtest, backtest
     from rotables.verbs.evaluate import evaluate, sensitivities
+    from rotables.verbs.fit import fit
     from rotables.verbs.optimize import optimize
     from rotables.verbs.simulate import simulate
     from rotables.verbs.sweep import Sweep, sweep
 
 __version__ = "0.1.0"
 __all__ = [
+    "Backtest",
     "BoundWarning",
     "DeviceWarning",
     "Evaluation",
@@ -40,8 +43,10 @@ __all__ = [
     "SelfCheckError",
     "SimulationWarning",
     "Sweep",
+    "backtest",
     "cheapest_policy",
     "evaluate",
+    "fit",
     "optimize",
     "order_size_law",
     "sensitivities",
@@ -56,7 +61,8 @@ _LAZY = {
     "Plan": "planning.budget.plan",
     **dict.fromkeys(("Sweep", "sweep"), "verbs.sweep"),
     **dict.fromkeys(("evaluate", "sensitivities"), "verbs.evaluate"),
-    **{verb: f"verbs.{verb}" for verb in ("optimize", "simulate")},
+    **{verb: f"verbs.{verb}" for verb in ("fit", "optimize", "simulate")},
+    **dict.fromkeys(("Backtest", "backtest"), "verbs.backtest"),
 }
 
 

@@ -66,7 +66,9 @@ def test_signature_matches_the_declaration(model):
     keywords = inspect.signature(model.function).parameters
     declared = {item.name: item.default for item in (*model.options, BACKEND, DEVICE)}
     for parameter in model.parameters:
-        required = parameter.required is True
+        required = parameter.required is True and not (
+            parameter.name == "demand_rate" and "demand_mean" in keywords
+        )
         declared[parameter.name] = inspect.Parameter.empty if required else parameter.default
     assert {name: keyword.default for name, keyword in keywords.items()} == declared
     assert getattr(rotables, model.name) is model.function

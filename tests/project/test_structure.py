@@ -15,7 +15,7 @@ LAYERS = [
     {"models"},
     {"derived"},
     {"tables"},
-    {"planning", "sweeps"},
+    {"history", "planning", "sweeps"},
     {"report"},
     {"verbs"},
     {"cli"},

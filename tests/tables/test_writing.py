@@ -26,7 +26,7 @@ FORMATS = ["csv", "tsv", "parquet", "xlsx"]
 
 def round_trip(table, path):
     write.write_tables(str(path), table.schema, [table])
-    return read_sheet(str(path), load(str(path)), MODELS["two_echelon"], Reading()).table
+    return read_sheet(str(path), load("input", str(path)), MODELS["two_echelon"], Reading()).table
 
 
 @pytest.mark.parametrize("suffix", FORMATS)
@@ -154,6 +154,7 @@ def test_limits_are_named_under_a_cap_on_memory_and_time(cli):
         check=False,
     )
     assert done.returncode == 0, done.stderr
+    refusals = [line for line in done.stderr.splitlines() if "assumed" not in line]
     limits = [
         "1,000,000.",
         "1,000,000,000",
@@ -165,6 +166,4 @@ def test_limits_are_named_under_a_cap_on_memory_and_time(cli):
         "1,000,000,000",
         "200,000,000",
     ]
-    assert all(
-        limit in line for limit, line in zip(limits, done.stderr.splitlines(), strict=True)
-    ), done.stderr
+    assert all(limit in line for limit, line in zip(limits, refusals, strict=True)), done.stderr

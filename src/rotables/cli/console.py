@@ -8,6 +8,7 @@ from typing import Any
 from rotables.batch.progress import DISPLAY
 from rotables.declaring.parameters import STOCK
 from rotables.report.terminal import describe_plan, format_summary, format_table
+from rotables.tables.planning_columns import stock_columns
 from rotables.verbs.request import Request
 
 _QUIET_SECONDS = 1
@@ -52,12 +53,19 @@ def show(requests: Sequence[Request], result: Any, swept: Sequence[str] | None =
     for key, words in (("report", "Wrote the report to"), ("plot", "Drew")):
         if request.settings.get(key):
             lines.append(f"{words} {request[key]}")
-    if swept is None and model.has_bases and "scenario" not in table.column_names:
+    is_catalogue = model.has_bases or (
+        stock_columns(model) and (rows > 1 or hasattr(result, "spent"))
+    )
+    if swept is None and is_catalogue and "scenario" not in table.column_names:
         lines.append("\n" + format_summary(result, request.compared))
     if hasattr(result, "spent"):
         lines.append("\n" + describe_plan(request.settings, result))
-    # Keep clear of a table on standard output.
-    stream = sys.stderr if "-" in (request["output"], curve) else sys.stdout
+    say("\n".join(lines), "-" in (request["output"], curve))
+
+
+def say(text: str, aside: bool) -> None:
+    """Print, ``aside`` if a table is on standard output."""
+    stream = sys.stderr if aside else sys.stdout
     encoding = stream.encoding or "utf-8"
-    if lines:
-        print("\n".join(lines).encode(encoding, "replace").decode(encoding), file=stream)
+    if text:
+        print(text.encode(encoding, "replace").decode(encoding), file=stream)

@@ -30,19 +30,25 @@ def main_help() -> str:
     )
 
 
-def verb_help(verb: Verb, model: Model) -> str:
+def verb_help(verb: Verb, model: Model | None) -> str:
     """A verb's keys, and those of one model."""
     keys = {}
     for setting in verb.settings:
         default = "" if setting.default is None else f" [{str(setting.default).lower()}]"
         choices = f": {setting.allowed}" if setting.allowed.startswith("one of") else ""
         keys[f"{setting.name}="] = setting.help + choices + default
+    head = [f"{verb.summary}.", f"Usage: rotables {verb.name} [key=value ...]"]
+    examples = "Examples:\n" + "\n".join(f"  rotables {verb.name} {line}" for line in verb.examples)
+    if model is None:
+        keys["columns.<name>="] = f"The header of {', '.join(verb.own_columns)}"
+        return "\n\n".join([*head, _section("Keys", keys), examples])
     keys["model="] = f"One of {', '.join(verb.models)}"
     keys["model.<name>="] = "Set a parameter or an option for every part"
     keys["scale.<name>="] = "Multiply a parameter's column"
     keys["columns.<name>="] = "The header under which the input has a parameter"
-    keys["-m"] = "Sweep keys given as a,b,c or range(start,stop,step), into one table"
-    keys["sweep="] = "A ready-made sweep, such as shanker_table_4"
+    if not verb.own_columns:
+        keys["-m"] = "Sweep keys given as a,b,c or range(start,stop,step), into one table"
+        keys["sweep="] = "A ready-made sweep, such as shanker_table_4"
     parameters = {p.name: p.help + _remarks(p) for p in table_parameters(model)}
     options = {
         option.name: f"{option.help}: {', '.join(map(str, option.choices))}"
@@ -50,12 +56,11 @@ def verb_help(verb: Verb, model: Model) -> str:
     }
     rows = f"part and {model.member}, named in columns so headed" if model.member else "system"
     sections = [
-        f"{verb.summary}.",
-        f"Usage: rotables {verb.name} [key=value ...]",
+        *head,
         _section("Keys", keys),
         _section(f"Parameters of {model.name}. A table has one row per {rows}", parameters),
         _section(f"Options of {model.name}; the first choice is the default", options),
-        "Examples:\n" + "\n".join(f"  rotables {verb.name} {line}" for line in verb.examples),
+        examples,
         "Add model=<name> to see another model's parameters, or --hydra-help for Hydra's flags.",
     ]
     return "\n\n".join(filter(None, sections))

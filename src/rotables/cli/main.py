@@ -87,7 +87,7 @@ def _dispatch(arguments: list[str]) -> None:
     elif _HELP_FLAGS & set(rest):
         models = list(VERBS[name].models.values())
         chosen = [model for model in models if f"model={model.name}" in rest]
-        print(verb_help(VERBS[name], (chosen or models)[0]))
+        print(verb_help(VERBS[name], next(iter(chosen or models), None)))
     else:
         from rotables.cli.hydra.app import run_verb
 

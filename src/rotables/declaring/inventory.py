@@ -38,6 +38,15 @@ REPAIR_SERVERS = Parameter(
 ORDER_QUANTITY = Parameter(
     "order_quantity", "Highest position minus reorder point", Domain(1, 100_000, True), default=1
 )
+LOT_LIMITS = tuple(
+    Parameter(
+        f"{end}_order_quantity",
+        f"The {word} that a policy may have",
+        ORDER_QUANTITY.domain,
+        when_empty=limit,
+    )
+    for end, word, limit in (("min", "least", 1), ("max", "most", ORDER_QUANTITY.domain.highest))
+)
 CONDEMNATION_FRACTION = Parameter(
     "condemnation_fraction", "Share scrapped, of what comes for repair", FRACTION, default=0
 )
@@ -54,6 +63,12 @@ COSTS = (
     Parameter("order_cost", "Per procurement order"),
     Parameter("in_repair_cost", "Per unit in repair, per unit time", unit="rate"),
 )
+BASE_COSTS = tuple(
+    Parameter(
+        f"base_{name}", f"In place of {name} at this base", per="base", unit="rate", otherwise=name
+    )
+    for name in ("holding_cost", "backorder_cost")
+)
 LEAD_CV = Parameter("procurement_lead_cv", "Of the lead time; 0 is constant", CV, default=0)
 BASE_REPAIR_CV = Parameter("base_repair_cv", "Of base repair times", CV, "base", 0)
 SHIP_CV = Parameter("ship_cv", "Of gamma ship times, which do not overtake", CV, "base", 0)
@@ -67,21 +82,21 @@ DISTRIBUTIONS = Option("distributions", "Also return the full distributions", (F
 
 def without_costs(systems: Systems) -> Systems:
     """The parameters that decide how stock behaves."""
-    return systems.only(*systems.arrays.keys() - {cost.name for cost in COSTS})
+    return systems.only(*systems.arrays.keys() - {cost.name for cost in COSTS + BASE_COSTS})
 
 
 def add_cost(
     systems: Systems, results: Arrays, amounts: Callable[[Arrays, Arrays], Arrays]
 ) -> None:
     """Add the result ``cost`` if any is given. ``amounts`` says what each is charged on."""
-    given = [cost.name for cost in COSTS if cost.name in systems]
+    given = [cost.name for cost in COSTS + BASE_COSTS if cost.name in systems]
     if not given:
         return
     total = np.empty(len(systems))
     for block in systems.blocks():
         inputs = systems.take(block)
         charged = amounts(inputs, {name: values[block] for name, values in results.items()})
-        total[block] = sum(inputs[name] * charged[name] for name in given)
+        total[block] = sum(np.atleast_2d((inputs[n] * charged[n]).T).sum(0) for n in given)
     results["cost"] = total
 
 

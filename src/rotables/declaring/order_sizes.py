@@ -1,5 +1,6 @@
 """The number of units in a requisition: parameters, checks, and laws built from a moment."""
 
+import warnings
 from collections.abc import Callable
 from typing import Literal
 
@@ -11,7 +12,7 @@ from rotables.declaring.arguments import checked_values, refuse_above, refuse_wh
 from rotables.declaring.parameters import FRACTION, Domain, Option, Parameter
 from rotables.declaring.results import Floats
 from rotables.declaring.unit_demand import mean_size
-from rotables.errors import InputError, ParameterError
+from rotables.errors import InputError, InputWarning, ParameterError
 
 LARGEST_ORDER = 2_000
 LARGEST_GENERAL_RATIO = 50
@@ -25,7 +26,7 @@ def size_parameters(per: Literal["system", "base", "mode"]) -> tuple[Parameter, 
     return (
         Parameter(
             "order_size",
-            "P(1 unit), P(2 units), ...",
+            "P(1 unit), P(2 units), ...; it does not start with P(0)",
             FRACTION,
             per,
             listed=True,
@@ -99,6 +100,14 @@ def check_order_sizes(systems: Systems) -> None:
         "order_size",
         "has probabilities whose sum is off by {}; they must sum to 1",
     )
+    first = systems["order_size"]
+    if length > 2 and ((first[..., 0] == 0) & (first[..., 1] > 0) & (first[..., 2] > 0)).any():
+        warnings.warn(
+            "an order_size starts with 0, so no requisition is for one unit. If that 0 is P(0 "
+            "units), leave it out: the list starts at P(1 unit)",
+            InputWarning,
+            stacklevel=1,
+        )
     refuse_where(
         lists,
         lambda inputs: (inputs["variance_to_mean"] > 1) & inputs["order_size"][..., 1:].any(-1),

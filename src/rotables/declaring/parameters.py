@@ -107,6 +107,8 @@ class Parameter:
     """Words that the parameter takes instead of numbers. Kernels get a word's position."""
     when_empty: float = 0
     """What an empty cell stands for, beside cells that are not. In a list, the first entry."""
+    otherwise: str = ""
+    """The parameter whose value an empty cell takes."""
     instead_of: tuple[str, ...] = ()
     """Parameters that say the same another way. Setting this one drops their example values."""
     if_conflicting: str = ""

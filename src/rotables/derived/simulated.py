@@ -18,7 +18,7 @@ from rotables.declaring.model import Model
 from rotables.declaring.parameters import Domain, Parameter
 from rotables.declaring.results import Floats, Result, field_axes, measure, result_of, time_fields
 from rotables.declaring.unit_demand import mean_size
-from rotables.errors import InputError, SimulationWarning
+from rotables.errors import InputError, ParameterError, SimulationWarning
 from rotables.models.registry import INVENTORIES
 
 CONTROLS = (
@@ -74,7 +74,15 @@ def _simulate_system(
     process, prefix = (network, "depot_") if model.has_bases else (location, "")
     pace = process.pace(system, system["demand_rate"] * mean_size(system))
     rng = np.random.default_rng([int(controls["seed"]), number])
-    values, events, requisitions, converged = replicate(rng, process.run, system, pace, controls)
+    run: Any = process.run
+    if cv := system.get("demand_rate_cv"):
+        from rotables.simulation.uncertain_rate import STRATA, over_factors
+
+        if "repair_servers" in system:
+            raise ParameterError("demand_rate_cv", f"is {cv:g}; it cannot go with repair_servers")
+        run, copies = over_factors(run, pace), STRATA * (1 + cv)
+        controls = {**controls, "max_requisitions": controls["max_requisitions"] / copies}
+    values, events, requisitions, converged = replicate(rng, run, system, pace, controls)
 
     # From here on, the runs stand in for a batch of identical systems.
     runs = Systems((len(values["backorders"]),), one.arrays)

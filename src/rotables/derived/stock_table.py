@@ -56,10 +56,14 @@ def tabulate(
     Only those for which the model ``takes_steps`` may have other stocks than 0, or another step.
     """
     if "level_step" not in systems:
-        zeros = {name: np.broadcast_to(0.0, systems[name].shape) for name in _STOCKS}
+        zeros = {
+            name: np.broadcast_to(0.0, systems[name].shape)
+            for name in (*_STOCKS, "stock")
+            if name in systems
+        }
         step = np.ones((1,) * len(systems.shape))
         systems = systems.with_arrays({**systems.arrays, **zeros, "level_step": step})
-    (bases,) = systems.own_shape("demand_rate")
+    bases = systems.own_shape("demand_rate")[0] if model.has_bases else 1
     if (entries := len(systems) * bases * shape[0] * shape[1]) > _LARGEST_TABLE:
         raise InputError(
             f"max_depot_stock and max_base_stock give a table of {entries:,} entries; the limit is "

@@ -17,9 +17,7 @@ _HOMES = {
     **dict.fromkeys(("single_location", "single_location_windows"), "location.public"),
     **dict.fromkeys(("common_cause", "standby"), "availability.public"),
     "batch_repair": "repair_batches.public",
-    **dict.fromkeys(
-        ("poisson_pmf", "poisson_sf", "poisson_loss", "binomial_pmf"), "laws.elementwise"
-    ),
+    **dict.fromkeys(("poisson_pmf", "poisson_sf", "poisson_loss", "binomial_pmf"), "elementwise"),
 }
 __all__ = sorted(_HOMES)
 

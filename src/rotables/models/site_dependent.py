@@ -70,6 +70,8 @@ def site_dependent(
     shortage_cost: ArrayLike | None = None,
     order_cost: ArrayLike | None = None,
     in_repair_cost: ArrayLike | None = None,
+    base_holding_cost: ArrayLike | None = None,
+    base_backorder_cost: ArrayLike | None = None,
     method: Literal["exact", "delay", "pooled_delay", "metric"] = "exact",
     distributions: bool = False,
     backend: Literal["jax", "numpy"] = "jax",
@@ -181,6 +183,7 @@ SITE_DEPENDENT = Model(
         *law_parameters(_LAW, "base"),
         *WAIT_QUESTIONS,
         *inventory.COSTS,
+        *inventory.BASE_COSTS,
     ),
     options=(
         Option(

@@ -16,10 +16,14 @@ GOALS = (
     Parameter("target_availability", "Or with at least this fleet availability", FRACTION),
 )
 TIME_LIMIT = Parameter("time_limit", "Seconds for integer programming; 0 for none", default=20)
-MIN_FILL_RATE = Parameter(
-    "min_fill_rate",
-    "With costs and no other goal: a floor for every fill rate",
-    Domain(0, 0.999999),
+FLOORS = tuple(
+    Parameter(
+        f"min_{measure}", f"With no other goal: a floor for every {words}", Domain(0, 0.999999)
+    )
+    for measure, words in (
+        ("fill_rate", "fill rate"),
+        ("no_backorder_probability", "share of time without backorders"),
+    )
 )
 
 

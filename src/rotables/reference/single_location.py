@@ -64,6 +64,33 @@ def evaluate_system(
     return results
 
 
+def evaluate_lost_sales(**system: Any) -> dict[str, Any]:
+    """The same where shortages are lost, by Erlang's recursion over the stock."""
+    rates, condemned, stock = (
+        system["demand_rate"],
+        system["condemnation_fraction"],
+        system["stock"],
+    )
+    in_repair, scrap_rate = rates * (1 - condemned) @ system["repair_time"], rates @ condemned
+    load, lost, served = in_repair + scrap_rate * system["procurement_lead_time"], 1.0, 0.0
+    on_hand = variance = 0.0
+    for level in range(1, int(min(stock, load + 40 * load**0.5 + 40)) + 1):
+        lost, served = np.array([load * lost, level]) / (level + load * lost)
+        # With one more level, the pipeline is either full, or as before with one more on hand.
+        variance = served * (variance + lost * (on_hand + 1) ** 2)
+        on_hand = served * (on_hand + 1)
+    return {
+        **dict.fromkeys(("backorders", "waiting_time"), 0.0),
+        **dict.fromkeys(("fill_rate", "in_stock_probability"), served),
+        "no_backorder_probability": 1.0,
+        "on_hand": on_hand + max(stock - int(load + 40 * load**0.5 + 40), 0),
+        "pipeline_mean": load * served,
+        "pipeline_variance": variance,
+        "in_repair": in_repair * served,
+        "order_rate": scrap_rate * served,
+    }
+
+
 def _sum(laws: list[Law]) -> Law:
     return functools.reduce(Law.plus, laws)
 

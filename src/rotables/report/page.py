@@ -10,22 +10,13 @@ import pyarrow as pa
 
 from rotables.declaring.display import html_table
 from rotables.report.curve_chart import curve_svg
+from rotables.report.document import document
 from rotables.report.terminal import format_totals
 from rotables.tables.keys import first_rows, label_codes
 from rotables.tables.totals import evaluation_of, numbers, row_investment, unit_demand
 
 _TOP_ROWS = 15
 _MOST_LISTED = 10_000
-_STYLE = """
-body{font:15px/1.5 system-ui,sans-serif;color:#1d232a;
-max-width:68rem;margin:2rem auto;padding:0 1rem}
-h1{font-size:1.6rem;margin-bottom:0}h2{font-size:1.15rem;margin:2.2rem 0 .3rem}
-p{color:#4a5560;margin:.3rem 0 .8rem}svg{max-width:48rem}summary{cursor:pointer;margin-top:2rem}
-div{overflow-x:auto}table{border-collapse:collapse;font-variant-numeric:tabular-nums}
-th,td{padding:.25rem .7rem;text-align:right;border-bottom:1px solid #e3e6ea}
-th{border-bottom:2px solid #9aa4ae;vertical-align:bottom}
-tr>:first-child{text-align:left;padding-left:0;min-width:10rem;max-width:20rem;overflow-wrap:anywhere}
-"""
 
 
 @dataclass(frozen=True)
@@ -49,7 +40,6 @@ class Study:
 def render_page(study: Study) -> str:
     """The whole page."""
     sections = [
-        f"<h1>Spares for {escape(study.source)}</h1>",
         *(f"<p>{escape(remark)}</p>" for remark in study.remarks),
         _totals(study.stocks),
         *_curves(study),
@@ -57,7 +47,7 @@ def render_page(study: Study) -> str:
         "<p>METRIC takes each pipeline to be Poisson, and so understates shortages.</p>",
         _totals(_metric_columns(study)),
     ]
-    for key in ("part", "base"):
+    for key in ("part", "base")[: 1 + ("base" in study.delivered.column_names)]:
         sections.append(f"<h2>The {key}s that drive shortages</h2>")
         sections.append(f"<p>Ranked by backorders under: {study.subject}.</p>")
         sections.append(_breakdown(study, key, _TOP_ROWS))
@@ -69,13 +59,7 @@ def render_page(study: Study) -> str:
     sections.append(
         f"<details><summary>{listed}</summary>{_breakdown(study, 'part', _MOST_LISTED)}</details>"
     )
-    return (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width,initial-scale=1">'
-        f"<title>Rotables: {escape(study.source)}</title><style>{_STYLE}</style></head><body>\n"
-        + "\n".join(sections)
-        + "\n</body></html>\n"
-    )
+    return document(f"Spares for {study.source}", sections)
 
 
 def _metric_columns(study: Study) -> dict[str, pa.Table]:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from rotables.declaring.display import format_cell
 from rotables.planning.budget.plan import Plan
 from rotables.planning.goals import Goal, goal_of
-from rotables.tables.keys import first_rows, label_codes
+from rotables.tables.keys import first_rows, label_codes, labels_of
 from rotables.tables.totals import Evaluation, numbers
 
 MOST_ROWS = 60
@@ -63,7 +63,7 @@ def format_labelled(lines: Mapping[str, str]) -> str:
 
 def format_summary(evaluation: Evaluation, compared: Sequence[str] = ()) -> str:
     """The totals of one evaluated catalogue, and the parts with the most backorders."""
-    table, part = evaluation.table, label_codes(evaluation.table["part"])
+    table, part = evaluation.table, label_codes(labels_of(evaluation.table, "part"))
     lines = {"Parts": f"{part.max() + 1:,}"} | format_totals(evaluation)
     for method in compared if "backorders" in table.column_names else ():
         other = numbers(table, f"{method}_backorders").sum()
@@ -77,7 +77,7 @@ def format_summary(evaluation: Evaluation, compared: Sequence[str] = ()) -> str:
     if len(backorders) > 1 and backorders.any():
         worst = np.argsort(-backorders, kind="stable")[:_WORST_PARTS]
         columns = {
-            "part": table["part"].take(first_rows(part)[worst]).to_pylist(),
+            "part": labels_of(table, "part").take(first_rows(part)[worst]).to_pylist(),
             "backorders": backorders[worst].tolist(),
             "share": [f"{share:6.1%}" for share in backorders[worst] / backorders.sum()],
         }

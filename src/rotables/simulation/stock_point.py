@@ -63,7 +63,9 @@ def merged(*streams: Units) -> tuple[Units, np.ndarray]:
 
 
 def failures(rng: np.random.Generator, system: Mapping[str, Any], stream: int, end: float) -> Units:
-    """The requisitions of one base or failure mode."""
+    """The requisitions of one base or failure mode: at random, or those of a ``history``."""
+    if "history" in system:
+        return system["history"][stream]
     cv = system["arrival_cv"][stream] if "arrival_cv" in system else 1
     times = arrival_times(rng, system["demand_rate"][stream], cv, end)
     if "variance_to_mean" in system and system["variance_to_mean"][stream] > 1:

@@ -163,6 +163,7 @@ def _check_headers(faults: Faults, model: Model, parameters: list[Parameter]) ->
             remedy = f"Add it, or name its header with columns.{name}="
             remedy += "" if name in keys else f", or set model.{name}="
             hint = depot_hint(faults.sheet.table) if name == "depot_stock" else ""
+            remedy = "For one store, add model=single_location. " * (name == "base") + remedy
             faults.add_general(
                 f"column {name} is missing. "
                 + (hint or f"{remedy}<...>.{suggestion(name, strangers)}")

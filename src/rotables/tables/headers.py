@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rotables.declaring.model import Model
+from rotables.declaring.parameters import Parameter
 from rotables.declaring.results import field_axes
 from rotables.derived.simulated import SIMULATED
 from rotables.errors import InputError, InputWarning, suggestion
@@ -57,14 +58,27 @@ def is_ours(model: Model, header: str) -> bool:
 class Vocabulary:
     """The headers that a model knows in one ``kind`` of table, and those that the user mapped."""
 
-    def __init__(self, model: Model, reading: Reading, kind: str = "input") -> None:
+    passes_through = False
+    """Whether the other columns are for a later run to understand."""
+
+    def __init__(
+        self,
+        model: Model,
+        reading: Reading,
+        kind: str = "input",
+        words: Mapping[str, str] = WORDS,
+        numbers: Sequence[Parameter] = (),
+    ) -> None:
+        """``words`` and ``numbers`` are for a table that is no catalogue."""
         self.model, self.mapped = model, reading.columns
-        self.parameters = {parameter.name: parameter for parameter in table_parameters(model)}
-        self.names = [*column_names(model), "scenario", "rate_unit", "time_unit"]
+        self.parameters = {p.name: p for p in numbers or table_parameters(model)}
+        own = [*column_names(model), "scenario", "rate_unit", "time_unit"]
+        self.names = list(words) if numbers else own
         if unknown := self.mapped.keys() - set(self.names):
             name = min(unknown)
             raise InputError(
-                f"columns.{name} is not a column of {model.name}.{suggestion(name, self.names)}"
+                f"columns.{name} is not a column of {'a history' if numbers else model.name}."
+                f"{suggestion(name, self.names)}"
             )
         if len(set(self.mapped.values())) < len(self.mapped):
             raise InputError(
@@ -72,8 +86,8 @@ class Vocabulary:
             )
         self._known = {squash(name): name for name in self.names}
         self._words: dict[str, list[str]] = {}
-        for name in (name for name in WORDS if name in self.names and name not in reading.given):
-            for word in WORDS[name].split(", "):
+        for name in (name for name in words if name in self.names and name not in reading.given):
+            for word in words[name].split(", "):
                 self._words.setdefault(squash(word), []).append(name)
         self._unclear = set(map(squash, UNCLEAR[kind].split(", ")))
         if kind == "parts" and model.has_bases:  # A part's stock may be that of all its sites.
@@ -177,7 +191,7 @@ class Vocabulary:
             found = [None if place in twins else m for place, m in enumerate(found)]
         present = {meaning.name for meaning in found if meaning}
         for header, meaning in zip(headers, self._best(headers, columns), strict=True):
-            if not meaning and not is_ours(self.model, header.strip()):
+            if not (meaning or self.passes_through or is_ours(self.model, header.strip())):
                 self._warn_if_suspect(source, header.strip(), present)
         return found
 

@@ -44,9 +44,10 @@ def one_spelling(labels: pa.ChunkedArray) -> pa.ChunkedArray:
     return pa.chunked_array([spellings.take(encoded.indices)])
 
 
-def label_codes(column: pa.ChunkedArray) -> np.ndarray:
+def label_codes(column: pa.ChunkedArray | pa.Array) -> np.ndarray:
     """Number a column's distinct values 0, 1, … in order of first appearance."""
-    encoded = pc.dictionary_encode(column.combine_chunks(), null_encoding="encode")
+    whole = column if isinstance(column, pa.Array) else column.combine_chunks()
+    encoded = pc.dictionary_encode(whole, null_encoding="encode")
     return encoded.indices.to_numpy().astype(np.int64)
 
 
@@ -80,3 +81,14 @@ def member_rows(codes: np.ndarray, groups: np.ndarray) -> np.ndarray:
     position = np.arange(sizes[groups].max())
     present = position < sizes[groups, None]
     return np.where(present, order[np.where(present, starts[groups, None] + position, 0)], -1)
+
+
+def labels_of(table: pa.Table, key: str) -> pa.Array:
+    """Each row's part or base. A single location's table needs neither column."""
+    if key in table.column_names:
+        return table[key].combine_chunks()
+    return (
+        pa.array(np.arange(1, len(table) + 1)).cast(pa.string())
+        if key == "part"
+        else pa.repeat("stock", len(table))
+    )

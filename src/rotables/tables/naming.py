@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rotables.declaring.model import Model
 from rotables.errors import InputError
 from rotables.tables.headers import NAMED, SIDE_COLUMNS, Meaning, Vocabulary, is_ours, squash
 from rotables.tables.keys import as_text, one_spelling
@@ -47,11 +48,11 @@ def named_sheet(source: str, cells: Cells, vocabulary: Vocabulary, decimal: str 
             read += [f"{stated[place]!r} as {name}"] * (squash(stated[place]) != squash(name))
             column = _from_percent(column) if units[name].percent else column
         else:
-            unused += [name] * (not is_ours(vocabulary.model, name))
+            unused += [name] * (not (vocabulary.passes_through or is_ours(vocabulary.model, name)))
             while name in columns or name in vocabulary.names:
                 name += f"_{place + 1}"
         columns[name] = column
-    for name in set(key_columns(vocabulary.model)) & columns.keys():
+    for name in set(key_columns(vocabulary.model)) & units.keys():
         columns[name] = one_spelling(as_text(columns[name]))
     account = [f"{source}: read {', '.join(read)}"] * bool(read)
     if unused:
@@ -64,17 +65,19 @@ def named_sheet(source: str, cells: Cells, vocabulary: Vocabulary, decimal: str 
         plain_points=cells.plain_points,
         decimal=decimal,
         units=units,
-        dispensable=_dispensable([meaning for meaning in meanings if meaning]),
+        dispensable=_dispensable(vocabulary.model, [meaning for meaning in meanings if meaning]),
         account=tuple(account),
     )
 
 
-def _dispensable(meanings: list[Meaning]) -> frozenset[str]:
+def _dispensable(model: Model, meanings: list[Meaning]) -> frozenset[str]:
     """Columns that a table which gives its demand may hold for other ends than ours."""
     if "demand_rate" not in {meaning.name for meaning in meanings}:
         return frozenset()
     guessed = {meaning.name for meaning in meanings if meaning.rank > NAMED}
     needless = {"mtbf", "utilisation", "demand_mean", "demand_sd"}
+    if not model.has_bases:
+        needless |= {"unit_cost", "min_stock", "max_stock"}
     return frozenset(needless | (guessed & {*SIDE_COLUMNS, "procurement_lead_time"}))
 
 

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from rotables.declaring.inventory import LOT_LIMITS
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import POSITIVE, STOCK, Domain, Parameter
 
@@ -32,6 +33,19 @@ STOCK_LIMITS = tuple(
 )
 
 
+LOCATION_LIMITS = tuple(
+    Parameter(f"{end}_stock", f"The {word} that a plan may choose", STOCK)
+    for end, word in (("min", "least"), ("max", "most"))
+)
+
+
+def stock_columns(model: Model) -> tuple[str, ...]:
+    """The stocks that a plan for a budget or a target chooses; none if it cannot have one."""
+    if model.has_bases:
+        return "depot_stock", "base_stock"
+    return ("stock",) if "stock" in model.decisions and not model.member else ()
+
+
 def key_columns(model: Model) -> list[str]:
     """The columns that say what a row is about."""
     return ["part", *filter(None, [model.member]), *["fleet"] * model.has_bases]
@@ -39,5 +53,9 @@ def key_columns(model: Model) -> list[str]:
 
 def table_parameters(model: Model) -> tuple[Parameter, ...]:
     """Every number that a table for this model may hold."""
-    planning = (UNIT_COST, *BY_FLEET, FLEET_SHARE, *STOCK_LIMITS) if model.has_bases else ()
-    return (*model.parameters, *planning)
+    planning: tuple[Parameter, ...] = (
+        (UNIT_COST, *BY_FLEET, FLEET_SHARE, *STOCK_LIMITS) if model.has_bases else ()
+    )
+    if stock_columns(model) == ("stock",):
+        planning = (UNIT_COST, *LOCATION_LIMITS)
+    return (*model.parameters, *planning, *LOT_LIMITS * ("order_quantity" in model.decisions))

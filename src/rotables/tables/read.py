@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import pyarrow as pa
+
 from rotables.declaring.model import Model
 from rotables.errors import InputError, suggestion
 from rotables.tables.common_units import with_units
@@ -33,7 +35,8 @@ def sheet_of(
         digests = {_name(path): pool.submit(_digest, loaded[path]) for path in paths.values()}
         found, account = {}, list[str]()
         for key in sources:
-            found |= dict(_cells(key, sources, model, reading, loaded, account))
+            vocabulary = Vocabulary(model, reading, "stock" if key == "input" else key)
+            found |= dict(_cells(key, sources, vocabulary, reading, loaded, account))
     joins = len(found) > 1 or (reading.depot is not None and model.has_bases)
     sheets = {}
     for key in (key for key in TABLE_KEYS if key in found):
@@ -56,6 +59,7 @@ def sheet_of(
         raise InputError(f"depot is {reading.depot!r}, but {model.name} has no depot and bases")
     else:
         (sheet,) = sheets.values()
+    sheet = _as_consumables(sheet, model, reading)
     in_memory = dict.fromkeys(sources.keys() - paths.keys())
     return dataclasses.replace(
         sheet,
@@ -69,19 +73,25 @@ def read_sheet(path: str, data: bytes, model: Model, reading: Reading) -> Sheet:
     return sheet_of({"input": path}, model, reading, {path: data})
 
 
+def table_cells(
+    key: str, source: Any, vocabulary: Vocabulary, reading: Reading, loaded: dict[str, bytes]
+) -> tuple[str, Cells]:
+    """The name and the cells of a table that is no catalogue."""
+    if isinstance(source, str):
+        loaded[source] = load(key, source)
+    return dict(_cells(key, {key: source}, vocabulary, reading, loaded, []))[key]
+
+
 def _cells(
     key: str,
     sources: Mapping[str, Any],
-    model: Model,
+    vocabulary: Vocabulary,
     reading: Reading,
     loaded: Mapping[str, bytes],
     account: list[str],
 ) -> Iterator[tuple[str, tuple[str, Cells]]]:
     """The tables in one source, each with its key and its name. A workbook may hold several."""
-    source, vocabulary = (
-        sources[key],
-        Vocabulary(model, reading, "stock" if key == "input" else key),
-    )
+    source = sources[key]
     if not isinstance(source, str):
         name = "The catalogue" if len(sources) == 1 else f"The {key} table"
         yield key, (name, cells_of_frame(source, "catalogue" if key == "input" else key))
@@ -94,7 +104,13 @@ def _cells(
         yield key, (name, cells_of(name, data, vocabulary, reading.encoding))
         return
     free = [other for other in TABLE_KEYS if other == key or other not in sources]
-    chosen = chosen_sheets(book, vocabulary, wanted, key, free if key == "input" else [key])
+    chosen = chosen_sheets(
+        book,
+        vocabulary,
+        wanted,
+        key,
+        free if key == "input" and not vocabulary.passes_through else [key],
+    )
     for other, title in chosen.items():
         label = name if len(chosen) == len(sources) == 1 else f"{name}, sheet {title}"
         yield other, (label, book.cells(title, label, vocabulary))
@@ -102,6 +118,17 @@ def _cells(
         rest := [title for title in book.titles if title not in chosen.values()]
     ):
         account.append(f"{name}: sheets not used: {', '.join(map(repr, rest))}")
+
+
+def _as_consumables(sheet: Sheet, model: Model, reading: Reading) -> Sheet:
+    """Parts that have a lead time, and nothing about repair, can only be bought."""
+    known = {*sheet.table.column_names, *reading.given} & set(model.keywords)
+    about_repair = {"condemnation_fraction", "repair_time", "depot_repair_time"}
+    if "procurement_lead_time" not in known or known & about_repair or not model.inventory:
+        return sheet
+    table = sheet.table.append_column("condemnation_fraction", pa.repeat(1.0, len(sheet.table)))
+    line = "assumed condemnation_fraction=1, as there is a lead time and no repair time"
+    return dataclasses.replace(sheet, table=table, account=(*sheet.account, line))
 
 
 def _chief(sources: Mapping[str, Any]) -> str:

@@ -145,7 +145,10 @@ def block_arguments(catalogue: Catalogue, scenarios: Scenarios, block: Block) ->
             if parameter.zero_at_absent_base:
                 values = np.where(block.rows < 0, 0.0, values)
             arguments[name] = values
-    for parameter in parameters.values():
+    for name, parameter in parameters.items():
+        if name in arguments and parameter.otherwise in arguments:
+            own = arguments[name]
+            arguments[name] = np.where(np.isnan(own), arguments[parameter.otherwise], own)
         if isinstance(parameter.required, Condition):
             _check_needed(catalogue, parameter, parameter.required, arguments, rows)
     return {

@@ -47,13 +47,12 @@ def evaluation_of(table: pa.Table, member: str | None = "base") -> Evaluation:
         backorders = backorders[first_rows(label_codes(table["part"]))]
     filled = numbers(table, "fill_rate") @ demand / demand.sum() if demand.any() else 1.0
     totals |= {"backorders": float(backorders.sum()), "fill_rate": float(filled)}
-    if member == "base":
-        if not np.isnan(investment := float(row_investment(table).sum())):
-            totals["investment"] = investment
-        if fleets := fleets_of(table):
-            ready = fleets.ready(backorders)
-            totals["availability"] = float(ready @ fleets.shares)
-            totals["availability_by_fleet"] = fleets.by_fleet(ready)
+    if member != "mode" and not np.isnan(investment := float(row_investment(table).sum())):
+        totals["investment"] = investment
+    if member == "base" and (fleets := fleets_of(table)):
+        ready = fleets.ready(backorders)
+        totals["availability"] = float(ready @ fleets.shares)
+        totals["availability_by_fleet"] = fleets.by_fleet(ready)
     return Evaluation(**totals, table=table)
 
 
@@ -75,6 +74,8 @@ def unit_demand(table: pa.Table) -> np.ndarray:
 
 def row_investment(table: pa.Table) -> np.ndarray:
     """The price of each row's stock. A part's depot stock counts on its first row."""
+    if not {"depot_stock", "base_stock"} <= set(table.column_names):
+        return numbers(table, "stock") * numbers(table, "unit_cost")
     units = numbers(table, "base_stock").copy()
     first = first_rows(label_codes(table["part"]))
     units[first] += numbers(table, "depot_stock")[first]

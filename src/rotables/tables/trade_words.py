@@ -69,3 +69,12 @@ XMETRIC = {
     "c": "unit_cost",
 }
 """The headers of the R package xmetric. They are too terse to be taken singly."""
+
+HISTORY_WORDS = {
+    "part": WORDS["part"],
+    "base": WORDS["base"],
+    "date": "period, day, week, month, time, timestamp, removal date, date removed, issue date, "
+    "order date, demand date, transaction date, posting date",
+    "quantity": "qty, units, demand, usage, issued, quantity issued, qty issued, removals, sales",
+}
+"""The columns of a demand history."""

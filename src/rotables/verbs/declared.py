@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from types import ModuleType
 
 from rotables.declaring.model import Model
+from rotables.declaring.parameters import Domain
 from rotables.derived.simulated import CONTROLS, SIMULATED
 from rotables.models.registry import MODELS
-from rotables.planning.goals import GOALS, MIN_FILL_RATE, OPEN_MODELS, TIME_LIMIT
+from rotables.planning.goals import FLOORS, GOALS, OPEN_MODELS, TIME_LIMIT
 from rotables.verbs import settings
 from rotables.verbs.settings import Setting
 
@@ -24,6 +25,8 @@ class Verb:
     examples: tuple[str, ...]
     batches: bool = False
     """Whether many points of a sweep are quicker together than one by one."""
+    own_columns: tuple[str, ...] = ()
+    """Those of an input that is no catalogue. Such a verb has no sweeps, and its own ``text``."""
 
     @property
     def module(self) -> ModuleType:
@@ -64,7 +67,7 @@ OPTIMIZE = Verb(
     OPEN_MODELS,
     (
         *settings.FILES,
-        *map(settings.number_for, (*GOALS, MIN_FILL_RATE, TIME_LIMIT)),
+        *map(settings.number_for, (*GOALS, *FLOORS, TIME_LIMIT)),
         settings.flag("keep_stock", "Keep the input's stock, and buy only on top of it"),
         settings.text("curve", "Table of the whole efficient curve to write", "written"),
         _REPORT,
@@ -90,4 +93,36 @@ SIMULATE = Verb(
     ("input=plan.csv seed=1 output=check.csv", "model.depot_repair_cv=0.5"),
 )
 
-VERBS = {verb.name: verb for verb in (EVALUATE, OPTIMIZE, SIMULATE)}
+_HISTORY_COLUMNS = ("part", "base", "date", "quantity")
+_FILES = ("output", "overwrite", "sheet", "encoding", "decimal")
+
+FIT = Verb(
+    "fit",
+    "Turn a demand history into rates, with their lumpiness and uncertainty",
+    {},
+    (
+        *settings.HISTORY,
+        settings.text("parts", "Table of all parts, if some have no record", "read"),
+        *settings.among(settings.FILES, *_FILES),
+    ),
+    ("input=history.csv output=rates.csv", "input=removals.xlsx period=week date_order=dmy"),
+    own_columns=_HISTORY_COLUMNS,
+)
+
+BACKTEST = Verb(
+    "backtest",
+    "Fit on the early periods, plan, and see what the plan delivers over the rest",
+    {name: OPEN_MODELS[name] for name in ("single_location", "two_echelon")},
+    (
+        *settings.HISTORY,
+        settings.number("holdout", "Last periods to replay; else a third", Domain(1, 1e6, True)),
+        *map(settings.number_for, (*GOALS, TIME_LIMIT, CONTROLS[0])),
+        *settings.among(settings.FILES, *_FILES, "parts", "bases", "time_unit"),
+        _REPORT,
+        *settings.EXECUTION,
+    ),
+    ("input=history.csv holdout=12 target_fill_rate=0.95 report=backtest.html",),
+    own_columns=_HISTORY_COLUMNS,
+)
+
+VERBS = {verb.name: verb for verb in (FIT, EVALUATE, OPTIMIZE, SIMULATE, BACKTEST)}

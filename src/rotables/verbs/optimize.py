@@ -1,6 +1,7 @@
 """``optimize``: a plan for a budget or a target, or the cheapest policy given costs."""
 
 import dataclasses
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,11 +11,13 @@ import pyarrow as pa
 from rotables.errors import InputError
 from rotables.models.registry import MODELS
 from rotables.planning.budget.stock_limits import stock_limits
-from rotables.planning.goals import GOALS, TIME_LIMIT, goal_of
+from rotables.planning.goals import FLOORS, GOALS, TIME_LIMIT, goal_of
 from rotables.planning.policies.cheapest import cheapest_policy
+from rotables.planning.policies.search import LIMITS
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import by_row, with_levels
 from rotables.tables.files.write import check_length, write_tables
+from rotables.tables.planning_columns import stock_columns, table_parameters
 from rotables.tables.scenarios import Scenarios, applied, check_scenarios
 from rotables.tables.totals import evaluation_of
 from rotables.verbs.declared import OPTIMIZE
@@ -74,7 +77,14 @@ def optimize(
 def prepare(request: Request) -> Request:
     """A command without an input or prices of the user's own plans the made-up fleet."""
     priced = request.values.keys() & {"unit_cost", "holding_cost"}
-    if not request.invocation or request.sources or priced or not request.model.has_bases:
+    floored = any(request[floor.name] is not None for floor in FLOORS)
+    if (
+        not request.invocation
+        or request.sources
+        or priced
+        or floored
+        or not request.model.has_bases
+    ):
         return request
     settings = {**request.settings, "input": str(example_catalogue())}
     if not _has_goal(request):
@@ -108,28 +118,37 @@ def _has_goal(request: Request) -> bool:
 
 
 def _check(request: Request, catalogue: Catalogue) -> None:
-    model = request.model
+    model, floors = request.model, [f.name for f in FLOORS if request[f.name] is not None]
     if _has_goal(request):
         goal = goal_of(request.settings)
-        if not model.has_bases:
+        if not stock_columns(model):
             raise InputError(
-                f"{goal.name} is for models with bases; {model.name} is optimised by its costs"
+                f"{goal.name} is for single_location and models with bases; {model.name} is "
+                "optimised by its costs"
             )
-        if request["min_fill_rate"] is not None:
-            raise InputError(f"min_fill_rate cannot go with {goal.name}; see target_fill_rate")
+        if floors:
+            raise InputError(f"{floors[0]} cannot go with {goal.name}; see target_fill_rate")
+        lost = any(block.options.get("lost_sales") for block in catalogue.blocks)
+        if lost and goal.name != "target_fill_rate":
+            raise InputError(
+                f"lost_sales leaves no backorders, so use target_fill_rate, not {goal.name}"
+            )
+        if catalogue.values.keys() & set(LIMITS):
+            catalogue.sheet.warn(
+                f"with {goal.name}, order quantities stay as given, whatever their limits"
+            )
         stock_limits(catalogue, request["keep_stock"])
-        lowest = {"depot_stock": np.array([1e9]), "base_stock": np.zeros(1)}
+        lowest = {name: np.array([1e9 * (name == "depot_stock")]) for name in stock_columns(model)}
     else:
-        if model.has_bases and "holding_cost" not in catalogue.values:
-            goals = ", ".join(goal.name for goal in GOALS)
+        priced = catalogue.values.keys() & {"holding_cost", "base_holding_cost"}
+        if model.inventory and not (priced or floors):
+            goals = ", ".join(goal.name for goal in (*GOALS, *FLOORS))
             raise InputError(f"optimize needs one of {goals}, or a holding_cost and other costs")
-        limits = [
-            name
-            for name in catalogue.values
-            if name.startswith(("min_", "max_")) and name not in model.keywords
-        ]
+        limits = [name for name in catalogue.values if re.fullmatch(r"(min|max)_.*_stock", name)]
         if needless := [key for key in ("curve", "report", "keep_stock") if request[key]] + limits:
             raise InputError(f"{needless[0]} needs a budget or a target")
+        if catalogue.values.keys() & {"min_stock", "max_stock"}:
+            catalogue.sheet.warn("min_stock and max_stock are used only with a budget or a target")
         lowest = {
             p.name: np.array([p.domain.lowest])
             for p in model.parameters
@@ -139,16 +158,25 @@ def _check(request: Request, catalogue: Catalogue) -> None:
 
 
 def _cheapest_policies(request: Request, catalogue: Catalogue) -> pa.Table:
-    model = request.model
+    model, floors = request.model, {floor.name: request[floor.name] for floor in FLOORS}
+    limits = tuple(p for p in table_parameters(model) if p.name in LIMITS)
+    values = dict(catalogue.values)
+    if limits and not values.keys() & {"holding_cost", "base_holding_cost"}:
+        # With nothing to choose it by, a given order quantity stays.
+        values["min_order_quantity"] = np.fmax(
+            *(catalogue.column(n, 1) for n in (LIMITS[0], "order_quantity"))
+        )
+    limited = dataclasses.replace(model, parameters=model.parameters + limits)
+    searched = dataclasses.replace(catalogue, model=limited, values=values)
 
     def choose(**keywords: object) -> dict[str, np.ndarray]:
         given = {name: value for name, value in keywords.items() if name not in model.decisions}
-        policy = cheapest_policy(model.name, min_fill_rate=request["min_fill_rate"], **given)
+        policy = cheapest_policy(model.name, **floors, **given)
         return {**policy.levels, "on_bound": policy.on_bound}
 
     levels = {
         name: values[0]
-        for name, values in by_row(catalogue, Scenarios(), choose, **request.execution).items()
+        for name, values in by_row(searched, Scenarios(), choose, **request.execution).items()
     }
     on_bound = levels.pop("on_bound") > 0
     table = with_levels(catalogue, levels, request.execution)

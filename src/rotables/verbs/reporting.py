@@ -17,6 +17,7 @@ from rotables.report.terminal import describe_bound
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import with_levels
 from rotables.tables.files.atomic import replacing
+from rotables.tables.planning_columns import stock_columns
 from rotables.tables.totals import Evaluation, holds_scenarios, numbers
 from rotables.verbs.request import Request
 
@@ -25,8 +26,8 @@ _STOCKS = ("depot_stock", "base_stock")
 
 def check_report(request: Request, catalogue: Catalogue) -> None:
     """Refuse a report that cannot be made."""
-    if request["report"] and not request.model.has_bases:
-        raise InputError("report= is for models with a depot and bases")
+    if request["report"] and not stock_columns(request.model):
+        raise InputError("report= is for single_location, and models with a depot and bases")
     if request["report"] and holds_scenarios(catalogue.sheet.table):
         raise InputError(f"{catalogue.sheet.name} holds several scenarios; a report is for one")
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from rotables.declaring.arguments import checked_values, is_number, refuse_unknown
 from rotables.declaring.model import Model, model_among
 from rotables.declaring.parameters import NON_NEGATIVE, Parameter
-from rotables.declaring.results import field_axes
+from rotables.declaring.results import Result, field_axes
 from rotables.errors import InputError, Notice, ParameterError, suggestion
 from rotables.models.registry import MODELS
 from rotables.tables.account import account_of
@@ -28,6 +28,8 @@ from rotables.tables.scenarios import Scenarios, applied, scenario_of
 from rotables.verbs.declared import Verb
 from rotables.verbs.example import example_catalogue
 from rotables.verbs.settings import plain
+
+_NO_MODEL = Model("none", "", (), (), Result, print, print)  # type: ignore[arg-type]
 
 
 class Invocation(NamedTuple):
@@ -166,7 +168,7 @@ class Request:
 
 def request_of(verb: Verb, catalogue: Any, model: Any, keywords: Mapping[str, Any]) -> Request:
     """Sort a verb's keywords into settings, values and options, and check each."""
-    chosen, given = model_among(verb.models, model), dict(keywords)
+    chosen, given = model_among(verb.models, model) if verb.models else _NO_MODEL, dict(keywords)
     invocation, scale = given.pop("invocation", None), given.pop("scale", None) or {}
     if not isinstance(scale, Mapping):
         raise InputError(f"scale is {scale!r}; it must give a factor for each parameter to scale")
@@ -174,7 +176,7 @@ def request_of(verb: Verb, catalogue: Any, model: Any, keywords: Mapping[str, An
     values = {name: given[name] for name in numbers if given.get(name) is not None}
     prefix, reading = "model." * bool(invocation), reading_of(given, values)
     known = {*(s.name for s in verb.settings), *numbers, *chosen.keywords, "columns"} - {"input"}
-    refuse_unknown(given, known, f"{verb.name} with model={chosen.name}")
+    refuse_unknown(given, known, verb.name + f" with model={chosen.name}" * bool(verb.models))
     settings = {s.name: s.checked(given.get(s.name, s.default)) for s in verb.settings}
     settings["input"] = os.fspath(catalogue) if isinstance(catalogue, os.PathLike) else catalogue
 

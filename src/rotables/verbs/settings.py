@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -118,3 +118,19 @@ SWEEPING = (
     text("plot_measure", "Result to plot, if not the model's chief one"),
     text("plot_base", "Plot this base alone", "words"),
 )
+HISTORY = (
+    text("input", "History, with a column for each period or with dated records", "read"),
+    text("period", "The unit of counted periods, or what to total dated records by, such as month"),
+    Setting(
+        "date_order",
+        "For a date such as 01/02/2024",
+        None,
+        "one of dmy, mdy",
+        ("dmy", "mdy").__contains__,
+    ),
+)
+
+
+def among(settings: Iterable[Setting], *names: str) -> tuple[Setting, ...]:
+    """Those with these names."""
+    return tuple(setting for setting in settings if setting.name in names)

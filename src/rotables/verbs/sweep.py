@@ -84,7 +84,9 @@ def sweep(
     >>> found.table["backorders"].to_numpy().round(6)
     array([1., 3., 2., 6.])
     """
-    Option("verb", "", tuple(VERBS)).check(name := getattr(verb, "__name__", verb))
+    Option("verb", "", tuple(n for n, v in VERBS.items() if not v.own_columns)).check(
+        name := getattr(verb, "__name__", verb)
+    )
     chosen = VERBS[str(name)]
     own = {"model", *(setting.name for setting in chosen.settings)}
     jobs, numbers, written = {}, {}, {}

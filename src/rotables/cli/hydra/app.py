@@ -12,7 +12,7 @@ from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from rotables.cli.console import progress_bars, show
+from rotables.cli.console import progress_bars, say, show
 from rotables.cli.device_settings import only_for
 from rotables.cli.hydra.calls import run_hydra
 from rotables.cli.hydra.multirun import run_multirun
@@ -32,6 +32,8 @@ def run_verb(verb: Verb, arguments: Sequence[str]) -> None:
         if command.only_asks:
             flags = [flag for flag in command.flags if flag not in MULTIRUN_FLAGS]
             run_hydra(verb, command._replace(flags=flags), lambda config: None)
+        elif command.sweeps and verb.own_columns:
+            raise InputError(f"{verb.name} cannot be swept; run it once for each value")
         elif command.sweeps:
             run_multirun(verb, command)
         else:
@@ -43,8 +45,12 @@ def _run_once(verb: Verb, command: CommandLine, config: DictConfig) -> None:
         raise InputError("this config describes a sweep; add -m")
     catalogue, model, keywords = call_of(verb, config, command.typed)
     with only_for([keywords.get("device", "cpu")]):
-        result = getattr(verb.module, verb.name)(catalogue, model=model, **keywords)
-        show([request_of(verb, catalogue, model, keywords)], result)
+        chosen = {"model": model} if verb.models else {}
+        result = getattr(verb.module, verb.name)(catalogue, **chosen, **keywords)
+        if verb.own_columns:
+            say(verb.module.text(keywords["output"], result), keywords["output"] == "-")
+        else:
+            show([request_of(verb, catalogue, model, keywords)], result)
 
 
 @contextmanager

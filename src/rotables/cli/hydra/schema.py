@@ -30,7 +30,14 @@ def register_schemas(verb: Verb) -> None:
 
 def verb_schema(verb: Verb) -> dict[str, Any]:
     """A verb's keys, with their defaults."""
-    return {setting.name: setting.default for setting in verb.settings}
+    schema = {setting.name: setting.default for setting in verb.settings}
+    if verb.own_columns:  # Its model, if it has one, may follow from the input.
+        for group in (
+            group for model in verb.models.values() for group in model_schema(model).items()
+        ):
+            schema[group[0]] = schema.get(group[0], {}) | dict.fromkeys(group[1])
+        schema["columns"] = schema.get("columns", {}) | dict.fromkeys(verb.own_columns)
+    return schema
 
 
 def model_schema(model: Model) -> dict[str, Any]:
@@ -54,10 +61,15 @@ def known_keys(verb: Verb, *models: Model) -> list[str]:
 
 def call_of(
     verb: Verb, config: DictConfig, typed: Sequence[str]
-) -> tuple[Any, str, dict[str, Any]]:
+) -> tuple[Any, Any, dict[str, Any]]:
     """The catalogue, the model and the keywords of the verb's function that a config stands for."""
     keywords: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     resolved, chosen = copy.deepcopy(keywords), keywords.pop("model", None)
+    if verb.own_columns:
+        values = {name: value for name, value in (chosen or {}).items() if value is not None}
+        name, _ = values.pop("name", None), values.pop("example", None)
+        invocation = Invocation(shlex.join(["rotables", verb.name, *typed]), resolved, {})
+        return keywords.pop("input"), name, keywords | values | {"invocation": invocation}
     if not isinstance(chosen, dict) or str(chosen.get("name")) not in verb.models:
         raise InputError(f"for {verb.name}, model must be one of {', '.join(verb.models)}")
     if not isinstance(scale := keywords.get("scale", {}), dict):

@@ -75,9 +75,12 @@ class GeometricLocationKernel:
     def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
         in_repair, on_order, position, _ = stocked_location(np, inputs, self.policy)
         mean = in_repair + on_order
-        fewest, most = position.no_higher_than_needed(np, mean).span(np)
-        large = mean > LARGEST_SMALL_MEAN
-        window = highest_count(np, mean, mean) + 1 - large * lowest_count(np, mean, mean)
+        dispersion = mean * inputs.get("demand_rate_cv", 0.0) ** 2
+        seen = mean + dispersion
+        fewest, most = position.no_higher_than_needed(np, seen, dispersion).span(np)
+        large, variance = mean > LARGEST_SMALL_MEAN, seen * (1 + dispersion)
+        window = highest_count(np, seen, variance, dispersion) + 1
+        window -= large * lowest_count(np, mean, variance)
         return window, large, position.lot > 1, most - fewest + _SPARE
 
     def cost(self, sizes: Sequence[Any]) -> Any:

@@ -136,14 +136,20 @@ def evaluate_geometric_location(
     """The results of ``rotables.single_location``. With nothing to share, any mix is exact."""
     in_repair, on_order, given, order_rate = stocked_location(jnp, values, policy)
     mean, ending = in_repair + on_order, given.ending
-    pipeline = count_law(mean, None, windows.depot, large=bool(windows.large))
-    position = given.no_higher_than_needed(jnp, mean)
+    uncertain = "demand_rate_cv" in values
+    dispersion = mean * values["demand_rate_cv"] ** 2 if uncertain else 0.0
+    position = given.no_higher_than_needed(jnp, mean + dispersion, dispersion)
 
-    def measures(position: Position) -> dict[str, Array]:
+    def measures(position: Position, mean: Array = mean) -> dict[str, Array]:
+        variance = mean * (1 + dispersion) if uncertain else None
+        pipeline = count_law(mean, variance, windows.depot, large=bool(windows.large))
         filled = filled_law(position, windows.depot_filled, lots=bool(windows.lots))
         return _in_units(pipeline, filled, position, given.top)
 
-    results, (unit_mean, unit_variance) = measures(position), _unit_moments(mean, mean, ending)
+    results = measures(position)
+    unit_mean, unit_variance = _unit_moments(mean, mean * (1 + dispersion), ending)
+    if uncertain:  # A unit is more likely to be asked for where the rate is high.
+        results["fill_rate"] = measures(position, mean + dispersion)["fill_rate"]
     # At a position of −n, the whole pipeline and n more units are short.
     negative = jnp.maximum(given.lot - 1 - given.top, 0)
     chance = negative * given.lower_weight * given.top_chance

@@ -48,11 +48,12 @@ def geometric_table(
 
     # Past the end of a pipeline, more requisitions that could be filled change nothing.
     means = network.depot_mean, (network.local_mean + network.share * network.depot_mean).max(0)
+    spread = inputs.get("demand_rate_cv", 0.0) ** 2
     needed = 2 + np.column_stack(
         [
             np.minimum(
                 p._replace(top=p.top[..., -1:]).span(np)[1].max((1, 2)),
-                highest_count(np, mean, mean),
+                highest_count(np, mean, mean + spread * mean**2, spread * mean),
             )
             for p, mean in zip((depot, base), means, strict=True)
         ]
@@ -67,7 +68,7 @@ def geometric_table(
             for own, (rows, columns) in tight_shapes(needed[piece]):
                 at_depot, at_base = (Position(*(v[piece[own]] for v in p)) for p in (depot, base))
                 table[piece[own]] = _in_units(
-                    found, own, _matrix(at_depot, rows), at_base, columns, measure, method
+                    found, own, filled_matrix(at_depot, rows), at_base, columns, measure, method
                 )
     if measure == "waiting_time":
         demand = (inputs["demand_rate"] / base.ending[..., 0])[..., None, None]
@@ -126,7 +127,7 @@ def _in_units(
         ]
     else:
         mixed = mixing @ found.table(_STANDS_FOR.get(measure, measure))[rows, :, :depots, :columns]
-    filled = _matrix(base, columns)
+    filled = filled_matrix(base, columns)
     table = (mixed if measure in PROBABILITIES else mixed / ending) @ filled.swapaxes(2, 3)
     if measure == "on_hand":
         # The last count stood for all higher ones, which leave that much more on hand.
@@ -135,7 +136,7 @@ def _in_units(
     return table
 
 
-def _matrix(position: Position, size: int) -> np.ndarray:
+def filled_matrix(position: Position, size: int) -> np.ndarray:
     """P(I = i) at [system, base or 1, level, i]. The last count also takes all that lie beyond."""
     if (position.top == position.top[:, :1]).all() and (
         position.ending == position.ending[:, :1]

@@ -40,9 +40,9 @@ class Position(NamedTuple):
         """The lowest level that is not negative."""
         return xp.maximum(self.top - self.lot + 1, 0)
 
-    def no_higher_than_needed(self, xp: ModuleType, pipeline_mean: Any) -> "Position":
-        """Moved down, if even its bottom would fill more than a Poisson pipeline can ask."""
-        most = highest_count(xp, pipeline_mean, pipeline_mean)
+    def no_higher_than_needed(self, xp: ModuleType, mean: Any, dispersion: Any = 0.0) -> "Position":
+        """Moved down, if even its bottom would fill more than such a pipeline can ask."""
+        most = highest_count(xp, mean, mean * (1 + dispersion), dispersion)
         enough = xp.ceil((DEVIATIONS + xp.sqrt(most + 11)) ** 2 / self.ending)
         return self._replace(top=xp.minimum(self.top, enough + self.lot))
 

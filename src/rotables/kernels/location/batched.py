@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -23,6 +24,8 @@ class LocationKernel:
     inspection: str
     policy: str
     distributions: bool
+    levels: int = 0
+    """If not 0, each result is given at so many stocks, ``level_step`` apart."""
 
     layout = Layout.SYSTEMS_FIRST
     common_sizes = LocationWindows(units=256, sizes=64, lot=128, arrivals=0, nodes=0)
@@ -59,14 +62,19 @@ class LocationKernel:
 
     def footprint(self, sizes: Sequence[int]) -> int:
         units, _, _, arrivals, nodes = sizes
-        return self.modes * (8 * units + arrivals * (2 * units + 4 * nodes))
+        return self.modes * (8 * units + arrivals * (2 * units + 4 * nodes)) + 10 * self.levels
 
     def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
         def evaluate(system: dict[str, Array]) -> dict[str, Array]:
             choices = self.inspection, self.policy, LocationWindows(*sizes)
             return evaluate_location(system, *choices, distributions=self.distributions)
 
-        return jax.vmap(evaluate)(inputs)
+        def by_stock(system: dict[str, Array]) -> dict[str, Array]:
+            stocks = system["stock"] + system["level_step"] * jnp.arange(self.levels)
+            results = jax.vmap(lambda stock: evaluate(system | {"stock": stock}))(stocks)
+            return results | {"defect": results["defect"][0]}
+
+        return jax.vmap(by_stock if self.levels else evaluate)(inputs)
 
 
 @dataclass(frozen=True)

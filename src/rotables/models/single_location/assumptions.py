@@ -16,7 +16,9 @@ from rotables.declaring.order_sizes import (
     has_one_ratio,
     is_lumpy,
 )
+from rotables.declaring.uncertain_rate import at_highest_rates
 from rotables.declaring.unit_demand import mean_size
+from rotables.errors import ParameterError
 
 _MOST_RENEWALS = 1_000
 _MOST_RENEWAL_UNITS = 20_000
@@ -59,6 +61,10 @@ def is_geometric(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
 def check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
     """Refuse what not even a simulation could take."""
     check_order_sizes(systems)
+    if options.get("lost_sales"):
+        if options.get("distributions") or "differentiate" in options:
+            raise ParameterError("lost_sales", "gives neither distributions nor sensitivities")
+        _check_lost_sales(with_modes(systems))
     if "repair_servers" in systems:
         inventory.check_load(with_modes(systems), lambda inputs: _in_repair(inputs).sum(1))
 
@@ -66,6 +72,7 @@ def check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
 def check_location(systems: Systems, options: Mapping[str, Any]) -> None:
     """Refuse what the exact model cannot compute."""
     check_physical(systems, options)
+    systems = at_highest_rates(systems, options)
     systems, by_unit = with_modes(systems), options.get("inspection") == "unit"
 
     def is_general(inputs: Arrays) -> np.ndarray:
@@ -126,7 +133,33 @@ def shares_factor(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
     return common_factor(inputs, _scraps(inputs), split) > 1
 
 
+def requisitions_away(inputs: Arrays) -> np.ndarray:
+    """The mean number of requisitions that a location's pipeline depends on."""
+    return _arrivals(inputs).sum(1)
+
+
+def _check_lost_sales(systems: Systems) -> None:
+    rule = "lost_sales is for Poisson single units, ordered one for one, with unlimited repair"
+    if "repair_servers" in systems:
+        raise ParameterError("repair_servers", f"is given; {rule}")
+    for name, breaks in (
+        ("order_quantity", lambda i: (i["order_quantity"] > 1) & _scraps(i).any(1)),
+        ("arrival_cv", lambda i: i["arrival_cv"] != 1),
+        ("variance_to_mean", lambda i: i["variance_to_mean"] > 1),
+    ):
+        refuse_where(systems, breaks, name, f"is {{}}; {rule}")
+    if "order_size" in systems:
+        refuse_where(systems, is_lumpy, "order_size", f"has several units; {rule}")
+
+
 def _check_renewals(systems: Systems) -> None:
+    refuse_where(
+        systems,
+        lambda inputs: (inputs["arrival_cv"] != 1).any(1) & (inputs["demand_rate_cv"] > 0),
+        "demand_rate_cv",
+        f"is {{}}; it needs Poisson arrivals. {USE_SIMULATOR}",
+    )
+
     def renewals(inputs: Arrays) -> np.ndarray:
         return _arrivals(inputs) * (inputs["arrival_cv"] != 1)
 

@@ -5,31 +5,32 @@
 """
 
 import dataclasses
-import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rotables.batch.loop import each_system
-from rotables.batch.systems import Arrays, Systems, route
+from rotables.batch.systems import Arrays
 from rotables.declaring import inventory
 from rotables.declaring.model import Inventory, Model
 from rotables.declaring.order_sizes import size_parameters
-from rotables.declaring.parameters import STOCK, Domain, Parameter
+from rotables.declaring.parameters import STOCK, Domain, Option, Parameter
 from rotables.declaring.results import Floats, Result, measure
-from rotables.declaring.running import evaluate_arrays, run_kernel
+from rotables.declaring.running import evaluate_arrays
 from rotables.declaring.time_laws import CV
+from rotables.declaring.uncertain_rate import DEMAND_RATE_CV
 from rotables.declaring.unit_demand import mean_size, unit_demand_parameters
 from rotables.models.single_location.assumptions import (
     check_location,
     check_physical,
-    is_geometric,
     is_plain,
     with_modes,
 )
+from rotables.models.single_location.solving import solve
+
+LOST_SALES = Option("lost_sales", "Demand that finds no stock is lost", (False, True))
 
 
 def _parameters(per: Literal["system", "mode"]) -> tuple[Parameter, ...]:
@@ -45,6 +46,7 @@ def _parameters(per: Literal["system", "mode"]) -> tuple[Parameter, ...]:
         inventory.PROCUREMENT_LEAD_TIME,
         *size_parameters(per),
         *unit_demand_parameters(per),
+        DEMAND_RATE_CV,
         Parameter("arrival_cv", "Of gaps between requisitions; 1 is Poisson", Domain(0, 5), per, 1),
         inventory.REPAIR_SERVERS,
         *inventory.COSTS,
@@ -89,6 +91,7 @@ def single_location(
     variance_to_mean: ArrayLike = 1,
     demand_mean: ArrayLike | None = None,
     demand_sd: ArrayLike | None = None,
+    demand_rate_cv: ArrayLike = 0,
     arrival_cv: ArrayLike = 1,
     repair_servers: ArrayLike | None = None,
     holding_cost: ArrayLike | None = None,
@@ -98,6 +101,7 @@ def single_location(
     in_repair_cost: ArrayLike | None = None,
     inspection: Literal["batch", "unit"] = "batch",
     policy: Literal["sS", "snQ"] = "sS",
+    lost_sales: bool = False,
     distributions: bool = False,
     backend: Literal["jax", "numpy"] = "jax",
     device: Literal["auto", "cpu", "gpu"] = "auto",
@@ -128,6 +132,7 @@ def failure_modes(
     variance_to_mean: ArrayLike = 1,
     demand_mean: ArrayLike | None = None,
     demand_sd: ArrayLike | None = None,
+    demand_rate_cv: ArrayLike = 0,
     arrival_cv: ArrayLike = 1,
     repair_servers: ArrayLike | None = None,
     holding_cost: ArrayLike | None = None,
@@ -137,6 +142,7 @@ def failure_modes(
     in_repair_cost: ArrayLike | None = None,
     inspection: Literal["batch", "unit"] = "batch",
     policy: Literal["sS", "snQ"] = "sS",
+    lost_sales: bool = False,
     distributions: bool = False,
     backend: Literal["jax", "numpy"] = "jax",
     device: Literal["auto", "cpu", "gpu"] = "auto",
@@ -148,35 +154,6 @@ def failure_modes(
     Separate repairable and scrapped streams are ``condemnation_fraction=[0, 1]``.
     """
     return evaluate_arrays(FAILURE_MODES, locals())
-
-
-def _solve(systems: Systems, options: Mapping[str, Any], *, distributions: bool) -> Arrays:
-    choices = {name: options[name] for name in ("inspection", "policy")}
-    has_ratio = systems.each(lambda i: is_geometric(i, {**options, "distributions": distributions}))
-    if options["backend"] == "numpy":
-        from rotables.reference.geometric import evaluate_location
-        from rotables.reference.single_location import evaluate_system
-
-        return route(
-            systems,
-            has_ratio,
-            lambda some: each_system(evaluate_location, some, policy=options["policy"]),
-            lambda some: each_system(evaluate_system, some, **choices, distributions=distributions),
-        )
-    from rotables.kernels.geometric.batched import GeometricLocationKernel
-    from rotables.kernels.location.batched import LocationKernel, SingleUnitLocationKernel
-
-    def run(kernel: Any) -> Callable[[Systems], Arrays]:
-        return functools.partial(run_kernel, kernel, options=options)
-
-    def others(some: Systems) -> Arrays:
-        general = LocationKernel(
-            *some.own_shape("demand_rate"), **choices, distributions=distributions
-        )
-        plain = SingleUnitLocationKernel(distributions)
-        return route(some, ~some.each(is_plain), run(general), run(plain))
-
-    return route(systems, has_ratio, run(GeometricLocationKernel(options["policy"])), others)
 
 
 def _amounts(inputs: Arrays, results: Arrays) -> dict[str, np.ndarray]:
@@ -191,19 +168,25 @@ def _amounts(inputs: Arrays, results: Arrays) -> dict[str, np.ndarray]:
     }
 
 
+def _every(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
+    return np.ones(len(inputs["demand_rate"]), bool)
+
+
 def _inventory(per: Literal["system", "mode"]) -> Inventory:
     random_times = Parameter("repair_cv", inventory.REPAIR_CV_HELP, CV, per), inventory.LEAD_CV
-    return Inventory(_amounts, check_physical, random_times, lambda inputs: ~is_plain(inputs))
+    return Inventory(
+        _amounts, check_physical, random_times, lambda inputs: ~is_plain(inputs), _every
+    )
 
 
 SINGLE_LOCATION = Model(
     name="single_location",
     summary="One location with repair, scrap and any order sizes",
     parameters=_parameters("system"),
-    options=(inventory.INSPECTION, inventory.POLICY, inventory.DISTRIBUTIONS),
+    options=(inventory.INSPECTION, inventory.POLICY, LOST_SALES, inventory.DISTRIBUTIONS),
     result=SingleLocationResult,
     function=single_location,
-    solve=_solve,
+    solve=solve,
     check=check_location,
     complete=with_modes,
     inventory=_inventory("system"),

@@ -18,6 +18,7 @@ from rotables.declaring.order_sizes import (
     is_lumpy,
     may_be_lumpy,
 )
+from rotables.declaring.uncertain_rate import at_highest_rates
 from rotables.declaring.unit_demand import mean_size
 from rotables.errors import InputWarning
 
@@ -42,6 +43,7 @@ def check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
 
 def check_network(systems: Systems, options: Mapping[str, Any]) -> None:
     """Refuse what the exact model cannot compute."""
+    systems = at_highest_rates(systems, options)
     check_physical(systems, options)
     times = ("base_repair_time", "ship_time", "depot_repair_time", "procurement_lead_time")
     longest = sum(float(systems[name].max(initial=0)) for name in times)
@@ -54,6 +56,15 @@ def check_network(systems: Systems, options: Mapping[str, Any]) -> None:
         )
     if may_be_lumpy(systems):
         _check_lumpy(systems, options)
+
+
+def requisitions_at_stake(inputs: Arrays) -> np.ndarray:
+    """The mean number of requisitions that the busiest base's pipeline depends on."""
+    kept, condemned = inputs["base_repair_fraction"], inputs["condemnation_fraction"]
+    rate, repair = inputs["demand_rate"], inputs["depot_repair_time"]
+    local = kept * inputs["base_repair_time"] + (1 - kept) * inputs["ship_time"]
+    away = (1 - condemned) * repair + condemned * inputs["procurement_lead_time"]
+    return (rate * local).max(1) + (rate * (1 - kept)).sum(1) * away
 
 
 def lumpy_systems(inputs: Arrays) -> np.ndarray:

@@ -18,6 +18,7 @@ from rotables.declaring.parameters import FRACTION, STOCK, Option, Parameter, po
 from rotables.declaring.results import Floats, Result, measure
 from rotables.declaring.running import evaluate_arrays
 from rotables.declaring.time_laws import CV
+from rotables.declaring.uncertain_rate import DEMAND_RATE_CV
 from rotables.declaring.unit_demand import mean_size, unit_demand_parameters
 from rotables.models.two_echelon.assumptions import (
     POOLED,
@@ -62,6 +63,7 @@ PARAMETERS = (
     inventory.PROCUREMENT_LEAD_TIME,
     *size_parameters("base"),
     *unit_demand_parameters("base"),
+    DEMAND_RATE_CV,
     inventory.REPAIR_SERVERS,
 )
 _RANDOM_TIMES = (
@@ -132,12 +134,15 @@ def two_echelon(
     variance_to_mean: ArrayLike = 1,
     demand_mean: ArrayLike | None = None,
     demand_sd: ArrayLike | None = None,
+    demand_rate_cv: ArrayLike = 0,
     repair_servers: ArrayLike | None = None,
     holding_cost: ArrayLike | None = None,
     backorder_cost: ArrayLike | None = None,
     shortage_cost: ArrayLike | None = None,
     order_cost: ArrayLike | None = None,
     in_repair_cost: ArrayLike | None = None,
+    base_holding_cost: ArrayLike | None = None,
+    base_backorder_cost: ArrayLike | None = None,
     inspection: Literal["batch", "unit"] = "batch",
     policy: Literal["sS", "snQ"] = "sS",
     method: Literal["exact", "metric", "vari_metric", "pooled_turnaround"] = "exact",
@@ -169,9 +174,13 @@ def network_amounts(inputs: Arrays, results: Arrays) -> Arrays:
     """Holding and repair are charged at every site; waiting and shortage at the bases only."""
     units = inputs["demand_rate"] * mean_size(inputs)
     in_base_repair = units * inputs["base_repair_fraction"] * inputs["base_repair_time"]
+    on_hand, backorders = results["on_hand"], results["backorders"]
     return {
-        "holding_cost": results["on_hand"].sum(1) + results["depot_on_hand"],
-        "backorder_cost": results["backorders"].sum(1),
+        "base_holding_cost": on_hand,
+        "base_backorder_cost": backorders,
+        "holding_cost": results["depot_on_hand"]
+        + on_hand.sum(1) * ("base_holding_cost" not in inputs),
+        "backorder_cost": backorders.sum(1) * ("base_backorder_cost" not in inputs),
         "shortage_cost": (units * (1 - results["fill_rate"])).sum(1),
         "order_cost": results["order_rate"],
         "in_repair_cost": in_base_repair.sum(1) + results["depot_in_repair"],
@@ -181,7 +190,7 @@ def network_amounts(inputs: Arrays, results: Arrays) -> Arrays:
 TWO_ECHELON = Model(
     name="two_echelon",
     summary="A depot and its bases, with repair at both",
-    parameters=(*PARAMETERS, *inventory.COSTS),
+    parameters=(*PARAMETERS, *inventory.COSTS, *inventory.BASE_COSTS),
     options=(METHOD, inventory.INSPECTION, inventory.POLICY, inventory.DISTRIBUTIONS),
     result=TwoEchelonResult,
     function=two_echelon,

@@ -10,16 +10,36 @@ from rotables.batch.loop import each_system
 from rotables.batch.systems import Arrays, Systems, route
 from rotables.declaring.order_sizes import may_be_lumpy
 from rotables.declaring.running import run_kernel
+from rotables.declaring.uncertain_rate import is_uncertain, over_the_rate
 from rotables.models.two_echelon.assumptions import (
     POOLED,
     geometric_systems,
     lumpy_systems,
     pools_exactly,
+    requisitions_at_stake,
     warn_if_long,
 )
 
 
 def solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Arrays:
+    """Results or a stock table, as their mean over the rate where that is uncertain."""
+
+    def at_nodes(some: Systems) -> Arrays:
+        each = functools.partial(_at_certain_rates, options=options)
+        return over_the_rate(each, some, requisitions_at_stake, options["backend"], **request)
+
+    # A table in requisitions can be mixed before its binomial products, which cost the most.
+    linear = options["method"] in ("exact", POOLED) and options["backend"] == "jax"
+    if not (
+        is_uncertain(systems) and linear and request.get("measure") in ("backorders", "fill_rate")
+    ):
+        return at_nodes(systems)
+    has_ratio = systems.each(lambda inputs: geometric_systems(inputs, options))
+    exact = {**options, "method": "exact"}
+    return route(systems, has_ratio, lambda some: _geometric(some, exact, request), at_nodes)
+
+
+def _at_certain_rates(systems: Systems, options: Mapping[str, Any], **request: Any) -> Arrays:
     """Single units, geometric sizes through binomial stocks, or any sizes by their transforms."""
     method = "exact" if options["method"] == POOLED else options["method"]
     plain, has_ratio = {**options, "method": method}, np.zeros(len(systems), bool)
@@ -93,7 +113,14 @@ def _geometric(systems: Systems, options: Mapping[str, Any], request: Mapping[st
 
     def single_unit(some: Systems, measure: str, shape: tuple[int, int]) -> np.ndarray:
         exact = {**options, "method": "exact"}
-        return _single_units(some, exact, {"measure": measure, "shape": shape})["table"]
+        return over_the_rate(
+            lambda nodes, **table: _single_units(nodes, exact, table),
+            some,
+            requisitions_at_stake,
+            "jax",
+            measure=measure,
+            shape=shape,
+        )["table"]
 
     systems = systems.only(*systems.arrays.keys() - {"order_size"})
     if "shape" in request:

@@ -9,6 +9,7 @@ from rotables.planning.budget.frontier import Frontier
 from rotables.planning.budget.hull import Steps
 from rotables.planning.budget.stock_limits import StockLimits
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.keys import labels_of
 
 
 def curve_table(
@@ -42,10 +43,10 @@ def curve_table(
     if fleet := fleet_of(catalogue):
         columns["availability"] = _availability(fleet, frontier, step, before, after, last)
     purchases = {
-        "part": table["part"].combine_chunks().take(first_rows),
+        "part": labels_of(table, "part").take(first_rows),
         "units": pa.array(depot_change + np.bincount(step, change, len(steps.target)).astype(int)),
         "step_cost": pa.array(np.diff(steps.cost)),
-        "buys": _wording(table["base"].combine_chunks().take(rows), step, change, depot_change),
+        "buys": _wording(labels_of(table, "base").take(rows), step, change, depot_change),
     }
     return pa.table(
         columns

@@ -21,6 +21,8 @@ from rotables.planning.budget.stock_limits import StockLimits
 from rotables.planning.budget.stock_tables import NEGLIGIBLE, Boxes, StockTables, Tabulator
 
 _COARSE_LEVELS, _FINE_LEVELS = 16, 192
+_FINE_ENTRIES = 10_000_000
+"""A few parts get more levels, up to so many entries in all."""
 _IN_CACHE = 2**16
 # These are all logarithms of prices: the range searched, and the margins kept around an estimate.
 _LOWEST, _HIGHEST = -100.0, 100.0
@@ -59,7 +61,7 @@ class Search(NamedTuple):
         """From a log price to the bound on the loss, or on the cost above the least stock."""
         limits = self.limits
         losses = [
-            _levels_first(allowed_loss(some, self.loss_of(some), limits, allow_for_steps))
+            _levels_first(allowed_loss(some, self.loss_of(some), limits, past=True))
             for some in tables
         ]
         prices = [limits.price[some.rows[:, 0]] for some in tables]
@@ -85,12 +87,14 @@ def narrowed(tabulators: Sequence[Tabulator], search: Search) -> tuple[list[Stoc
     coarse = [some for each in tabulators for some in each.sufficient(_COARSE_LEVELS)]
     centre, margin = search.best_price(coarse, _LOWEST, _HIGHEST, 0.3), _ROUGH_MARGIN
     del coarse
+    rows = sum(each.rows.size for each in tabulators)
+    levels = int(np.clip(math.sqrt(_FINE_ENTRIES / rows), _FINE_LEVELS, 4096))
     while True:
         ends = centre - margin, centre + margin
-        tables = [some for each in tabulators for some in _around(each, search, ends)]
+        tables = [some for each in tabulators for some in _around(each, search, ends, levels)]
         found = search.best_price(tables, *ends, _FINE_MARGIN / 2)
         inside = ends[0] + _FINE_MARGIN < found < ends[1] - _FINE_MARGIN
-        if inside or margin > _HIGHEST - _LOWEST or not _LOWEST + 1 < centre < _HIGHEST - 1:
+        if inside or margin > _HIGHEST - _LOWEST or not _LOWEST < found < _HIGHEST:
             break
         centre, margin = found + math.copysign(margin, found - centre), 2 * margin
     ends = max(found - _FINE_MARGIN, ends[0]), min(found + _FINE_MARGIN, ends[1])
@@ -100,18 +104,18 @@ def narrowed(tabulators: Sequence[Tabulator], search: Search) -> tuple[list[Stoc
 
 
 def _around(
-    tabulator: Tabulator, search: Search, ends: tuple[float, float]
+    tabulator: Tabulator, search: Search, ends: tuple[float, float], levels: int
 ) -> Iterator[StockTables]:
     """Each part's levels for these prices, in as small steps as narrowing its range allows."""
     # Only for backorders does each further unit save less than the last.
     worth = NEGLIGIBLE if tabulator.fill_rates else math.exp(ends[0]) * tabulator.price
-    made, boxes = tabulator.sufficient(_FINE_LEVELS, worth), tabulator.likely_boxes()
+    made, boxes = tabulator.sufficient(levels, worth), tabulator.likely_boxes()
     boxes = Boxes(boxes.low.copy(), boxes.high)
     while True:
         again = []
         for tables in made:
             wanted = _wanted(tables, search, ends)
-            finer = -(-(wanted.high - wanted.low).max(1) // (_FINE_LEVELS - 1))
+            finer = -(-(wanted.high - wanted.low).max(1) // (levels - 1))
             done = np.maximum(finer, 1) > 0.7 * tables.step
             boxes.low[tables.parts], boxes.high[tables.parts] = wanted
             again.append(tables.parts[~done])
@@ -120,7 +124,7 @@ def _around(
                 yield _cut_to(tables, wanted, done)
         if not len(parts := np.concatenate(again)):
             return
-        made = tabulator.within(parts, boxes, _FINE_LEVELS)
+        made = tabulator.within(parts, boxes, levels)
 
 
 def _wanted(tables: StockTables, search: Search, ends: tuple[float, float]) -> Boxes:

@@ -24,7 +24,8 @@ from rotables.planning.budget.stock_tables import NEGLIGIBLE, StockTables, Tabul
 from rotables.planning.goals import Goal
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import output_table, with_levels
-from rotables.tables.keys import first_rows, member_rows
+from rotables.tables.keys import first_rows, labels_of, member_rows
+from rotables.tables.planning_columns import stock_columns
 from rotables.tables.scenarios import Scenarios
 from rotables.tables.totals import Evaluation, evaluation_of, holds_scenarios, unit_demand
 
@@ -51,7 +52,8 @@ class Plan(Evaluation):
     depot_stock: Floats = field(repr=False)
     """By part, in order of first appearance."""
     base_stock: Floats = field(repr=False)
-    """At [part, base], in the order of each part's rows, padded with zeros."""
+    """At [part, base], in the order of each part's rows, padded with zeros. A single location is
+    the one base of a depot without stock."""
     _curve: Callable[[], pa.Table] = field(repr=False)
 
     @functools.cached_property
@@ -74,7 +76,8 @@ def plan_catalogue(
     first = first_rows(catalogue.part_of_row)
     if len(free := first[limits.price[first] == 0]):
         warnings.warn(
-            f"{len(free):,} of the parts, such as {table['part'][free[0]]}, have a unit_cost of 0. "
+            f"{len(free):,} of the parts, such as {labels_of(table, 'part')[free[0]]}, "
+            "have a unit_cost of 0. "
             "They get stock until they are never short, unless max_depot_stock and max_base_stock "
             "limit it",
             InputWarning,
@@ -97,10 +100,18 @@ def plan_catalogue(
         return curve_table(catalogue, limits, frontier, efficient_steps(frontier), units)
 
     with listening(None):
+        levels = {
+            "depot_stock": found.depot_stock,
+            "base_stock": found.base_stock,
+            "stock": found.base_stock,
+        }
         result = with_levels(
-            catalogue, {"depot_stock": found.depot_stock, "base_stock": found.base_stock}, options
+            catalogue, {n: levels[n] for n in stock_columns(catalogue.model)}, options
         )
-    totals, forced = evaluation_of(result), limits.least_investment - limits.owned
+    totals, forced = (
+        evaluation_of(result, catalogue.model.member),
+        limits.least_investment - limits.owned,
+    )
     spent = max(forced + found.cost, 0)
     if goal.name == "budget":
         figure, bound = totals.backorders or 0.0, found.bound

@@ -9,6 +9,7 @@ from rotables.errors import InputError
 from rotables.models.two_echelon.assumptions import lowest_depot_stock
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.keys import first_rows
+from rotables.tables.planning_columns import stock_columns
 from rotables.tables.scenarios import Scenarios, block_arguments, naming_rows
 from rotables.tables.sheet import Faults
 
@@ -16,7 +17,10 @@ _NO_LIMIT = 10**9
 
 
 class StockLimits(NamedTuple):
-    """Arrays by row. A part's own values stand on all its rows."""
+    """Arrays by row. A part's own values stand on all its rows.
+
+    A single location is a base whose depot can hold nothing.
+    """
 
     price: np.ndarray
     least_depot: np.ndarray
@@ -38,8 +42,8 @@ class StockLimits(NamedTuple):
 def stock_limits(catalogue: Catalogue, keep_stock: bool) -> StockLimits:
     """Read prices and limits, and refuse those that contradict each other."""
     faults = Faults(catalogue.sheet)
-    needed = ["unit_cost", *(["depot_stock", "base_stock"] if keep_stock else [])]
-    for name in needed:
+    stocks = stock_columns(catalogue.model)
+    for name in ("unit_cost", *stocks * keep_stock):
         if name not in catalogue.values:
             raise InputError(
                 f"{catalogue.sheet.name}: column {name} is missing, and "
@@ -51,12 +55,12 @@ def stock_limits(catalogue: Catalogue, keep_stock: bool) -> StockLimits:
     faults.add(rows, "unit_cost", ("empty; a plan needs every part's price" for _ in rows))
 
     bounds, kept = [], []
-    for site in ("depot_stock", "base_stock"):
+    for site in ("depot_stock", stocks[-1]):
         kept.append(catalogue.column(site, 0) * keep_stock)
         least = np.maximum(catalogue.column(f"min_{site}", 0), kept[-1])
         if site == "depot_stock":
             least = np.maximum(least, _lowest_depot(catalogue))
-        most = catalogue.column(f"max_{site}", _NO_LIMIT)
+        most = catalogue.column(f"max_{site}", _NO_LIMIT * (site in stocks))
         rows = np.flatnonzero(least > most)
         problems = (f"{most[r]:.0f} is below the least stock allowed, {least[r]:.0f}" for r in rows)
         faults.add(rows, f"max_{site}", problems)
@@ -76,7 +80,7 @@ def stock_limits(catalogue: Catalogue, keep_stock: bool) -> StockLimits:
 def _lowest_depot(catalogue: Catalogue) -> np.ndarray:
     """By row, the least depot stock that the model can evaluate."""
     lowest = np.zeros(len(catalogue))
-    if "order_quantity" not in catalogue.values or "order_quantity" not in catalogue.model.keywords:
+    if "order_quantity" not in catalogue.values or not catalogue.model.has_bases:
         return lowest
     for block in catalogue.blocks:
         arguments = block_arguments(catalogue, Scenarios(), block) | {

@@ -90,12 +90,13 @@ class Tabulator:
         self.choices = self.model.choices(arguments) | {"distributions": False}
         with self.naming_rows():
             checked = checked_systems(
-                self.model, arguments | {"depot_stock": 10**9, "base_stock": 0}
+                self.model, arguments | {"depot_stock": 10**9, "base_stock": 0, "stock": 0}
             )
         self.systems = checked.subset(np.arange(len(checked)))
         self.inputs = self.model.complete(self.systems).take(slice(None))
         self.units = self.inputs["demand_rate"] * mean_size(self.inputs)
         self.allowed, self.price = limits.boxes(block.rows), limits.price[block.rows[:, 0]]
+        self.fewest_levels = np.array([1 + self.model.has_bases, 2])
         assert self.model.inventory
         takes_steps = self.model.inventory.takes_steps or (lambda *_: np.zeros(len(checked), bool))
         self.takes_steps = takes_steps(self.inputs, self.choices)
@@ -140,7 +141,9 @@ class Tabulator:
             (stepped, lengths, tight_shapes),
             (~stepped, from_zero, table_shapes),
         ):
-            for members, shape in shapes(np.maximum(needed[kind], 2)) if kind.any() else ():
+            for members, shape in (
+                shapes(np.maximum(needed[kind], self.fewest_levels)) if kind.any() else ()
+            ):
                 for some in in_pieces(
                     np.flatnonzero(kind)[members], self.rows.shape[1] * math.prod(shape)
                 ):
@@ -154,8 +157,9 @@ class Tabulator:
         self, parts: np.ndarray, start: np.ndarray, step: np.ndarray, shape: Any
     ) -> StockTables:
         systems = self.systems.subset(parts)
-        levels = {"depot_stock": start[:, 0], "base_stock": start[:, 1:], "level_step": step}
-        systems = systems.with_arrays({**systems.arrays, **levels})
+        levels = {"depot_stock": start[:, 0], "base_stock": start[:, 1:], "stock": start[:, 1]}
+        levels = {name: values for name, values in levels.items() if name in systems}
+        systems = systems.with_arrays({**systems.arrays, **levels, "level_step": step})
         with self.naming_rows(), progress.listening(None):
             backorders = tabulate(self.model, systems, self.choices, "backorders", shape)
             filled = (
@@ -170,7 +174,7 @@ class Tabulator:
     def _falls_short(self, tables: StockTables, worth: np.ndarray) -> np.ndarray:
         """At [part, site]: whether stock past the table's end may be allowed and worth having."""
         table, worth = tables.backorders, (worth * tables.step)[:, None]
-        depot = (table[:, :, -2, :1] - table[:, :, -1, :1]).sum(1) > worth
+        depot = (table[:, :, -2:, :1][:, :, 0] - table[:, :, -1, :1]).sum(1) > worth
         last = table[:, :, 0, -1]
         pays = (table[:, :, 0, -2] - last > worth) | (worth <= NEGLIGIBLE * tables.step[:, None])
         lengths = np.array([table.shape[2], *[table.shape[3]] * table.shape[1]])
@@ -213,6 +217,13 @@ def entries_of(tabulators: Sequence[Tabulator], most_levels: int) -> float:
 
 def likely_levels(inputs: Arrays, deviations: Any) -> tuple[np.ndarray, np.ndarray]:
     """For each system, a first guess at the depot stock and base stock that leave no shortage."""
+    if "stock" in inputs:
+        own = {"depot_repair_time": inputs["repair_time"], "base_repair_fraction": np.zeros(1)}
+        own |= dict.fromkeys(("base_repair_time", "ship_time"), np.zeros(1))
+        own["condemnation_fraction"] = inputs["condemnation_fraction"][:, 0]
+        as_depot = {name: values for name, values in (inputs | own).items() if name != "stock"}
+        levels = likely_levels(as_depot, deviations)[0]
+        return 0 * levels, levels
     size, kept = mean_size(inputs), inputs["base_repair_fraction"]
     units, condemned = (
         inputs["demand_rate"] * size,
@@ -227,6 +238,7 @@ def likely_levels(inputs: Arrays, deviations: Any) -> tuple[np.ndarray, np.ndarr
 
     def cover(mean: np.ndarray) -> np.ndarray:
         # Bernstein's bound, which has the normal term and then one for a tail of large orders.
-        return mean + deviations * np.sqrt(ratio * mean) + deviations**2 * (3 * ratio - 1) / 12 + 1
+        wide = ratio + mean * inputs.get("demand_rate_cv", 0) ** 2
+        return mean + deviations * np.sqrt(wide * mean) + deviations**2 * (3 * wide - 1) / 12 + 1
 
     return cover((sent * turnaround).sum(1)) + lot, cover((base + share * lot[:, None]).max(1))

@@ -1,5 +1,6 @@
 """``rotables.cheapest_policy``: the levels that minimise a model's cost, for many items at once."""
 
+import dataclasses
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,14 +11,16 @@ import numpy as np
 
 from rotables.declaring.arguments import checked_systems, one_number, refuse_unknown
 from rotables.declaring.display import Tabular
+from rotables.declaring.inventory import LOT_LIMITS
 from rotables.declaring.model import model_among
 from rotables.declaring.results import Floats
 from rotables.errors import BoundWarning, InputError
 from rotables.models.registry import MODELS
-from rotables.planning.goals import MIN_FILL_RATE, OPEN_MODELS
+from rotables.planning.goals import FLOORS, OPEN_MODELS
 from rotables.planning.policies.location import cheapest_location_policy
 from rotables.planning.policies.network import cheapest_network_policy
 from rotables.planning.policies.reorder_points import best_reorder_points
+from rotables.planning.policies.search import LIMITS
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -49,13 +52,18 @@ class Policy(Tabular):
 
 
 def cheapest_policy(
-    model: str | Callable[..., Any], *, min_fill_rate: float | None = None, **keywords: Any
+    model: str | Callable[..., Any],
+    *,
+    min_fill_rate: float | None = None,
+    min_no_backorder_probability: float | None = None,
+    **keywords: Any,
 ) -> Policy:
     """Minimise the cost of a model, given by name or as its function.
 
-    The keywords are that function's, without the levels to be chosen. ``min_fill_rate`` is a
-    floor on the fill rate of every location or base. The two-product models get the reorder
-    points with the highest profit.
+    The keywords are that function's, without the levels to be chosen. The two floors hold at
+    every location or base; with no costs, the policy is the least stock that meets them.
+    ``min_order_quantity`` and ``max_order_quantity`` limit the lot. The two-product models get the
+    reorder points with the highest profit.
 
     >>> policy = cheapest_policy(
     ...     "single_location", demand_rate=1.5, condemnation_fraction=1, procurement_lead_time=2,
@@ -68,15 +76,25 @@ def cheapest_policy(
     name = chosen.name
     if given := keywords.keys() & set(chosen.decisions):
         raise InputError(f"{min(given)} is what cheapest_policy chooses; leave it out")
-    refuse_unknown(keywords, [*chosen.keywords, "backend", "device"], f"cheapest_policy for {name}")
-    floor = 0.0 if min_fill_rate is None else one_number(MIN_FILL_RATE, min_fill_rate)
+    limits = LOT_LIMITS * ("order_quantity" in chosen.decisions)
+    limited = dataclasses.replace(chosen, parameters=chosen.parameters + limits)
+    refuse_unknown(
+        keywords, [*limited.keywords, "backend", "device"], f"cheapest_policy for {name}"
+    )
+    floors = {
+        parameter.name.removeprefix("min_"): one_number(parameter, value)
+        for parameter, value in zip(
+            FLOORS, (min_fill_rate, min_no_backorder_probability), strict=True
+        )
+        if value is not None
+    }
     lowest = {p.name: p.domain.lowest for p in chosen.parameters if p.name in chosen.decisions}
-    systems = checked_systems(chosen, keywords | lowest)
+    systems = checked_systems(limited, keywords | lowest)
     if not len(systems):
         raise InputError("there is no item to choose a policy for")
     search = cheapest_network_policy if chosen.has_bases else cheapest_location_policy
     search = search if chosen.inventory else best_reorder_points
-    found = search(chosen, systems, chosen.choices(keywords), floor)
+    found = search(chosen, systems, chosen.choices(keywords), floors)
     levels = {
         key: values.reshape((*systems.shape, *values.shape[1:])) for key, values in found.items()
     }
@@ -89,4 +107,5 @@ def cheapest_policy(
             BoundWarning,
             stacklevel=2,
         )
-    return Policy(levels, chosen.function(**keywords, **levels), on_bound)
+    own = {key: value for key, value in keywords.items() if key not in LIMITS}
+    return Policy(levels, chosen.function(**own, **levels), on_bound)

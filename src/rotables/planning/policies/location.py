@@ -4,47 +4,52 @@ The position is independent of the pipeline, so any policy's cost is an average 
 fixed positions. One batch of those, and one of order rates, give every policy's cost.
 """
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from rotables.batch.systems import Arrays, Systems
-from rotables.declaring.inventory import without_costs
 from rotables.declaring.model import Model
 from rotables.declaring.order_sizes import may_be_lumpy
 from rotables.declaring.unit_demand import mean_size
+from rotables.derived.stock_table import tabulate
 from rotables.models.single_location.assumptions import shares_factor
 from rotables.planning.policies.search import (
     ENTRIES_AT_ONCE,
+    LIMITS,
+    Floors,
     Trial,
-    check_costs,
+    allowed_lots,
     cost_of,
     likely_quantity,
+    lot_is_cramped,
+    physical,
     search,
+    with_search_costs,
 )
 
 
 def cheapest_location_policy(
-    model: Model, systems: Systems, options: Mapping[str, Any], floor: float
+    model: Model, systems: Systems, options: Mapping[str, Any], floors: Floors
 ) -> Arrays:
     """Each item's ``stock`` and ``order_quantity``."""
-    check_costs(systems)
-    systems = model.complete(systems)
+    systems = model.complete(with_search_costs(systems, floors))
+    if options["lost_sales"]:
+        systems = systems.with_arrays({**systems.arrays, **dict.fromkeys(LIMITS, np.ones(1))})
     inputs = systems.take(slice(None))
     size, condemned = mean_size(inputs), inputs["condemnation_fraction"]
-    units = inputs["demand_rate"] * size
-    away = (1 - condemned) * inputs["repair_time"] + condemned * inputs["procurement_lead_time"][
-        :, None
-    ]
-    mean, ratio = (units * away).sum(1), (2 * size - 1).max(1)
-    quantity = likely_quantity(inputs, (units * condemned).sum(1), np.sqrt(ratio * mean) + ratio)
-    bounds = np.stack([quantity, mean + 5 * (np.sqrt(ratio * mean) + ratio) + quantity], 1)
+    units, lead_time = inputs["demand_rate"] * size, inputs["procurement_lead_time"][:, None]
+    mean = (units * ((1 - condemned) * inputs["repair_time"] + condemned * lead_time)).sum(1)
+    ratio = (2 * size - 1).max(1) + mean * inputs["demand_rate_cv"] ** 2
+    spread = np.sqrt(ratio * mean) + ratio
+    quantity = likely_quantity(inputs, (units * condemned).sum(1), spread)
     return search(
         systems,
-        bounds,
+        np.stack([quantity, mean + 5 * spread + quantity], 1),
         lambda sizes: sizes[0] * sizes[1],
-        lambda some, sizes: _attempt(model, some, options, floor, *sizes),
+        lambda some, sizes: _attempt(model, some, options, floors, *sizes),
     )
 
 
@@ -52,57 +57,117 @@ def _attempt(
     model: Model,
     items: Systems,
     options: Mapping[str, Any],
-    floor: float,
+    floors: Floors,
     quantities: int,
     stocks: int,
 ) -> Trial:
     inputs, lots = items.take(slice(None)), np.arange(1, quantities + 1)
-    allowed = np.ones((len(items), quantities), bool)
-    if options["policy"] == "snQ":
-        shared = items.with_axis(order_quantity=lots[None])
-        allowed = ~shared.each(lambda some: shares_factor(some, options)).reshape(allowed.shape)
-    at_positions = items.with_axis(stock=np.arange(stocks)[None], order_quantity=np.ones((1, 1)))
-    results = model.solve(without_costs(at_positions), options, distributions=False)
-    results = {name: values.reshape(len(items), -1) for name, values in results.items()}
-    order_rate = results["order_rate"][:, :1] / lots
+    units = inputs["demand_rate"] * mean_size(inputs)
+    scrap_rate = (units * inputs["condemnation_fraction"]).sum(1)
+    allowed = allowed_lots(inputs, lots, scrap_rate > 0)
+    order_rate = scrap_rate[:, None] / lots
     if may_be_lumpy(items):
-        at_lots = items.with_axis(order_quantity=np.where(allowed, lots, 1))
-        by_lot = model.solve(without_costs(at_lots), options, distributions=False)
-        order_rate = by_lot["order_rate"].reshape(allowed.shape)
-
-    def by_position(name: str, slope: int = 0) -> np.ndarray:
-        """From position 1 − quantities up. Below zero nothing is on hand."""
-        values = results[name]
-        return np.hstack([values[:, :1] + slope * lots[:-1][None, ::-1], values])
-
-    fill_rate = by_position("fill_rate")
-    units = (inputs["demand_rate"] * mean_size(inputs)).sum(1)[:, None]
-    cost = (
-        cost_of(inputs, "holding_cost", 1) * by_position("on_hand")
-        + cost_of(inputs, "backorder_cost", 1) * by_position("backorders", slope=1)
-        + cost_of(inputs, "shortage_cost", 1) * units * (1 - fill_rate)
+        order_rate, possible = _order_rates(model, physical(items), options, lots)
+        allowed &= possible
+    one_for_one = physical(items).with_arrays(
+        {**physical(items).arrays, "order_quantity": np.ones(1)}
     )
+
+    @functools.cache
+    def by_position(name: str) -> np.ndarray:
+        """From position 1 − quantities up. Below zero nothing is on hand."""
+        values = tabulate(model, one_for_one, options, name, (1, stocks))[:, 0, 0]
+        lower = values[:, :1] + lots[:-1][None, ::-1]
+        return np.hstack([lower if name == "backorders" else 0 * lower, values])
+
+    cost = cost_of(inputs, "holding_cost", 1) * by_position("on_hand")
+    cost += cost_of(inputs, "backorder_cost", 1) * by_position("backorders")
+    if "shortage_cost" in inputs:
+        cost += (inputs["shortage_cost"] * units.sum(1))[:, None] * (1 - by_position("fill_rate"))
+    ordering = cost_of(inputs, "order_cost", 1) * order_rate
+    if options["lost_sales"]:  # Only what is issued is bought again.
+        cost, ordering = cost + ordering[:, :1] * by_position("fill_rate"), 0 * ordering
     # Under sS, the order rate is inversely proportional to the visits that a cycle makes.
     scraps, visits = order_rate[:, :1] > 0, np.broadcast_to(lots, allowed.shape).astype(float)
     if options["policy"] == "sS":
         visits = np.where(scraps, order_rate[:, :1] / np.where(scraps, order_rate, 1), visits)
-    ordering = np.where(
-        allowed & (scraps | (lots == 1)), cost_of(inputs, "order_cost", 1) * order_rate, np.inf
-    )
-    quantity, stock, found = _best(cost, fill_rate, visits, ordering, floor)
-    cramped = np.stack(
-        [scraps[:, 0] & (quantity > 0.75 * quantities), ~found | (stock >= stocks - 2)], 1
-    )
-    return Trial({"stock": stock, "order_quantity": quantity}, cramped)
+    # Each floor becomes a surplus, whose average over the positions must not be negative.
+    surplus = [by_position(name) - floor for name, floor in floors.items()]
+    ordering, both = np.where(allowed, ordering, np.inf), np.stack([cost, *surplus])
+    quick = quantities > 16 and _has_one_valley(cost, visits)
+    quantity, stock, found = (_best_by_bisection if quick else _best)(both, visits, ordering)
+    cramped = [
+        scraps[:, 0] & lot_is_cramped(inputs, quantity, quantities),
+        ~found | (stock >= stocks - 2),
+    ]
+    return Trial({"stock": stock, "order_quantity": quantity}, np.stack(cramped, 1))
+
+
+def _order_rates(
+    model: Model, items: Systems, options: Mapping[str, Any], lots: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """At [item, lot]: the rate of orders, which no time affects, and whether the model takes it."""
+    possible = np.ones((len(items), len(lots)), bool)
+    if options["policy"] == "snQ":
+        shared = items.with_axis(order_quantity=lots[None])
+        possible = ~shared.each(lambda some: shares_factor(some, options)).reshape(possible.shape)
+    plain = {
+        name: 0 * items[name] for name in ("repair_time", "procurement_lead_time", "demand_rate_cv")
+    }
+    items = items.with_arrays({**items.arrays, **plain, "arrival_cv": 1 + 0 * items["arrival_cv"]})
+    # A few are quicker to compute than to compile.
+    choices = {**options, "backend": "numpy"} if possible.size < 500 else options
+    at_lots = items.with_axis(order_quantity=np.where(possible, lots, 1))
+    rates = model.solve(at_lots, choices, distributions=False)["order_rate"]
+    return rates.reshape(possible.shape), possible
+
+
+def _has_one_valley(cost: np.ndarray, visits: np.ndarray) -> bool:
+    """Whether every quantity's cost surely falls with the stock, and then rises."""
+    weights, changes = np.diff(visits), np.diff(cost)
+    noise = 1e-11 * np.abs(cost).max(1, keepdims=True)
+    rising = np.maximum.accumulate(changes > noise, 1)
+    uniform = np.allclose(weights, 1, 1e-9, 0) and not (rising & (changes < -noise)).any()
+    convex = np.allclose(weights, weights[:, :1], 1e-7, 0) and (np.diff(changes) >= -noise).all()
+    return bool(uniform or convex)
+
+
+def _best_by_bisection(
+    both: np.ndarray, visits: np.ndarray, ordering: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As ``_best``, where all positions below the top are equally likely."""
+    (items, quantities), last = visits.shape, both.shape[2] - 1
+    sums, lower = np.cumsum(both, 2), visits[:, 1:2] - 1
+
+    def at(values: np.ndarray, position: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(values, np.maximum(position, 0)[None], 2) * (position >= 0)
+
+    def average(top: np.ndarray) -> np.ndarray:
+        below = at(sums, top - 1) - at(sums, top - 1 - np.arange(quantities))
+        return (at(both, top) + lower * below) / visits
+
+    valley = np.maximum(both[0].argmin(1), quantities - 1)
+    low, high = valley[:, None].repeat(quantities, 1), np.full(visits.shape, last)
+    while (low < high).any():
+        middle = (low + high) // 2
+        here = average(middle)
+        enough = (here[1:] >= 0).all(0) & (average(np.minimum(middle + 1, last))[0] >= here[0])
+        low, high = (
+            np.where(enough, low, np.minimum(middle + 1, high)),
+            np.where(enough, middle, high),
+        )
+    final = average(high)
+    total = np.where((final[1:] >= 0).all(0), final[0] + ordering, np.inf)
+    best = total.argmin(1)
+    return best + 1, high[np.arange(items), best] + 1 - quantities, np.isfinite(total.min(1))
 
 
 def _best(
-    cost: np.ndarray, fill_rate: np.ndarray, visits: np.ndarray, ordering: np.ndarray, floor: float
+    both: np.ndarray, visits: np.ndarray, ordering: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Average over the positions S, S − 1, … for each quantity, a block of quantities at a time."""
     items, quantities = visits.shape
-    stocks = cost.shape[1] - quantities + 1
-    both = np.stack([cost, fill_rate] if floor else [cost])
+    stocks = both.shape[2] - quantities + 1
     below = np.lib.stride_tricks.sliding_window_view(both, stocks, 2)[:, :, ::-1]
     weights, sums = np.diff(visits, prepend=0)[..., None], np.zeros((len(both), items, 1, stocks))
     lowest, place = np.full(items, np.inf), np.zeros(items, int)
@@ -111,8 +176,7 @@ def _best(
         block = slice(start, start + step)
         sums = sums[:, :, -1:] + np.cumsum(weights[:, block] * below[:, :, block], 2)
         total = sums[0] / visits[:, block, None] + ordering[:, block, None]
-        if floor:
-            total[sums[1] < floor * visits[:, block, None]] = np.inf
+        total[(sums[1:] < 0).any(0)] = np.inf
         total = total.reshape(items, -1)
         place = np.where(total.min(1) < lowest, start * stocks + total.argmin(1), place)
         lowest = np.minimum(lowest, total.min(1))

@@ -8,14 +8,15 @@ import numpy as np
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.model import Model
 from rotables.errors import InputError
+from rotables.planning.policies.search import Floors
 
 
 def best_reorder_points(
-    model: Model, systems: Systems, options: Mapping[str, Any], floor: float
+    model: Model, systems: Systems, options: Mapping[str, Any], floors: Floors
 ) -> Arrays:
     """Each item's reorder points. Without prices, the most profitable are the cheapest."""
-    if floor:
-        raise InputError(f"min_fill_rate does not apply to {model.name}")
+    if floors:
+        raise InputError(f"min_{min(floors)} does not apply to {model.name}")
     inputs = systems.take(slice(None))
     counts = np.stack(
         [(inputs[name.replace("reorder_point", "max_level")] + 1) // 2 for name in model.decisions]

@@ -74,7 +74,8 @@ def _pmf(k: Array, mean: Array) -> Array:
 
 @_with_slope(lambda k, n, p: n * (_binomial(k - 1, n - 1, p) - _binomial(k, n - 1, p)))
 def _binomial(k: Array, trials: Array, chance: Array) -> Array:
-    rest, gap = trials - k, k - trials * chance
+    rest = trials - k
+    gap = jnp.where(chance < 0.5, k - trials * chance, trials * (1 - chance) - rest)
     log_term = -_deviance(k, trials * chance, gap) - _deviance(rest, trials * (1 - chance), -gap)
     log_term += _log_factorial_excess(trials) - _log_factorial_excess(k)
     log_term -= _log_factorial_excess(rest)
