@@ -5,13 +5,17 @@ import subprocess
 import sys
 import zlib
 
+import pytest
+
 from rotables.cli import kernel_cache
 
 
-def test_a_damaged_entry_is_replaced(tmp_path):
+@pytest.mark.parametrize("ours", ["1", ""], ids=["our executables", "JAX's own, as on a GPU"])
+def test_a_damaged_entry_is_replaced(tmp_path, ours):
     def run():
         command = [sys.executable, "-m", "rotables", "evaluate", "model=common_cause"]
         environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path)}
+        environment["ROTABLES_KEEP_KERNELS"] = ours
         del environment["TF_CPP_MIN_LOG_LEVEL"]
         return subprocess.run(command, env=environment, capture_output=True, check=True)
 
@@ -23,6 +27,7 @@ def test_a_damaged_entry_is_replaced(tmp_path):
     assert (again.stdout, again.stderr, run().stderr) == (first.stdout, b"", b"")
     assert zlib.decompress(entry.read_bytes())
     assert len(list(tmp_path.iterdir())) == 2
+    assert entry.name.endswith("executable") == bool(ours)
 
 
 def test_the_entries_used_longest_ago_make_room(tmp_path, monkeypatch):

@@ -23,6 +23,8 @@ from rotables.planning.budget.stock_tables import NEGLIGIBLE, Boxes, StockTables
 _COARSE_LEVELS, _FINE_LEVELS = 16, 192
 _FINE_ENTRIES = 10_000_000
 """A few parts get more levels, up to so many entries in all."""
+_SHORT = 1e-3
+"""Short tables end about where a unit saves this many backorders."""
 _IN_CACHE = 2**16
 # These are all logarithms of prices: the range searched, and the margins kept around an estimate.
 _LOWEST, _HIGHEST = -100.0, 100.0
@@ -84,9 +86,7 @@ class Search(NamedTuple):
 
 def narrowed(tabulators: Sequence[Tabulator], search: Search) -> tuple[list[StockTables], float]:
     """Tables that hold the best plans near the goal, and a proven bound."""
-    coarse = [some for each in tabulators for some in each.sufficient(_COARSE_LEVELS)]
-    centre, margin = search.best_price(coarse, _LOWEST, _HIGHEST, 0.3), _ROUGH_MARGIN
-    del coarse
+    centre, margin = _rough_price(tabulators, search), _ROUGH_MARGIN
     rows = sum(each.rows.size for each in tabulators)
     levels = int(np.clip(math.sqrt(_FINE_ENTRIES / rows), _FINE_LEVELS, 4096))
     while True:
@@ -101,6 +101,24 @@ def narrowed(tabulators: Sequence[Tabulator], search: Search) -> tuple[list[Stoc
     tables = [_cut_to(some, _wanted(some, search, ends)) for some in tables]
     best = search.best_price(tables, *ends, 1e-4)
     return tables, search.bounds(tables, allow_for_steps=True)(best)
+
+
+def _rough_price(tabulators: Sequence[Tabulator], search: Search) -> float:
+    """From short tables, unless at that price even dear parts would be stocked past their ends."""
+    if not tabulators[0].fill_rates:
+        short = [
+            tables
+            for each in tabulators
+            for tables in each.within(
+                np.arange(len(each.rows)), each.likely_boxes(_SHORT), _COARSE_LEVELS
+            )
+        ]
+        price = search.best_price(short, _LOWEST, _HIGHEST, 0.3)
+        dear = np.quantile(np.concatenate([each.price for each in tabulators]), 0.9)
+        if math.exp(price) * dear > _SHORT / 10 and price < _HIGHEST - 1:
+            return price
+    whole = [tables for each in tabulators for tables in each.sufficient(_COARSE_LEVELS)]
+    return search.best_price(whole, _LOWEST, _HIGHEST, 0.3)
 
 
 def _around(

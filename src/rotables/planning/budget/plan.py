@@ -78,8 +78,8 @@ def plan_catalogue(
         warnings.warn(
             f"{len(free):,} of the parts, such as {labels_of(table, 'part')[free[0]]}, "
             "have a unit_cost of 0. "
-            "They get stock until they are never short, unless max_depot_stock and max_base_stock "
-            "limit it",
+            "They get stock until they are never short, unless a max_ column for it "
+            "sets a limit",
             InputWarning,
             stacklevel=3,
         )
