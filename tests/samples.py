@@ -31,12 +31,14 @@ FURTHER = {
     "perishable": {"constant lead time": {"lead_time_rates": None, "lead_time": 0.5}},
     "single_location": {
         "geometric": {"variance_to_mean": 99, "order_size": None},
+        "uncertain rate": {"demand_rate_cv": 0.4},
+        "lost sales": {"lost_sales": True, "order_quantity": 1},
         "single units": {"variance_to_mean": 1, "order_size": None},
         "renewal": {"arrival_cv": 0.6, "condemnation_fraction": 0.5, "repair_time": 1},
     },
 }
 # Choices that the example's kernel does not depend on, or that change only the layout.
-NO_NEW_KERNEL = {"fails_while_down", "inspection", "policy", "distributions"}
+NO_NEW_KERNEL = {"fails_while_down", "inspection", "policy", "distributions", "lost_sales"}
 
 
 def sample(name, count=6, **changes):
@@ -67,7 +69,7 @@ def calls():
     """Every path to a kernel, as a function of no arguments, by a label."""
     found = {k: functools.partial(m.function, **inputs) for k, (m, inputs) in samples().items()}
     for label, (model, inputs) in samples().items():
-        if model.inventory and "=" not in label:
+        if model.inventory and "=" not in label and "lost" not in label:
             found[f"{label}, slopes"] = functools.partial(
                 rotables.sensitivities, model.name, **inputs
             )

@@ -102,6 +102,10 @@ def geometric(draw, mixed=False):
     return work | {"variance_to_mean": ratio[:, None] * np.ones(BASES), "order_quantity": lots}
 
 
+def uncertain(draw, work):
+    return work | {"demand_rate_cv": first_rows(draw.scale(0.01, 1), [0, 0.3])}
+
+
 def sites(draw, smooth):
     work = network(draw, draw.scale(0.01, 40))
     del work["condemnation_fraction"], work["procurement_lead_time"]
@@ -211,6 +215,19 @@ FAMILIES = {
         lambda d: location(d, 3000, variance_to_mean=[1.001, 3, 700, 1e6]),
         24,
         {},
+    ),
+    "uncertain rate": ("two_echelon", lambda d: uncertain(d, single_units(d, 30)), 4, {}),
+    "uncertain location": (
+        "single_location",
+        lambda d: uncertain(d, location(d, 30, variance_to_mean=[1, 3, 1e5])),
+        8,
+        {},
+    ),
+    "lost sales": (
+        "single_location",
+        lambda d: location(d, 5000),
+        24,
+        {"lost_sales": True, "order_quantity": 1},
     ),
     "ratios": ("two_echelon", lambda d: lumpy(d, False), 5, {}),
     "lists": ("two_echelon", lambda d: lumpy(d, True), 6, {"inspection": "unit", "policy": "snQ"}),

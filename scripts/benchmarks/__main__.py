@@ -22,6 +22,7 @@ SECTIONS = (
     "shanker",
     "sites",
     "planning",
+    "history",
     "companions",
 )
 
@@ -29,6 +30,7 @@ parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
 parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}")
 parser.add_argument("--device", default="auto", choices=("auto", "cpu", "gpu"))
 parser.add_argument("--catalogue", help="a two_echelon table; without it, one is made up")
+parser.add_argument("--history", action="append", help="one with prices and lead times; repeatable")
 options = parser.parse_args()
 if unknown := set(options.sections) - set(SECTIONS):
     parser.error(f"no section {min(unknown)}; choose from {', '.join(SECTIONS)}")

@@ -70,7 +70,8 @@ def test_a_policy_on_the_models_bound_is_flagged():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"holding_cost": 0}, "holding_cost is 0"),
+        ({"holding_cost": None}, "holding_cost is missing"),
+        ({"min_order_quantity": 9, "max_order_quantity": 3}, "is 9, above"),
         ({"stock": 3}, "stock is what"),
         ({"min_fill_rate": 1}, "is 1"),
     ],

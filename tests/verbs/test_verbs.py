@@ -43,7 +43,7 @@ CALLS = [
 
 
 def test_every_verb_is_compared_below():
-    assert {verb for verb, _, _ in CALLS} == set(VERBS)
+    assert {verb for verb, _, _ in CALLS} == set(VERBS) - {"fit", "backtest"}  # See tests/history.
 
 
 @pytest.mark.parametrize(("verb", "keys", "keywords"), CALLS)

@@ -14,6 +14,8 @@ CALLS_IN_FLIGHT = 3
 _ASSUMED_BYTES = 4 * 10**9
 # The compiler fuses many arrays away, but also reorders steps and copies what loops carry.
 _HEADROOM = 2
+# Each of these is one step, until it is lowered to a loop that carries so many arrays.
+_ITERATED, _LOOP_ARRAYS = ("igamma", "igammac", "regularized_incomplete_beta"), 16
 
 
 def call_bytes(device: Any) -> int:
@@ -55,6 +57,9 @@ def _peak_bytes(program: Any) -> int:
         for array in step.outvars:
             held += size(array)
             freed[last_use.get(id(array), number)] += size(array)
-        peak = max(peak, held + max(map(_peak_bytes, inner_programs(step)), default=0))
+        inner = max(map(_peak_bytes, inner_programs(step)), default=0)
+        if step.primitive.name in _ITERATED:
+            inner = _LOOP_ARRAYS * size(step.outvars[0])
+        peak = max(peak, held + inner)
         held -= freed[number]
     return peak
