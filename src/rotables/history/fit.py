@@ -16,7 +16,7 @@ from rotables.tables.keys import label_codes
 
 _HALF_LIVES = 4
 _PRIOR_PERIODS = 0.5
-_LUMPINESS_ALLOWANCE = 2
+_LUMPINESS_ALLOWANCE = 5
 _DRIFT = 0.3
 _LATE_CHANCE = 1e-3
 _PRIOR_REQUISITIONS = 2
