@@ -31,6 +31,9 @@ def _catalogue(source: str, folder: str, device: str) -> None:
     common = f"output={folder}/plan.csv", f"device={device}"
     evaluate = warm_command("evaluate", f"input={source}", *common)
     once = warm_command("optimize", f"input={source}", f"budget={budget}", *common, repeats=1)
+    planning = "optimize", f"input={source}", f"budget={budget}", *common
+    reported = warm_command(*planning, f"report={folder}/report.html", repeats=1)
+    at_most("share that report= adds", reported.seconds / once.seconds - 1, 0.5)
     tenfold = warm_command(
         "optimize", f"input={folder}/tenfold.csv", f"budget={10 * budget}", *common, repeats=1
     )

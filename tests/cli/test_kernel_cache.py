@@ -24,7 +24,8 @@ def test_a_damaged_entry_is_replaced(tmp_path, ours):
     entry.write_bytes(entry.read_bytes()[:100])
     (tmp_path / "jit_of_another_program-cache").write_text("not ours")
     again = run()
-    assert (again.stdout, again.stderr, run().stderr) == (first.stdout, b"", b"")
+    assert again.stdout == first.stdout
+    assert all(b"working" in line for line in (again.stderr + run().stderr).splitlines())
     assert zlib.decompress(entry.read_bytes())
     assert len(list(tmp_path.iterdir())) == 2
     assert entry.name.endswith("executable") == bool(ours)

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -117,7 +118,9 @@ def with_plugin(source, *arguments):
     Path("jax_plugins/broken.py").write_text(source)
     environment = {name: v for name, v in os.environ.items() if name != "JAX_PLATFORMS"}
     command = [sys.executable, "-m", "rotables", *arguments]
-    return subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
+    done = subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
+    done.stderr = re.sub("rotables: working.*\n", "", done.stderr)
+    return done
 
 
 def test_a_gpu_that_fails_to_start_is_reported_and_never_tried_for_the_cpu(cli):

@@ -16,7 +16,7 @@ def test_the_nodes_turn_a_poisson_law_into_a_negative_binomial(rule, cv):
     means = np.append(
         np.geomspace(1e-3, 300, 25), np.array([2.5, 4.5, 5.9, 6.1]) / max(cv, 0.1) ** 2
     )
-    system, factor, weight = rule.rate_factors(np.full(len(means), cv), means)
+    system, factor, weight = rule.rate_factors(np.full(len(means), cv, float), means)
     for number, mean in enumerate(means):
         law, own = stats.nbinom(cv**-2, 1 / (1 + mean * cv**2)), system == number
         counts = np.append(law.ppf([0.01, 0.3, 0.6, 0.9, 0.99, 0.9999]), [0, 1, 3])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rotables
-from rotables.planning.budget import plan as planning
+from rotables.planning.budget import searching as planning
 
 LIMITS = {"min_depot_stock": 1, "max_base_stock": 4}
 

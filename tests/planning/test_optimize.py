@@ -2,8 +2,6 @@
 
 import functools
 import importlib
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -120,8 +118,8 @@ def test_later_rounds_of_linearisation_reach_the_optimum():
 @pytest.mark.parametrize(
     ("module", "search", "goal"),
     [
-        ("plan", "within_budget", {"budget": 60}),
-        ("plan", "within_loss", {"target_backorders": 0.5}),
+        ("searching", "within_budget", {"budget": 60}),
+        ("searching", "within_loss", {"target_backorders": 0.5}),
         ("chords", "search_by_chords", {"target_availability": 0.9, "fleet_size": [3, 2]}),
     ],
 )
@@ -277,24 +275,6 @@ def test_budgets_can_be_swept(cli, parts):
     assert column("out.csv", "budget") == [0] * 6 + [5000] * 6
     assert sum(column("out.csv", "base_stock")[:6]) == 0
     assert "needs one of budget" in cli("optimize", "input=parts.csv", fails=True).err
-
-
-@pytest.mark.parametrize("verb", [["optimize", "budget=9000"], ["evaluate"]])
-def test_the_report_is_self_contained_and_keeps_text_as_text(cli, parts, verb):
-    parts.write_bytes(parts.read_bytes().replace(b"NA,", b"<script>alert(1)</script>,"))
-    cli(*verb, "input=parts.csv", "report=report.html")
-    page = Path("report.html").read_text("utf-8")
-    assert "&lt;script&gt;" in page
-    assert not re.search(r"<script|<link|src=|href=|url\(|\bnan\b", page)
-    assert all(
-        words in page
-        for words in ("<svg", "Today", "METRIC promises", "Its plan delivers", "Düse-1")
-    )
-
-
-def test_a_report_without_prices(cli):
-    cli("evaluate", "report=report.html")
-    assert "1.478436" in Path("report.html").read_text("utf-8")
 
 
 def test_the_bundled_fleet_is_labelled_and_can_be_bettered(cli):

@@ -31,6 +31,7 @@ ONLY_IN = {
 FOR_THE_COMMAND = (
     *("cli", "verbs", "errors", "declaring", "models.registry", "report.terminal"),
     *("tables.headers.column_names", "tables.planning_columns", "sweeps", "batch.progress"),
+    "planning.goals",
 )
 SOURCE = ROOT / "src/rotables"
 
@@ -73,4 +74,4 @@ def test_kernel_families_have_the_same_files_and_laws_know_none_of_them():
     for family in set(families) - {SOURCE / "kernels/laws"}:
         assert {"measures.py", "batched.py"} <= {path.name for path in family.iterdir()}
     for module, name in own_imports_of("kernels/laws"):
-        assert name.startswith("kernels.laws"), (module, name)
+        assert name.startswith(("kernels.laws", "batch.kernel")), (module, name)

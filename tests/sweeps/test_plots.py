@@ -41,7 +41,7 @@ def test_two_keys_give_a_heat_map(draw):
     plot = draw("model.depot_stock=range(0,3)", "model.base_stock=0,1")
     backorders = expected(depot_stock=[0, 1, 2], base_stock=[[[0]], [[1]]]).backorders.sum(-1)
     np.testing.assert_allclose(plot.collections[0].get_array(), backorders)
-    assert (plot.get_xlabel(), plot.get_ylabel()) == ("depot_stock", "base_stock")
+    assert (plot.get_xlabel(), plot.get_ylabel()) == ("Depot stock", "Base stock")
 
 
 def test_no_numeric_key_gives_bars_that_count_a_depot_once(draw):

@@ -10,7 +10,7 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from rotables.batch import executables
-from rotables.batch.kernel import Layout, StreamingKernel
+from rotables.batch.kernel import FOR_A_GPU, Layout, StreamingKernel
 
 # Use AVX-512 where the processor has it, and keep each call on one core: other calls fill the rest.
 _CPU_COMPILER_OPTIONS = {
@@ -59,7 +59,11 @@ def _over_tiles(
                 functools.partial(lax.map, of_tile) if platform == "cpu" else jax.vmap(of_tile)
             )
         each = functools.partial(lax.map, of_tile)
-        return _turned(each, tiles) if kernel.layout is Layout.SYSTEMS_LAST else each(tiles)
+        token = FOR_A_GPU.set(platform != "cpu")
+        try:
+            return _turned(each, tiles) if kernel.layout is Layout.SYSTEMS_LAST else each(tiles)
+        finally:
+            FOR_A_GPU.reset(token)
     each = functools.partial(_over_used_tiles, kernel)
     results = jax.jit(lambda tiles, used: _turned(functools.partial(each, used), tiles))(
         tiles, used

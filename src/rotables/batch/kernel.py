@@ -2,6 +2,7 @@
 
 import enum
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from rotables.batch.systems import Arrays
 from rotables.errors import SelfCheckError
 
+FOR_A_GPU = ContextVar("for_a_gpu", default=False)
+"""Whether a kernel is being traced for one. There, each step of a loop is a launch."""
 LARGEST_DEFECT = 1e-7
 # Costs count passes over an array, at about a nanosecond for each number. They only decide which
 # systems share a compilation and how long a call is, so a factor of two does no harm.

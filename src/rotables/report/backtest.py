@@ -5,8 +5,7 @@ from html import escape
 
 import pyarrow as pa
 
-from rotables.declaring.display import html_table
-from rotables.report.document import document, figure
+from rotables.report.document import document, figure, table_html
 from rotables.report.terminal import format_columns
 
 _METHODS = {"fit": "This fit", "poisson": "Plain Poisson"}
@@ -24,8 +23,8 @@ def _columns(table: pa.Table) -> dict[str, list[str]]:
 def backtest_text(table: pa.Table) -> str:
     """A line for each figure, and a column for each method."""
     (_, methods), *figures = _columns(table).items()
-    by_method = {m: [cells[n].rjust(len(m)) for _, cells in figures] for n, m in enumerate(methods)}
-    return format_columns({"": [name for name, _ in figures], **by_method})
+    by_method = {m: [cells[n] for _, cells in figures] for n, m in enumerate(methods)}
+    return format_columns({"": [name for name, _ in figures], **by_method}, methods)
 
 
 def backtest_page(source: str, table: pa.Table, account: Sequence[str]) -> str:
@@ -44,7 +43,7 @@ def backtest_page(source: str, table: pa.Table, account: Sequence[str]) -> str:
         "<h2>Fill rate over the periods that were held out</h2>",
         '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 760 180" role="img" font-size="14">'
         f"<title>Promised and delivered fill rates</title>{''.join(shapes)}</svg>",
-        html_table(_columns(table)),
+        table_html(_columns(table)),
         "<h2>How the input was read</h2>",
         *(f"<p>{escape(line)}</p>" for line in account),
     ]

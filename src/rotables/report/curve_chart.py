@@ -5,9 +5,11 @@ from html import escape
 
 import numpy as np
 
-_WIDTH, _HEIGHT = 760, 400
+from rotables.report.document import figure
+
+_WIDTH, _HEIGHT = 760, 320
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 24, 16, 50
-_COLOURS = ("#1a7f4b", "#b3541e", "#6a4fb3")
+_COLOURS = {"Plan": "#1a7f4b", "Today": "#b3541e"}
 
 
 def curve_svg(
@@ -17,47 +19,50 @@ def curve_svg(
     marks: Mapping[str, tuple[float, float]],
 ) -> str:
     """Draw the part of the curve that lies around the marked points."""
-    right = (
-        2 * max(x for x, _ in marks.values()) or float(investment[min(50, len(values) - 1)]) or 1
+    places, levels = np.array(list(marks.values())).T
+    reach = (
+        max(0.6 * np.ptp(places), 0.2 * places.max())
+        or float(investment[min(50, len(values) - 1)])
+        or 1
     )
-    rising = measure != "Backorders"
-    top = 1.0 if rising else min(float(values[0]), 4 * max(y for _, y in marks.values()))
-    top = max(top, *(y for _, y in marks.values())) or 1
-    left = float(investment[0]) if investment[0] < right else 0
-    left = min(left, *(x for x, _ in marks.values()))
+    left = min(max(places.min() - reach, investment[0]), max(places.min() - reach / 10, 0))
+    right, rising = places.max() + reach, measure != "Backorders"
+    xs = np.linspace(max(left, investment[0]), right, 400)
+    ys = np.interp(xs, investment, values)
+    # A curve that is steep beside the marks would leave them no room.
+    room = max(np.ptp(levels), 1 - levels.max() if rising else levels.min())
+    shown = np.append(np.clip(ys, levels.min() - room, levels.max() + room), levels)
+    margin = 0.06 * np.ptp(shown) or 0.01
+    bottom, top = max(shown.min() - margin, 0), min(shown.max() + margin, 1 if rising else np.inf)
 
     def across(x: float) -> float:
         return _LEFT + (x - left) / (right - left) * (_WIDTH - _LEFT - _RIGHT)
 
     def down(y: float) -> float:
-        return _HEIGHT - _BOTTOM - y / top * (_HEIGHT - _TOP - _BOTTOM)
+        return _HEIGHT - _BOTTOM - (y - bottom) / (top - bottom) * (_HEIGHT - _TOP - _BOTTOM)
 
     shapes = []
-    for tick in _ticks(0, top):
-        label = f"{tick:.0%}" if rising else _short(tick)
+    for tick in _ticks(bottom, top):
+        label = f"{100 * tick:.6g}%" if rising else _short(tick)
         shapes.append(f'<path d="M{_LEFT} {down(tick):.1f}H{_WIDTH - _RIGHT}" stroke="#e3e6ea"/>')
         shapes.append(_text(_LEFT - 8, down(tick) + 4, label, "end"))
     shapes += [_text(across(t), _HEIGHT - _BOTTOM + 18, _short(t)) for t in _ticks(left, right)]
     shapes.append(_text((_LEFT + _WIDTH) / 2, _HEIGHT - 8, "Investment"))
     shapes.append(f'<g transform="rotate(-90)">{_text(-(_HEIGHT - _BOTTOM) / 2, 16, measure)}</g>')
 
-    xs = np.linspace(max(left, investment[0]), right, 400)
-    line = [(x, y) for x, y in zip(xs, np.interp(xs, investment, values), strict=True) if y <= top]
+    line = [(x, y) for x, y in zip(xs, ys, strict=True) if bottom <= y <= top]
     points = " ".join(f"{across(x):.1f},{down(y):.1f}" for x, y in line)
     shapes.append(f'<polyline points="{points}" fill="none" stroke="#1f5fa8" stroke-width="2"/>')
-    for number, (label, (x, y)) in enumerate(marks.items()):
-        colour, row = (
-            _COLOURS[number],
-            (_HEIGHT - _BOTTOM - 70 if rising else _TOP + 16) + 22 * number,
+    for label, (x, y) in marks.items():
+        shapes.append(
+            f'<circle cx="{across(x):.1f}" cy="{down(y):.1f}" r="5" fill="{_COLOURS[label]}"/>'
         )
-        for centre in ((across(x), down(y)), (_WIDTH - 250, row - 4)):
-            fill = colour if number == 0 else "none"
-            shapes.append(
-                f'<circle cx="{centre[0]:.1f}" cy="{centre[1]:.1f}" r="{4 + 2 * bool(number)}" '
-                f'fill="{fill}" stroke="{colour}" stroke-width="2"/>'
-            )
-        figure = f"{y:.1%}" if rising else f"{y:,.4g}" if y < 1000 else f"{y:,.0f}"
-        shapes.append(_text(_WIDTH - 236, row, f"{label}: {figure}", "start"))
+        # Each label goes to the side of its mark that the curve leaves free.
+        above = rising == (label == "Plan")
+        words = f"{label}: {f'{y:.1%}' if rising else figure(y)}"
+        height = np.clip(down(y) + (-10 if above else 20), _TOP + 4, _HEIGHT - _BOTTOM - 4)
+        side = -8 if label == "Plan" and across(x) > 200 else 8
+        shapes.append(_text(across(x) + side, height, words, "start" if side > 0 else "end"))
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" '
         f'font-family="sans-serif" font-size="13"><title>{measure} against investment</title>'

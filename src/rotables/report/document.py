@@ -1,35 +1,58 @@
-"""The frame of a self-contained HTML page."""
+"""The frame and the tables of a self-contained HTML page. All text in them is escaped."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from html import escape
+from importlib import resources
 
-_STYLE = """
-body{font:15px/1.5 system-ui,sans-serif;color:#1d232a;
-max-width:68rem;margin:2rem auto;padding:0 1rem}
-h1{font-size:1.6rem;margin-bottom:0}h2{font-size:1.15rem;margin:2.2rem 0 .3rem}
-p{color:#4a5560;margin:.3rem 0 .8rem}svg{max-width:48rem}summary{cursor:pointer;margin-top:2rem}
-div{overflow-x:auto}table{border-collapse:collapse;font-variant-numeric:tabular-nums}
-th,td{padding:.25rem .7rem;text-align:right;border-bottom:1px solid #e3e6ea}
-th{border-bottom:2px solid #9aa4ae;vertical-align:bottom}
-tr>:first-child{text-align:left;padding-left:0;min-width:10rem;max-width:20rem;overflow-wrap:anywhere}
-"""
+from rotables.declaring.display import format_cell
 
 
 def document(title: str, sections: Sequence[str]) -> str:
     """A page of these pieces of HTML."""
+    style, script = (
+        resources.files(__package__).joinpath(f"document.{kind}").read_text("utf-8")
+        for kind in ("css", "js")
+    )
+    body = "\n".join(filter(None, sections))
+    script = f"<script>{script}</script>" * ('class="list"' in body)
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width,initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>\n"
-        f"<h1>{escape(title)}</h1>\n" + "\n".join(sections) + "\n</body></html>\n"
+        f"<title>{escape(title)}</title><style>{style}</style></head><body>\n"
+        f"<h1>{escape(title)}</h1>\n{body}\n{script}</body></html>\n"
+    )
+
+
+def paragraphs(lines: Sequence[str]) -> str:
+    """One for each line."""
+    return "".join(f"<p>{escape(line)}</p>" for line in lines)
+
+
+def table_html(columns: Mapping[str, Sequence[object]], text: Collection[str] = ()) -> str:
+    """The first column and the ``text`` ones go to the left, and figures to the right."""
+    kinds = [' class="t"' * (place == 0 or name in text) for place, name in enumerate(columns)]
+    head = "".join(f"<th{k}>{escape(name)}</th>" for k, name in zip(kinds, columns, strict=True))
+    cells = [
+        [f"<td{kind}>{escape(format_cell(cell) if kind else str(cell))}" for cell in column]
+        for kind, column in zip(kinds, columns.values(), strict=True)
+    ]
+    body = "".join(f"<tr>{''.join(row)}\n" for row in zip(*cells, strict=True))
+    return (
+        f'<div class="wide"><table><thead><tr>{head}</thead><tbody>\n{body}</tbody></table></div>'
+    )
+
+
+def full_list(label: str, columns: Mapping[str, Sequence[object]], text: Collection[str]) -> str:
+    """A table that opens on a click, and can be searched and sorted."""
+    return (
+        f'<details class="list"><summary>{escape(label)}</summary>'
+        '<input type="search" placeholder="Search" aria-label="Search"> <output></output>'
+        f"{table_html(columns, text)}</details>"
     )
 
 
 def figure(value: float) -> str:
     """A number with about three digits that matter, or all before the point."""
     size = abs(value)
-    if 0 < size < 0.0005:
-        return "< 0.001"
-    return (
-        f"{value:,.{0 if size >= 100 or not size else 1 if size >= 10 else 2 if size >= 1 else 3}f}"
-    )
+    places = 0 if size >= 100 or not size else 1 if size >= 10 else 2 if size >= 1 else 3
+    return f"{value:,.{places}f}"

@@ -1,140 +1,141 @@
-"""One self-contained HTML page about a catalogue's stock. All text from the input is escaped."""
+"""The report: the decision first, then the curve, what is still short, the inputs, and METRIC."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from rotables.declaring.display import html_table
+from rotables.planning.budget.plan import Plan
 from rotables.report.curve_chart import curve_svg
-from rotables.report.document import document
-from rotables.report.terminal import format_totals
-from rotables.tables.keys import first_rows, label_codes
-from rotables.tables.totals import evaluation_of, numbers, row_investment, unit_demand
+from rotables.report.decision import SHARES, describe_inexact, side_by_side, totals_of
+from rotables.report.document import document, figure, full_list, paragraphs, table_html
+from rotables.report.shortages import shortage_sections
+from rotables.tables.totals import Evaluation, numbers
 
-_TOP_ROWS = 15
-_MOST_LISTED = 10_000
+_TOP_LINES = 10
+_HEADERS = {"base": "To", "unit_cost": "Unit cost", "line_cost": "Line cost"}
 
 
 @dataclass(frozen=True)
 class Study:
-    """Evaluated tables of one catalogue, with the same rows. Any but ``subject`` may be absent."""
+    """Evaluations of one catalogue, with the same rows."""
 
     source: str
-    remarks: Sequence[str]
+    stocks: Mapping[str, Evaluation]
+    """Under the labels "Today" and "Plan". Either may be absent."""
     subject: str
-    """Which of ``stocks`` the page is about."""
-    stocks: Mapping[str, pa.Table]
-    """Under the labels "Today" and "Plan"."""
+    """Which of them the page is about."""
+    decision: Sequence[str]
     curve: pa.Table | None
-    promised: pa.Table
-    """METRIC's figures for its own plan or, if there is no plan, for today's stock."""
-    delivered: pa.Table
-    """The exact figures for that same stock."""
-    account: Sequence[str] = ()
+    is_rough: bool
+    facts: Sequence[str]
+    metric: Mapping[str, Evaluation]
+    """METRIC's figures beside exact ones."""
 
 
 def render_page(study: Study) -> str:
     """The whole page."""
-    sections = [
-        *(f"<p>{escape(remark)}</p>" for remark in study.remarks),
-        _totals(study.stocks),
-        *_curves(study),
-        "<h2>What METRIC would have promised</h2>",
-        "<p>METRIC takes each pipeline to be Poisson, and so understates shortages.</p>",
-        _totals(_metric_columns(study)),
-    ]
-    for key in ("part", "base")[: 1 + ("base" in study.delivered.column_names)]:
-        sections.append(f"<h2>The {key}s that drive shortages</h2>")
-        sections.append(f"<p>Ranked by backorders under: {study.subject}.</p>")
-        sections.append(_breakdown(study, key, _TOP_ROWS))
-    sections += ["<h2>How the input was read</h2>", *(f"<p>{escape(a)}</p>" for a in study.account)]
-    parts = len(study.delivered["part"].unique())
-    listed = (
-        f"All {parts:,} parts" if parts <= _MOST_LISTED else f"The worst {_MOST_LISTED:,} parts"
-    )
-    sections.append(
-        f"<details><summary>{listed}</summary>{_breakdown(study, 'part', _MOST_LISTED)}</details>"
-    )
+    subject, plan = study.stocks[study.subject], study.stocks.get("Plan")
+    sections = [_cards(study), paragraphs(study.decision)]
+    if inexact := describe_inexact(subject.table):
+        sections.append(paragraphs([f"Not exact: {inexact}."]))
+    if isinstance(subject, Plan):
+        sections += [
+            *_lines("What to buy", subject.purchases),
+            *_lines("What to move", subject.moves),
+        ]
+    elif plan:
+        sections += ["<h2>The same money, spent anew</h2>", _totals(study.stocks)]
+    sections += [*_curves(study), *shortage_sections(study.stocks, study.subject)]
+    sections += ["<h2>Inputs and assumptions</h2>", paragraphs(study.facts)]
+    if study.metric:
+        remark = "METRIC takes each pipeline to be Poisson, and so understates shortages."
+        sections += [
+            "<h2>What METRIC would have promised</h2>",
+            paragraphs([remark]),
+            _totals(study.metric),
+        ]
     return document(f"Spares for {study.source}", sections)
 
 
-def _metric_columns(study: Study) -> dict[str, pa.Table]:
-    if "Plan" not in study.stocks:
-        return {"METRIC's estimate": study.promised, "Exact": study.delivered}
-    return {
-        "METRIC promises": study.promised,
-        "Its plan delivers": study.delivered,
-        "The plan here": study.stocks["Plan"],
-    }
+def _total(label: str, value: float | None) -> str:
+    return "" if value is None else f"{value:.1%}" if label.endswith(SHARES) else figure(value)
 
 
-def _totals(tables: Mapping[str, pa.Table]) -> str:
-    figures = {label: format_totals(evaluation_of(table)) for label, table in tables.items()}
-    names = list(dict.fromkeys(name for lines in figures.values() for name in lines))
-    return html_table(
-        {"": names} | {label: [lines.get(n, "") for n in names] for label, lines in figures.items()}
+def _cards(study: Study) -> str:
+    subject, cards = study.stocks[study.subject], []
+    before = (
+        totals_of(study.stocks["Today"])
+        if "Today" in study.stocks and study.subject == "Plan"
+        else {}
     )
+    if isinstance(subject, Plan):
+        cards.append(
+            ("Spend", figure(subject.spent), f"stock worth {figure(subject.investment or 0)}")
+        )
+    totals = totals_of(subject)
+    for label in (
+        "Fleet availability",
+        "Total backorders",
+        "Fill rate",
+        *["Investment"] * (not cards),
+    ):
+        if label in totals:
+            today = f"today {_total(label, before[label])}" if label in before else ""
+            cards.append((label, _total(label, totals[label]), today))
+    boxes = (
+        f"<div>{label}<b>{escape(value)}</b>{escape(remark)}</div>"
+        for label, value, remark in cards
+    )
+    return f'<section class="cards">{"".join(boxes)}</section>'
+
+
+def _lines(title: str, lines: pa.Table) -> list[str]:
+    if not len(lines):
+        return []
+    if "line_cost" not in lines.column_names:
+        lines = lines.sort_by([("quantity", "descending")])
+    styles = {"quantity": ",", "unit_cost": ",.2f", "line_cost": ",.2f"}
+    columns, text = dict[str, list[object]](), []
+    for name, cells in lines.to_pydict().items():
+        header = _HEADERS.get(name, name[:1].upper() + name[1:])
+        header += " " * (header in columns)
+        columns[header] = (
+            [format(cell, styles[name]) for cell in cells] if name in styles else cells
+        )
+        text += [header] * (name not in styles)
+    sections = [
+        f"<h2>{title}</h2>",
+        table_html({n: c[:_TOP_LINES] for n, c in columns.items()}, text),
+    ]
+    if len(lines) > _TOP_LINES:
+        sections.insert(1, paragraphs([f"The {_TOP_LINES} largest of {len(lines):,} lines."]))
+        sections.append(full_list(f"All {len(lines):,} lines", columns, text))
+    return sections
+
+
+def _totals(evaluations: Mapping[str, Evaluation]) -> str:
+    (_, labels), *figures = side_by_side(evaluations).items()
+    return table_html({"": labels} | {name: list(map(_total, labels, v)) for name, v in figures})
 
 
 def _curves(study: Study) -> list[str]:
     if study.curve is None:
-        return ["<p>Give every part a unit_cost to see what money could buy.</p>"]
-    tables = {label: study.stocks[label] for label in ("Plan", "Today") if label in study.stocks}
-    totals = {
-        label: evaluation_of(t)
-        for label, t in (tables | {"METRIC's plan": study.delivered}).items()
-    }
-    sections = [
-        "<h2>What money buys</h2>",
-        "<p>The line is the efficient curve. Every figure is evaluated by the same model.</p>",
-    ]
+        return [paragraphs(["Give every part a unit_cost to see what money could buy."])]
+    remark = "The line shows the best that each investment can do, on the plan's terms."
+    remark += (
+        " Away from the plan it comes from coarser tables, and falls a little short."
+        * study.is_rough
+    )
+    sections = ["<h2>What money buys</h2>", paragraphs([remark])]
     titles = {
         "availability": "Fleet availability",
         "fill_rate": "Fill rate",
         "backorders": "Backorders",
     }
-    for name, title in titles.items():
-        if name in study.curve.column_names:
-            marks = {label: (t.investment or 0, getattr(t, name)) for label, t in totals.items()}
-            sections.append(
-                curve_svg(
-                    numbers(study.curve, "investment"), numbers(study.curve, name), title, marks
-                )
-            )
+    for name in [name for name in titles if name in study.curve.column_names][:2]:
+        marks = {label: (e.investment or 0, getattr(e, name)) for label, e in study.stocks.items()}
+        line = numbers(study.curve, "investment"), numbers(study.curve, name)
+        sections.append(curve_svg(*line, titles[name], marks))
     return sections
-
-
-def _breakdown(study: Study, key: str, most: int) -> str:
-    """Parts or bases, worst first, with today's stock beside the plan's."""
-    subject = study.stocks[study.subject]
-    group = label_codes(subject[key])
-    first, backorders = first_rows(group), np.bincount(group, numbers(subject, "backorders"))
-    order = np.argsort(-backorders, kind="stable")[:most]
-    columns: dict[str, Any] = {key.capitalize(): subject[key].take(first[order]).to_pylist()}
-    for label, table in study.stocks.items():
-        if key == "part":
-            columns[f"{label}: depot"] = [
-                f"{n:,.0f}" for n in numbers(table, "depot_stock")[first[order]]
-            ]
-        for title, values, style in (
-            ("bases" if key == "part" else "stock", numbers(table, "base_stock"), ",.0f"),
-            ("backorders", numbers(table, "backorders"), ",.3f"),
-        ):
-            columns[f"{label}: {title}"] = [
-                format(n, style) for n in np.bincount(group, values)[order]
-            ]
-    demand = unit_demand(subject)
-    missed = np.bincount(group, demand * (1 - numbers(subject, "fill_rate")))
-    fill_rate = 1 - missed / np.maximum(np.bincount(group, demand), 1e-300)
-    columns[f"{study.subject}: fill rate"] = [f"{share:.1%}" for share in fill_rate[order]]
-    money = np.bincount(group, row_investment(subject))[order]
-    if key == "part" and not np.isnan(money).any():
-        columns[f"{study.subject}: investment"] = [f"{amount:,.0f}" for amount in money]
-    columns["Share of backorders"] = [
-        f"{share:.1%}" for share in backorders[order] / (backorders.sum() or 1)
-    ]
-    return html_table(columns)

@@ -1,6 +1,6 @@
 """Tables and summaries as plain text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,51 +8,48 @@ import pyarrow as pa
 
 from rotables.declaring.display import format_cell
 from rotables.planning.budget.plan import Plan
-from rotables.planning.goals import Goal, goal_of
+from rotables.planning.goals import Goal
+from rotables.report.decision import (
+    SHARES,
+    before_and_after,
+    describe_inexact,
+    describe_plan,
+    side_by_side,
+    totals_of,
+)
 from rotables.tables.keys import first_rows, label_codes, labels_of
 from rotables.tables.totals import Evaluation, numbers
 
 MOST_ROWS = 60
 _WORST_PARTS = 5
+_LARGEST_LINES = 10
 
 
-def format_table(table: pa.Table, total_rows: int | None = None) -> str:
+def format_table(table: pa.Table, total_rows: int | None = None, key: str = "output") -> str:
     """Aligned columns, with a note if only the first rows are shown."""
     total_rows = len(table) if total_rows is None else total_rows
     text = format_columns(table.slice(0, MOST_ROWS).to_pydict())
     if total_rows > MOST_ROWS:
-        text += (
-            f"\n... and {total_rows - MOST_ROWS:,} more rows. Set output=<file> to get them all."
-        )
+        text += f"\n... and {total_rows - MOST_ROWS:,} more rows. Set {key}=<file> to get them all."
     return text
 
 
-def format_columns(columns: Mapping[str, Sequence[Any]]) -> str:
-    """Text to the left and numbers to the right, under their headers."""
+def format_columns(columns: Mapping[str, Sequence[Any]], figures: Collection[str] = ()) -> str:
+    """Text to the left and numbers to the right, under their headers. So are ``figures``."""
     aligned = []
     for name, values in columns.items():
         cells = [name, *map(format_cell, values)]
         width = max(map(len, cells))
-        words = any(isinstance(value, str) for value in values)
+        words = name not in figures and any(isinstance(value, str) for value in values)
         aligned.append([cell.ljust(width) if words else cell.rjust(width) for cell in cells])
     return "\n".join("  ".join(row).rstrip() for row in zip(*aligned, strict=True))
 
 
-def format_totals(totals: Evaluation) -> dict[str, str]:
-    """Each total that is known, by its label."""
-    lines = {
-        "Total backorders": format_cell(totals.backorders),
-        "Fill rate": f"{totals.fill_rate:.2%}",
-    }
-    if totals.investment is not None:
-        lines["Investment"] = f"{totals.investment:,.2f}"
-    if totals.availability is not None:
-        lines["Fleet availability"] = f"{totals.availability:.2%}"
-    if len(totals.availability_by_fleet) > 1:
-        lines |= {
-            f"  {format_cell(k)}": f"{v:.2%}" for k, v in totals.availability_by_fleet.items()
-        }
-    return lines
+def format_total(label: str, value: float | None) -> str:
+    """One of a catalogue's totals."""
+    if value is None or not label.endswith((*SHARES, "Investment")):
+        return format_cell(value)
+    return f"{value:.2%}" if label.endswith(SHARES) else f"{value:,.2f}"
 
 
 def format_labelled(lines: Mapping[str, str]) -> str:
@@ -64,14 +61,17 @@ def format_labelled(lines: Mapping[str, str]) -> str:
 def format_summary(evaluation: Evaluation, compared: Sequence[str] = ()) -> str:
     """The totals of one evaluated catalogue, and the parts with the most backorders."""
     table, part = evaluation.table, label_codes(labels_of(evaluation.table, "part"))
-    lines = {"Parts": f"{part.max() + 1:,}"} | format_totals(evaluation)
+    lines = {"Parts": f"{part.max() + 1:,}"} | {
+        format_cell(label): format_total(label, value)
+        for label, value in totals_of(evaluation).items()
+    }
     for method in compared if "backorders" in table.column_names else ():
         other = numbers(table, f"{method}_backorders").sum()
         lines["Total backorders"] += f" ({method}: {format_cell(float(other))})"
     if "unit_cost" in table.column_names and "Investment" not in lines:
         lines["Investment"] = "unknown, as some parts have no unit_cost"
-    if inexact := int((numbers(table, "is_exact", 1) == 0).sum()):
-        lines["Not exact"] = f"{inexact:,} of {len(table):,} rows; rotables simulate can check them"
+    if inexact := describe_inexact(table):
+        lines["Not exact"] = inexact
     text = format_labelled(lines)
     backorders = np.bincount(part, numbers(table, "backorders", 0))
     if len(backorders) > 1 and backorders.any():
@@ -85,24 +85,38 @@ def format_summary(evaluation: Evaluation, compared: Sequence[str] = ()) -> str:
     return text
 
 
-def describe_plan(settings: Mapping[str, Any], plan: Plan) -> str:
-    """What a plan spends on the goal among the settings, and how good it is."""
-    goal = goal_of(settings)
-    budget = f" of the budget of {goal.value:,.2f}" if goal.name == "budget" else ""
-    return f"The plan spends {plan.spent:,.2f}{budget}. {describe_bound(goal, plan)}"
-
-
-def describe_bound(goal: Goal, plan: Plan) -> str:
-    """How far from the optimum the plan can be, in words."""
-    if plan.gap is None:
-        return (
-            "Availability is not a sum over parts, so for this catalogue there is no proven bound."
+def format_plan(goal: Goal, plan: Plan) -> str:
+    """Before and after, the largest lines with their total, and how good the plan is."""
+    (_, labels), *figures = side_by_side(before_and_after(plan)).items()
+    totals = {name: list(map(format_total, labels, values)) for name, values in figures}
+    sections = [format_columns({"": labels} | totals, totals)]
+    if inexact := describe_inexact(plan.table):
+        sections.append(f"Not exact: {inexact}")
+    if len(lines := plan.purchases):
+        columns = _first_lines(lines, ["base", "quantity", "unit_cost", "line_cost"])
+        for name in ("unit_cost", "line_cost"):
+            columns[name] = [f"{amount:,.2f}" for amount in columns[name]]
+        rest = lines.slice(_LARGEST_LINES)
+        for label, some in [(f"{len(rest):,} more lines", rest)] * bool(len(rest)) + [
+            ("Total", lines)
+        ]:
+            sums = {"quantity": int(numbers(some, "quantity").sum())}
+            row = {"part": label, "line_cost": f"{numbers(some, 'line_cost').sum():,.2f}", **sums}
+            columns = {name: [*cells, row.get(name)] for name, cells in columns.items()}
+        sections.append("Buy\n" + format_columns(columns, ("unit_cost", "line_cost")))
+    if len(lines := plan.moves):
+        columns = _first_lines(
+            lines.sort_by([("quantity", "descending")]), ["from", "to", "quantity"]
         )
-    if plan.gap <= 1e-6:
-        return "It is proven optimal."
-    limit = (
-        f"has fewer backorders than {plan.bound:,.6g}"
-        if goal.name == "budget"
-        else f"spends less than {plan.bound:,.2f}"
-    )
-    return f"It is within {plan.gap:.4%} of the optimum: no plan {limit}."
+        rest = f"\n... and {len(lines) - _LARGEST_LINES:,} more" * (len(lines) > _LARGEST_LINES)
+        sections.append(f"Move\n{format_columns(columns)}{rest}")
+    return "\n\n".join([*sections, "\n".join(describe_plan(goal, plan))])
+
+
+def _first_lines(lines: pa.Table, names: list[str]) -> dict[str, list[Any]]:
+    """The part, the first of its own columns, and these."""
+    columns = lines.slice(0, _LARGEST_LINES).to_pydict()
+    own = {
+        n: [(c or "")[:30] for c in columns[n]] for n in lines.column_names[1:2] if n not in names
+    }
+    return {"part": columns["part"]} | own | {name: columns[name] for name in names}

@@ -9,16 +9,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rotables.declaring.arguments import is_number
-from rotables.declaring.results import field_axes
+from rotables.declaring.results import Field, field_axes
 from rotables.errors import InputError
 from rotables.sweeps.grid import column_name
 from rotables.sweeps.plan import SweepPlan
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.keys import first_rows, group_codes, label_codes
-from rotables.tables.totals import numbers, unit_demand
+from rotables.tables.planning_columns import stock_columns
+from rotables.tables.totals import numbers, totals_by_scenario, unit_demand
 
 _MOST_POINTS = 2_000_000
 _MOST_SERIES = 12
+_TOTALS = {"availability": "fleet_size", "investment": "unit_cost"}
 _ADDITIVE = ("backorders", "on_hand", "pipeline_mean", "cost", "profit", "in_repair", "order_rate")
 
 
@@ -38,6 +40,9 @@ class Chart:
     """Whether a part's value stands on each of its rows."""
     distribution: bool
     base: str | None
+    is_total: bool
+    """Whether the measure is one of a whole catalogue, and no column."""
+    member: str | None
 
 
 def chart_of(plan: SweepPlan, measure: str | None, base: Any, methods: Sequence[str]) -> Chart:
@@ -48,7 +53,8 @@ def chart_of(plan: SweepPlan, measure: str | None, base: Any, methods: Sequence[
         _check_measure(combination.catalogue, measure, base)
     if plan.copies > 1:
         raise InputError("plot= needs an input with one scenario")
-    field = field_axes(model.result)[measure]
+    is_total = measure not in field_axes(model.result)
+    field = Field(False, False) if is_total else field_axes(model.result)[measure]
     swept = {**plan.axes.jobs, **plan.axes.numbers}
     axes: dict[str, Any] = {column_name(key): values for key, values in swept.items()}
     numeric = tuple(
@@ -69,11 +75,24 @@ def chart_of(plan: SweepPlan, measure: str | None, base: Any, methods: Sequence[
     if len(methods) > 1 and measure in model.headline:
         columns = {methods[0]: measure} | {method: f"{method}_{measure}" for method in methods[1:]}
     repeated = bool(model.member) and not field.per_base
-    return Chart(axes, numeric, measure, columns, field.per_base, repeated, field.listed, base)
+    return Chart(
+        axes,
+        numeric,
+        measure,
+        columns,
+        field.per_base,
+        repeated,
+        field.listed,
+        base,
+        is_total,
+        model.member,
+    )
 
 
 def _check_measure(catalogue: Catalogue, measure: str, base: str | None) -> None:
-    fields = field_axes(catalogue.model.result)
+    fields = dict(field_axes(catalogue.model.result))
+    if stock_columns(catalogue.model):
+        fields |= dict.fromkeys(_TOTALS, Field(False, False))
     if measure not in fields or measure.endswith("_levels"):
         raise InputError(f"plot_measure is {measure!r}; it must be one of {', '.join(fields)}")
     table = catalogue.sheet.table
@@ -91,6 +110,13 @@ def series_of(chart: Chart, tables: Iterable[pa.Table]) -> dict[str, np.ndarray]
     """Each line's or panel's values over the numeric keys, by its label."""
     reduced: dict[str, list[Any]] = {method: [] for method in chart.columns}
     for table in tables:
+        if chart.is_total:
+            at_base = table.filter(pc.equal(table["base"], chart.base)) if chart.base else table
+            totals = totals_by_scenario(at_base, chart.member)
+            if chart.measure not in totals.column_names:
+                raise InputError(f"a plot of {chart.measure} needs {_TOTALS[chart.measure]}")
+            reduced[""].extend(numbers(totals, chart.measure))
+            continue
         if chart.measure not in table.column_names:
             raise InputError(
                 f"the results have no {chart.measure} to plot. Give the costs, the time or "

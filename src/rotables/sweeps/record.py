@@ -12,7 +12,7 @@ import yaml
 import rotables
 from rotables.sweeps.store import ChunkStore
 from rotables.tables.files.atomic import replacing
-from rotables.tables.files.write import STANDARD_STREAM, join_parquet, write_tables
+from rotables.tables.files.write import STANDARD_STREAM, Styled, join_parquet, write_tables
 from rotables.tables.sheet import Sheet
 
 _FORMAT = 1
@@ -40,7 +40,13 @@ def run_record(
     return yaml.safe_dump(record, sort_keys=False, allow_unicode=True, width=10_000)
 
 
-def save_table(output: str, schema: pa.Schema, rows: pa.Table | ChunkStore, record: str) -> None:
+def save_table(
+    output: str,
+    schema: pa.Schema,
+    rows: pa.Table | ChunkStore,
+    record: str,
+    further: Mapping[str, Styled] | None = None,
+) -> None:
     """Write ``output=``. Parquet holds the record itself, and a sweep's also stands beside it."""
     beside = Path(f"{output}.run.yaml").expanduser()
     with ExitStack() as stack:
@@ -49,7 +55,7 @@ def save_table(output: str, schema: pa.Schema, rows: pa.Table | ChunkStore, reco
             stack.enter_context(replacing(beside)).write(record.encode())
         schema = schema.with_metadata({"rotables": record})
         if not isinstance(rows, ChunkStore):
-            write_tables(output, schema, [rows])
+            write_tables(output, schema, [rows], further)
         elif output.lower().endswith(".parquet") and rows.all_have(schema):
             join_parquet(output, schema, rows.chunks())
         else:

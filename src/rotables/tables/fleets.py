@@ -67,7 +67,7 @@ def fleet_counts(table: pa.Table) -> np.ndarray:
 
 
 def fleets_of(table: pa.Table) -> Fleets | None:
-    """Those of a table of the values that were used, if any has a size."""
+    """Those of an output table, if any has a size. Each scenario has its own groups."""
     if "fleet_size" not in table.column_names:
         return None
     counts = fleet_counts(table)
@@ -97,13 +97,16 @@ def fleets_of(table: pa.Table) -> Fleets | None:
     demand = np.where(demand.any(1, keepdims=True), demand, by_use)
     demand = np.where(demand.any(1, keepdims=True), demand, size)
     burden = demand / np.maximum(demand.sum(1, keepdims=True), 1e-300)
+    burden *= np.minimum(by_slot("shortage_weight", 1), 1)
 
     labels = pa.repeat("", len(table))
     if "fleet" in table.column_names:
         text = table["fleet"].cast(pa.string()).fill_null("")
         labels = pc.split_pattern(text, BETWEEN_FLEETS).combine_chunks().flatten()
-    bases = np.repeat(label_codes(table["base"]), counts)
-    codes = group_codes([bases, label_codes(pa.chunked_array([labels]))])
+    keys = [key for key in ("scenario", "base") if key in table.column_names]
+    codes = group_codes(
+        [*(label_codes(table[key]).repeat(counts) for key in keys), label_codes(labels)]
+    )
     group, sizes = np.zeros(present.shape, int), np.zeros(codes.max() + 1)
     group[present], example = codes, np.zeros(len(sizes), int)
     np.maximum.at(sizes, codes, size[present])

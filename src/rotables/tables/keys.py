@@ -90,5 +90,5 @@ def labels_of(table: pa.Table, key: str) -> pa.Array:
     return (
         pa.array(np.arange(1, len(table) + 1)).cast(pa.string())
         if key == "part"
-        else pa.repeat("stock", len(table))
+        else pa.repeat("store", len(table))
     )

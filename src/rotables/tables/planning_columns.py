@@ -8,6 +8,9 @@ from rotables.declaring.parameters import POSITIVE, STOCK, Domain, Parameter
 
 _SITES: tuple[tuple[str, Literal["system", "base"]], ...] = (("depot", "system"), ("base", "base"))
 UNIT_COST = Parameter("unit_cost", "Price of one unit")
+SHORTAGE_WEIGHT = Parameter(
+    "shortage_weight", "Of its shortages in a goal; 1 if not given", Domain(0, 1e6)
+)
 FLEET_SIZE = Parameter("fleet_size", "Systems operated at the base", per="base")
 QUANTITY_PER_SYSTEM = Parameter(
     "quantity_per_system", "Units of the part in each system; 1 if not given", Domain(1, 1e6, True)
@@ -54,8 +57,10 @@ def key_columns(model: Model) -> list[str]:
 def table_parameters(model: Model) -> tuple[Parameter, ...]:
     """Every number that a table for this model may hold."""
     planning: tuple[Parameter, ...] = (
-        (UNIT_COST, *BY_FLEET, FLEET_SHARE, *STOCK_LIMITS) if model.has_bases else ()
+        (UNIT_COST, SHORTAGE_WEIGHT, *BY_FLEET, FLEET_SHARE, *STOCK_LIMITS)
+        if model.has_bases
+        else ()
     )
     if stock_columns(model) == ("stock",):
-        planning = (UNIT_COST, *LOCATION_LIMITS)
+        planning = (UNIT_COST, SHORTAGE_WEIGHT, *LOCATION_LIMITS)
     return (*model.parameters, *planning, *LOT_LIMITS * ("order_quantity" in model.decisions))

@@ -29,7 +29,11 @@ def chosen_sheets(
         return {key: title}
     if "results" in book.titles and not book.foreign_titles():
         return {key: "results"}
-    headers = {t: book.header(t, vocabulary)[1] for t in book.titles if book.grid(t)}
+    headers = {
+        t: book.header(t, vocabulary)[1]
+        for t in book.titles
+        if t not in book.beside_results() and book.grid(t)
+    }
     if not headers:
         raise InputError(f"{book.source} has no cells")
     names = {title: set(vocabulary.meanings(row)) - {None} for title, row in headers.items()}

@@ -1,7 +1,7 @@
 """Figures for a whole catalogue, from its evaluated rows."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from rotables.declaring.display import Tabular
 from rotables.tables.fleets import fleets_of
-from rotables.tables.keys import first_rows, label_codes
+from rotables.tables.keys import first_rows, group_codes, label_codes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,6 +56,39 @@ def evaluation_of(table: pa.Table, member: str | None = "base") -> Evaluation:
     return Evaluation(**totals, table=table)
 
 
+def totals_by_scenario(table: pa.Table, member: str | None, labels: Sequence[str] = ()) -> pa.Table:
+    """A row for each scenario of a sweep, with these columns and the totals that are known."""
+    scenario, names = label_codes(table["scenario"]), table.column_names
+    first = first_rows(scenario)
+    columns = {name: table[name].take(first) for name in ("scenario", *labels) if name in names}
+    once = np.ones(len(table))
+    if member == "mode":
+        once = np.bincount(first_rows(_parts(table)), minlength=len(table))
+    totals = {"backorders": np.bincount(scenario, once * numbers(table, "backorders"))}
+    demand = np.bincount(scenario, units := unit_demand(table))
+    missed = np.bincount(scenario, units * (1 - numbers(table, "fill_rate")))
+    totals["fill_rate"] = 1 - missed / np.where(demand > 0, demand, 1)
+    totals["investment"] = np.bincount(scenario, row_investment(table))
+    if member == "base" and (fleets := fleets_of(table)):
+        owner = np.zeros(len(fleets.sizes), int)
+        rows, slots = np.nonzero(fleets.places)
+        owner[fleets.group[rows, slots]] = scenario[rows]
+        ready = fleets.ready(numbers(table, "backorders")) * fleets.sizes
+        sizes = np.bincount(owner, fleets.sizes, len(first))
+        totals["availability"] = np.bincount(owner, ready, len(first)) / np.where(
+            sizes, sizes, np.nan
+        )
+    known = {
+        name: pa.array(v, from_pandas=True) for name, v in totals.items() if not np.isnan(v).all()
+    }
+    return pa.table(columns | known)
+
+
+def _parts(table: pa.Table) -> np.ndarray:
+    keys = [key for key in ("scenario", "part") if key in table.column_names]
+    return group_codes([label_codes(table[key]) for key in keys])
+
+
 def holds_scenarios(table: pa.Table) -> bool:
     """Whether the table is a sweep's, with several copies of its catalogue."""
     return "scenario" in table.column_names and len(table["scenario"].unique()) > 1
@@ -77,7 +110,7 @@ def row_investment(table: pa.Table) -> np.ndarray:
     if not {"depot_stock", "base_stock"} <= set(table.column_names):
         return numbers(table, "stock") * numbers(table, "unit_cost")
     units = numbers(table, "base_stock").copy()
-    first = first_rows(label_codes(table["part"]))
+    first = first_rows(_parts(table))
     units[first] += numbers(table, "depot_stock")[first]
     return units * numbers(table, "unit_cost")
 

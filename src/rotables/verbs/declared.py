@@ -34,6 +34,8 @@ class Verb:
         return importlib.import_module(f"rotables.verbs.{self.name}")
 
 
+LISTS = ("purchases", "moves", "curve")
+"""The tables of a plan that have a key for a file of their own."""
 _REPORT = settings.text("report", "HTML page to write", "written")
 
 EVALUATE = Verb(
@@ -69,6 +71,9 @@ OPTIMIZE = Verb(
         *settings.FILES,
         *map(settings.number_for, (*GOALS, *FLOORS, TIME_LIMIT)),
         settings.flag("keep_stock", "Keep the input's stock, and buy only on top of it"),
+        settings.flag("move_stock", "With keep_stock: let the units that are owned go anywhere"),
+        settings.text("purchases", "List of what to buy to write", "written"),
+        settings.text("moves", "List of what to move to write", "written"),
         settings.text("curve", "Table of the whole efficient curve to write", "written"),
         _REPORT,
         *settings.EXECUTION,
@@ -77,6 +82,7 @@ OPTIMIZE = Verb(
     (
         "report=report.html",
         "input=parts.csv budget=250000 output=plan.csv curve=curve.csv",
+        "input=fleet.xlsx depot=MAIN budget=0 keep_stock=true move_stock=true moves=moves.csv",
         "model=single_location min_fill_rate=0.95",
     ),
 )

@@ -20,7 +20,7 @@ from rotables.tables.files.write import check_length, write_tables
 from rotables.tables.planning_columns import stock_columns, table_parameters
 from rotables.tables.scenarios import Scenarios, applied, check_scenarios
 from rotables.tables.totals import evaluation_of
-from rotables.verbs.declared import OPTIMIZE
+from rotables.verbs.declared import LISTS, OPTIMIZE
 from rotables.verbs.example import example_catalogue
 from rotables.verbs.reporting import check_report, make_plan, report_on_plan
 from rotables.verbs.request import Request, request_of
@@ -37,6 +37,7 @@ def optimize(
     target_fill_rate: float | None = None,
     target_availability: float | None = None,
     keep_stock: bool = False,
+    move_stock: bool = False,
     time_limit: float = TIME_LIMIT.default,
     model: str | Callable[..., Any] = "two_echelon",
     **keywords: Any,
@@ -64,11 +65,12 @@ def optimize(
             table = _cheapest_policies(request, parts)
             return delivered(request, parts, evaluation_of(table, request.model.member))
         plan = make_plan(request, parts, goal := goal_of(request.settings))
-        if request["curve"]:
-            check_length(request["curve"], len(plan.curve))
+        lists = {request[key]: getattr(plan, key) for key in LISTS if request[key]}
+        for path, table in lists.items():
+            check_length(path, len(table))
         result = delivered(request, parts, plan)
-        if request["curve"]:
-            write_tables(request["curve"], plan.curve.schema, [plan.curve])
+        for path, table in lists.items():
+            write_tables(path, table.schema, [table])
         if request["report"]:
             report_on_plan(request, parts, goal, plan)
     return result
@@ -137,7 +139,9 @@ def _check(request: Request, catalogue: Catalogue) -> None:
             catalogue.sheet.warn(
                 f"with {goal.name}, order quantities stay as given, whatever their limits"
             )
-        stock_limits(catalogue, request["keep_stock"])
+        if request["move_stock"] and not (request["keep_stock"] and model.has_bases):
+            raise InputError("move_stock needs keep_stock=true, and a model with bases")
+        stock_limits(catalogue, request["keep_stock"], request["move_stock"])
         lowest = {name: np.array([1e9 * (name == "depot_stock")]) for name in stock_columns(model)}
     else:
         priced = catalogue.values.keys() & {"holding_cost", "base_holding_cost"}
@@ -145,7 +149,12 @@ def _check(request: Request, catalogue: Catalogue) -> None:
             goals = ", ".join(goal.name for goal in (*GOALS, *FLOORS))
             raise InputError(f"optimize needs one of {goals}, or a holding_cost and other costs")
         limits = [name for name in catalogue.values if re.fullmatch(r"(min|max)_.*_stock", name)]
-        if needless := [key for key in ("curve", "report", "keep_stock") if request[key]] + limits:
+        if (
+            needless := [
+                key for key in (*LISTS, "report", "keep_stock", "move_stock") if request[key]
+            ]
+            + limits
+        ):
             raise InputError(f"{needless[0]} needs a budget or a target")
         if catalogue.values.keys() & {"min_stock", "max_stock"}:
             catalogue.sheet.warn("min_stock and max_stock are used only with a budget or a target")

@@ -3,25 +3,27 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
 
+from rotables.batch.progress import listening
 from rotables.errors import InputError, InputWarning
-from rotables.planning.budget.plan import Plan, plan_catalogue
+from rotables.models.two_echelon.assumptions import POOLED
+from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF
+from rotables.planning.budget.plan import Plan, Terms, plan_catalogue, rough_curve
 from rotables.planning.goals import TIME_LIMIT, Goal
+from rotables.report.decision import before_and_after, describe_plan
 from rotables.report.page import Study, render_page
-from rotables.report.terminal import describe_bound
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import with_levels
 from rotables.tables.files.atomic import replacing
 from rotables.tables.planning_columns import stock_columns
-from rotables.tables.totals import Evaluation, holds_scenarios, numbers
+from rotables.tables.totals import Evaluation, evaluation_of, holds_scenarios, numbers
 from rotables.verbs.request import Request
-
-_STOCKS = ("depot_stock", "base_stock")
+from rotables.verbs.running import facts_of
 
 
 def check_report(request: Request, catalogue: Catalogue) -> None:
@@ -34,74 +36,84 @@ def check_report(request: Request, catalogue: Catalogue) -> None:
 
 def make_plan(request: Request, catalogue: Catalogue, goal: Goal, **options: str) -> Plan:
     """Plan with the request's settings."""
-    keep_stock = request.settings.get("keep_stock", False)
-    seconds = request.settings.get("time_limit", TIME_LIMIT.default)
+    terms = Terms(
+        request.settings.get("keep_stock", False),
+        request.settings.get("move_stock", False),
+        request.settings.get("time_limit", TIME_LIMIT.default),
+        request.reading.depot or "depot",
+    )
     with _solver_kept_quiet() if request.invocation else nullcontext():
-        return plan_catalogue(catalogue, goal, keep_stock, seconds, request.execution | options)
+        return plan_catalogue(catalogue, goal, terms, request.execution | options)
 
 
 def report_on_today(request: Request, catalogue: Catalogue, today: Evaluation) -> None:
     """Report on given stock and, if it has prices, on the best plan for the same money."""
-    if today.investment is not None:
-        goal = Goal("budget", today.investment)
-        report_on_plan(request, catalogue, goal, make_plan(request, catalogue, goal), "Today")
-        return
-    promised, delivered = (
-        with_levels(catalogue, {}, request.execution | {"method": m}) for m in ("metric", "exact")
-    )
-    _write(
-        request,
-        Study(
-            _source(catalogue),
-            [],
-            "Today",
-            {"Today": today.table},
-            None,
-            promised,
-            delivered,
-            request.account(catalogue),
-        ),
-    )
+    stocks = {"Today": today}
+    lost = any(block.options.get("lost_sales") for block in catalogue.blocks)
+    if today.investment is not None and not lost:
+        stocks["Plan"] = make_plan(request, catalogue, Goal("budget", today.investment))
+    metric = _beside_metric(request, catalogue, {}, today)
+    _write(request, catalogue, stocks, "Today", [], metric)
 
 
-def report_on_plan(
-    request: Request, catalogue: Catalogue, goal: Goal, plan: Plan, subject: str = "Plan"
-) -> None:
-    """Report on a plan, beside today's stock if there is any, and beside METRIC's plan."""
-    stocks = {"Plan": plan.table}
-    if not any(np.isnan(catalogue.column(name)).any() for name in _STOCKS):
-        try:
-            stocks = {"Today": with_levels(catalogue, {}, request.execution), **stocks}
-        except InputError as error:
-            warnings.warn(
-                f"the report leaves out today's stock: {error}", InputWarning, stacklevel=1
+def report_on_plan(request: Request, catalogue: Catalogue, goal: Goal, plan: Plan) -> None:
+    """Report on a plan, beside today's stock if there is any, and beside METRIC."""
+    stocks = stock_columns(catalogue.model)
+    if len(plan.depot_stock) > MOST_PARTS_FOR_PROOF or "metric" not in catalogue.model.methods:
+        metric = _beside_metric(
+            request, catalogue, {n: numbers(plan.table, n) for n in stocks}, plan
+        )
+    else:
+        with warnings.catch_warnings(action="ignore", category=InputWarning), listening(None):
+            promised = make_plan(request, catalogue, goal, method="metric")
+        levels = {name: numbers(promised.table, name) for name in stocks}
+        delivered = evaluation_of(
+            with_levels(catalogue, levels, request.execution | _best_method(request))
+        )
+        metric = {
+            "METRIC promises": promised,
+            "Its plan delivers": delivered,
+            "The plan here": plan,
+        }
+    _write(request, catalogue, before_and_after(plan), "Plan", describe_plan(goal, plan), metric)
+
+
+def _best_method(request: Request) -> dict[str, str]:
+    """The exact one, unless the user chose pooling, which may be all that can be computed."""
+    return {"method": POOLED if request.options.get("method") == POOLED else "exact"}
+
+
+def _beside_metric(
+    request: Request, catalogue: Catalogue, levels: Mapping[str, np.ndarray], own: Evaluation
+) -> dict[str, Evaluation]:
+    if "metric" not in catalogue.model.methods:
+        return {}
+    best, found = _best_method(request), {}
+    for label, method in (("METRIC's estimate", {"method": "metric"}), ("This model", best)):
+        is_own = all(b.options.get("method", "exact") == method["method"] for b in catalogue.blocks)
+        with listening(None):
+            found[label] = (
+                own
+                if is_own
+                else evaluation_of(with_levels(catalogue, levels, request.execution | method))
             )
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
-        promised = make_plan(request, catalogue, goal, method="metric").table
-    levels = {name: numbers(promised, name) for name in _STOCKS}
-    delivered = with_levels(catalogue, levels, request.execution | {"method": "exact"})
-    asked = f"a {goal.name.replace('_', ' ')} of {goal.value:,.10g}"
-    remarks = [f"The plan is for {asked}. {describe_bound(goal, plan)}"]
-    _write(
-        request,
-        Study(
-            _source(catalogue),
-            remarks,
-            subject,
-            stocks,
-            plan.curve,
-            promised,
-            delivered,
-            request.account(catalogue),
-        ),
+    return found
+
+
+def _write(
+    request: Request,
+    catalogue: Catalogue,
+    stocks: Mapping[str, Evaluation],
+    subject: str,
+    decision: Sequence[str],
+    metric: Mapping[str, Evaluation],
+) -> None:
+    source = " + ".join(Path(name).name for name in catalogue.sheet.name.split(" + "))
+    plan = stocks.get("Plan")
+    curve, is_rough = rough_curve(plan) if isinstance(plan, Plan) else (None, False)
+    study = Study(
+        source, stocks, subject, decision, curve, is_rough, facts_of(request, catalogue), metric
     )
-
-
-def _source(catalogue: Catalogue) -> str:
-    return Path(catalogue.sheet.name).name
-
-
-def _write(request: Request, study: Study) -> None:
     with replacing(request["report"]) as file:
         file.write(render_page(study).encode(errors="replace"))
 

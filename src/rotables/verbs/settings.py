@@ -114,8 +114,9 @@ SWEEPING = (
     number("shards", "Jobs to split a sweep into, for a launcher", Domain(1, 10_000, True), 1),
     number("chunk_rows", "Rows that a sweep computes at a time", Domain(1, 1e8, True), 200_000),
     flag("restart", "Discard the chunks of an unfinished sweep"),
+    text("totals", "Table of each scenario's totals to write", "written"),
     text("plot", "Picture of a sweep to write: .png, .svg or .pdf", "written"),
-    text("plot_measure", "Result to plot, if not the model's chief one"),
+    text("plot_measure", "Result, availability or investment to plot, if not the chief result"),
     text("plot_base", "Plot this base alone", "words"),
 )
 HISTORY = (

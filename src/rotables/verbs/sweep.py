@@ -23,23 +23,24 @@ from rotables.declaring.parameters import Option
 from rotables.errors import InputError, JobError, SelfCheckError
 from rotables.models.registry import MODELS
 from rotables.report.terminal import MOST_ROWS
-from rotables.sweeps.grid import Grid, chunks_of
+from rotables.sweeps.grid import Grid, chunks_of, column_name
 from rotables.sweeps.plan import Axes, Combination, SweepPlan, check_free_columns
 from rotables.sweeps.plot import chart_of, series_of
 from rotables.sweeps.record import save_table
 from rotables.sweeps.store import ChunkStore
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.files.write import STANDARD_STREAM, check_length
+from rotables.tables.files.write import STANDARD_STREAM, check_length, write_tables
 from rotables.tables.scenarios import Scenarios
-from rotables.verbs.declared import VERBS
+from rotables.tables.totals import totals_by_scenario
+from rotables.verbs.declared import LISTS, VERBS
 from rotables.verbs.outputs import check_outputs, owning_outputs
 from rotables.verbs.request import Request, check_numbers, request_of, tell_inherited
 from rotables.verbs.running import record_of
 from rotables.verbs.settings import plain
 
-_MOST_UNBATCHED_JOBS = 100_000
+_MOST_UNBATCHED_JOBS = _MOST_TOTALS = 100_000
 # These say where results go and how they are shown, so a change does not spoil finished chunks.
-_PRESENTATION = ("output", "restart", "plot", "plot_measure", "plot_base", "overwrite")
+_PRESENTATION = ("output", "restart", "plot", "plot_measure", "plot_base", "overwrite", "totals")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,8 @@ class Sweep(Tabular):
     rows: int
     table: pa.Table = field(repr=False)
     """All of them or, if they went to an ``output`` and so may not fit in memory, the first few."""
+    totals: pa.Table | None = field(default=None, repr=False)
+    """For a catalogue or a plan, a row for each scenario. Past 100,000, only with ``totals=``."""
     account: tuple[str, ...] = field(default=(), repr=False)
     """How the input was understood."""
 
@@ -139,8 +142,11 @@ def run_sweep(requests: Sequence[Request], axes: Axes, launcher: Launcher) -> Sw
     if first["plot"]:
         methods = [first.options.get("method", "exact"), *first.compared]
         chart = chart_of(plan, first["plot_measure"], first["plot_base"], methods)
-        if first["results"] and chart.measure not in first.listed("results"):
-            raise InputError(f"plot= shows {chart.measure}, which results= leaves out")
+        needed = (
+            "backorders" if chart.measure == "availability" and chart.is_total else chart.measure
+        )
+        if first["results"] and needed not in ("investment", *first.listed("results")):
+            raise InputError(f"plot= needs {needed}, which results= leaves out")
     for request in requests:
         if launcher.local:
             request.device_name()
@@ -158,6 +164,7 @@ def run_sweep(requests: Sequence[Request], axes: Axes, launcher: Launcher) -> Sw
             from rotables.report.charts import draw_sweep
 
             draw_sweep(chart, series_of(chart, store.tables(schema)), first["plot"])
+        totals = _totals(first, plan, store.tables(schema)) if _has_totals(first, plan) else None
         tables = store.tables(schema)
         if first.invocation or first["output"]:
             chunks = math.ceil(MOST_ROWS / plan.chunk_points / min(map(len, catalogues)))
@@ -166,7 +173,24 @@ def run_sweep(requests: Sequence[Request], axes: Axes, launcher: Launcher) -> Sw
         store.remove()
     accounts = (r.account(c) for r, c in zip(requests, catalogues, strict=True))
     account = tuple(dict.fromkeys(itertools.chain(*accounts)))
-    return Sweep(plan.grid.size * sum(map(len, catalogues)), table, account)
+    return Sweep(plan.grid.size * sum(map(len, catalogues)), table, totals, account)
+
+
+def _has_totals(request: Request, plan: SweepPlan) -> bool:
+    few = plan.grid.size * len(plan.combinations) <= _MOST_TOTALS
+    wanted = bool(request.sources) or request.verb.name == "optimize"
+    return bool(request["totals"] or (wanted and few and request.model.inventory))
+
+
+def _totals(request: Request, plan: SweepPlan, tables: Iterable[pa.Table]) -> pa.Table:
+    swept = [column_name(key) for key in plan.axes.written]
+    totals = pa.concat_tables(
+        [totals_by_scenario(table, request.model.member, swept) for table in tables],
+        promote_options="default",
+    )
+    if request["totals"]:
+        write_tables(request["totals"], totals.schema, [totals])
+    return totals
 
 
 def _plan(requests: Sequence[Request], axes: Axes, batched: bool) -> SweepPlan:
@@ -174,7 +198,7 @@ def _plan(requests: Sequence[Request], axes: Axes, batched: bool) -> SweepPlan:
     if swept := {*_PRESENTATION, "shards", "chunk_rows", "sweep"} & set(axes.written):
         raise InputError(f"{min(swept)} cannot be swept; it must have one value")
     grid, first = Grid(axes.numbers), requests[0]
-    for key in ("curve", "report"):
+    for key in (*LISTS, "report"):
         if first.settings.get(key):
             raise InputError(f"{key}= is for a single run; a sweep has output= and plot=")
     if not batched and len(requests) * grid.size > _MOST_UNBATCHED_JOBS:

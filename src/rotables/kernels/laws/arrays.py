@@ -3,6 +3,8 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from rotables.batch.kernel import FOR_A_GPU
+
 
 def level_index(size: int, like: Array) -> Array:
     """0, 1, … size − 1 on a new leading axis in front of the axes of ``like``."""
@@ -28,7 +30,9 @@ def total(values: Array) -> Array:
 
 
 def running_sum(values: Array, *, reverse: bool = False) -> Array:
-    """The cumulative sum, as a scan: several times faster than ``jnp.cumsum`` on a CPU."""
+    """The cumulative sum. As a scan, it is several times faster on a CPU."""
+    if FOR_A_GPU.get():
+        return lax.cumsum(values, 0, reverse)
 
     def step(total: Array, value: Array) -> tuple[Array, Array]:
         return total + value, total + value

@@ -15,7 +15,7 @@ import numpy as np
 from rotables.errors import InputError
 from rotables.planning.budget.fleet import Fleet
 from rotables.planning.budget.frontier import Frontier, frontier_of
-from rotables.planning.budget.hull import Steps, efficient_steps
+from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF, within_loss
 from rotables.planning.budget.stock_limits import StockLimits
 from rotables.planning.budget.stock_tables import StockTables
@@ -24,14 +24,15 @@ _ROUNDS = 4
 
 
 class Found(NamedTuple):
-    """A plan, with the curve that it was found on."""
+    """A plan, with the frontier that it was found on."""
 
-    curve: tuple[Frontier, Steps] | None
-    """None if only the part near the plan was made."""
+    frontier: Frontier
     depot_stock: np.ndarray
     base_stock: np.ndarray
     cost: float
     bound: float | None
+    coarse: Sequence[StockTables] = ()
+    """If the frontier holds only the points near the plan: rough tables of all the rest."""
 
 
 def cheapest_for_availability(
@@ -56,7 +57,7 @@ def cheapest_for_availability(
         cost = float(frontier.cost[points].sum())
         if best is not None and cost >= best.cost:
             break
-        best = Found((frontier, steps), *frontier.stocks(points), cost, None if cost else 0.0)
+        best = Found(frontier, *frontier.stocks(points), cost, None if cost else 0.0)
         tangent = fleet.under(frontier, points)
     assert best is not None
     if best.cost and seconds and len(points) <= MOST_PARTS_FOR_PROOF:

@@ -28,6 +28,7 @@ class _Options(NamedTuple):
     depot_stock: np.ndarray
     base_stock: np.ndarray
     cost: np.ndarray
+    """Before any spare units are taken off."""
     downtime: np.ndarray
     """For each of the row's fleets."""
 
@@ -46,17 +47,18 @@ def search_by_chords(
     options = _options(tables, fleet, limits, cost, bearable)
     if options is None:
         return None, cost, None
-    bound = 0.0
+    bound, spare = 0.0, limits.spare * limits.price
     ends = np.minimum(bearable, _GROUNDED * np.bincount(fleet.group.ravel()))
     knots = [np.append(-np.log(np.linspace(1, np.exp(-end), 9)[:-1]), end) for end in ends]
     while (seconds := deadline - time.monotonic()) > 0:
-        programme, picks = _programme(options, options.cost / cost, fleet, knots, target)
+        programme, picks = _programme(options, cost, spare, fleet, knots, target)
         solution, proven = programme.solve(seconds, 1e-6)
         bound = max(bound, proven * cost / _SCALE)
         if solution is None:
             break
         chosen = np.flatnonzero(solution[picks] > 0.5)
-        if (found := float(options.cost[chosen].sum())) >= cost * (1 - 1e-9):
+        by_part = np.bincount(options.lead_row[chosen], options.cost[chosen], len(spare))
+        if (found := float(np.maximum(by_part - spare, 0).sum())) >= cost * (1 - 1e-9):
             break
         reached = fleet.by_group(options.row[chosen], options.downtime[chosen])
         if fleet.shares @ np.exp(-reached) >= target:
@@ -87,7 +89,7 @@ def _options(
         row = rows[part, base]
         downtime = fleet.downtime(row, some.backorders[part, base, depot, stock])
         needless = (stock > 0) & (loss[part, depot, base, stock - 1] < 1e-9)
-        affordable = (depot + stock) * limits.price[row] <= budget
+        affordable = (depot + stock - limits.spare[row]) * limits.price[row] <= budget
         kept = affordable & ~needless & (downtime <= bearable[fleet.group[row]]).all(1)
         if (count := count + kept.sum()) > _MOST_VARIABLES:
             return None
@@ -104,10 +106,23 @@ def _options(
 
 
 def _programme(
-    options: _Options, costs: np.ndarray, fleet: Fleet, knots: Sequence[np.ndarray], target: float
+    options: _Options,
+    cost: float,
+    spare: np.ndarray,
+    fleet: Fleet,
+    knots: Sequence[np.ndarray],
+    target: float,
 ) -> tuple[Programme, np.ndarray]:
     programme = Programme()
-    picks = programme.variables(_SCALE * costs)
+    # A part with spare units pays only for the rest, through a variable of its own.
+    owning = spare[options.row] > 0
+    picks = programme.variables(_SCALE * options.cost / cost * ~owning)
+    if owning.any():
+        parts, part = np.unique(options.lead_row[owning], return_inverse=True)
+        paid = programme.variables(np.full(len(parts), _SCALE), whole=False)
+        factors = _SCALE * np.append(options.cost[owning] / cost, -np.ones(len(parts)))
+        terms = np.append(part, np.arange(len(parts))), np.append(picks[owning], paid), factors
+        programme.rows(*terms, -np.inf, _SCALE * spare[parts] / cost)
     programme.rows(options.row, picks, 1, 1, 1)
     for row in np.unique(options.row[options.row != options.lead_row]):
         own = options.row == row

@@ -1,14 +1,18 @@
 """For each part, the plans that no cheaper plan matches."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from rotables.planning.budget.allocation import best_placements
-from rotables.planning.budget.stock_limits import StockLimits
+from rotables.planning.budget.stock_limits import StockLimits, by_site
 from rotables.planning.budget.stock_tables import NEGLIGIBLE, StockTables
+from rotables.tables.keys import label_codes
 
+_LEAST_GAIN = 1e-6
+"""Where stock may move, a unit goes to a site only if it saves this much there."""
 Loss = Callable[[StockTables], np.ndarray]
 """What each base loses, at [part, base, depot stock, base stock]. Losses add up over a plan."""
 
@@ -66,26 +70,70 @@ def frontier_of(
     all_tables: Iterable[StockTables], loss_of: Loss, limits: StockLimits, *, convex: bool
 ) -> Frontier:
     """Reduce each part's tables to its points."""
-    pieces, counted = [], 0
-    for tables in all_tables:
-        rows, loss = tables.rows, allowed_loss(tables, loss_of(tables), limits).swapaxes(1, 2)
-        # A loss may be weighted, so what is negligible follows from its own size.
-        weight = np.minimum(loss[:, 0, :, 0].sum(1), 1)
-        part, depot, base = best_placements(loss, NEGLIGIBLE * weight, convex=convex)
-        bases, present = np.arange(rows.shape[1]), rows[part] >= 0
-        stocks = tables.start[part] + tables.step[part, None] * np.column_stack([depot, base])
-        added = stocks.sum(1) - limits.boxes(rows)[0].sum(1)[part]
-        pieces.append(
-            Frontier(
-                part + counted,
-                added * limits.price[rows[part, 0]],
-                loss[part[:, None], depot[:, None], bases, base].sum(1),
-                stocks[:, 0],
-                present.sum(1),
-                rows[part][present],
-                stocks[:, 1:][present],
-                tables.backorders[part[:, None], bases, depot[:, None], base][present],
-            )
-        )
-        counted += len(rows)
-    return Frontier(*map(np.concatenate, zip(*pieces, strict=True)))
+    return joined([points_of(tables, loss_of, limits, convex=convex) for tables in all_tables])
+
+
+def points_of(
+    tables: StockTables, loss_of: Loss, limits: StockLimits, *, convex: bool, bounding: bool = False
+) -> Frontier:
+    """Some parts' points. ``bounding`` ones are as good as any stock, on a step or between."""
+    rows = tables.rows
+    loss = allowed_loss(tables, loss_of(tables), limits, past=bounding).swapaxes(1, 2)
+    # A loss may be weighted, so what is negligible follows from its own size.
+    weight, judged = np.minimum(loss[:, 0, :, 0].sum(1), 1), loss
+    if limits.today and not bounding:
+        judged = loss + _LEAST_GAIN * weight[:, None, None, None] * _arrivals(tables, limits.today)
+    part, depot, base = best_placements(judged, NEGLIGIBLE * weight, convex=convex)
+    stocks = tables.start[part] + tables.step[part, None] * np.column_stack([depot, base])
+    given = limits.boxes(rows)[0].sum(1) + limits.spare[rows[:, 0]] + bounding * tables.rounding
+    bought = np.maximum(stocks.sum(1) - given[part], 0)
+    # Of the points that buy nothing, only the last is of use.
+    useful = np.append((part[1:] != part[:-1]) | (bought[1:] > 0), True)
+    part, depot, base, stocks, bought = (v[useful] for v in (part, depot, base, stocks, bought))
+    bases, present = np.arange(rows.shape[1]), rows[part] >= 0
+    return Frontier(
+        part,
+        bought * limits.price[rows[part, 0]],
+        loss[part[:, None], depot[:, None], bases, base].sum(1),
+        stocks[:, 0],
+        present.sum(1),
+        rows[part][present],
+        stocks[:, 1:][present],
+        tables.backorders[part[:, None], bases, depot[:, None], base][present],
+    )
+
+
+def _arrivals(tables: StockTables, today: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """The units above today's, laid out as a loss is. The depot's count at the first base."""
+    above, (depots, stocks) = (
+        tables.start - by_site(*today, tables.rows),
+        tables.backorders.shape[2:],
+    )
+    levels = tables.step[:, None, None] * np.arange(max(depots, stocks))
+    units = np.maximum(above[..., None] + levels, 0)
+    arrivals = np.repeat(units[:, None, 1:, :stocks], depots, 1)
+    arrivals[:, :, 0] += units[:, 0, :depots, None]
+    return arrivals
+
+
+def joined(pieces: Sequence[Frontier]) -> Frontier:
+    """One frontier from those of some parts. Of a part that is in several, the best points stay."""
+    whole = Frontier(*map(np.concatenate, zip(*pieces, strict=True)))
+    lead_rows = whole.entry_row[np.cumsum(whole.bases) - whole.bases]
+    part = label_codes(pa.array(lead_rows))
+    if part.max() + 1 == sum(len(piece.starts) for piece in pieces):
+        return _of_points(whole, part, None)
+    order = np.lexsort((whole.loss, whole.cost, part))
+    # Ranks that fall from part to part let one running minimum serve all.
+    rank = np.unique(whole.loss, return_inverse=True)[1][order] - part[order] * len(order)
+    better = np.append(True, rank[1:] < np.minimum.accumulate(rank)[:-1])
+    return _of_points(whole, part, order[better])
+
+
+def _of_points(whole: Frontier, part: np.ndarray, points: np.ndarray | None) -> Frontier:
+    if points is None:
+        return whole._replace(part=part)
+    entries = whole.entries(points)
+    return Frontier(
+        part[points], *(v[points] for v in whole[1:5]), *(v[entries] for v in whole[5:])
+    )

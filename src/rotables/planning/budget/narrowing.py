@@ -69,7 +69,7 @@ class Search(NamedTuple):
         prices = [limits.price[some.rows[:, 0]] for some in tables]
         started = sum(
             price
-            @ ((some.start - limits.boxes(some.rows)[0]).sum(1) - allow_for_steps * _rounding(some))
+            @ ((some.start - limits.boxes(some.rows)[0]).sum(1) - allow_for_steps * some.rounding)
             for some, price in zip(tables, prices, strict=True)
         )
 
@@ -84,9 +84,18 @@ class Search(NamedTuple):
         return bound
 
 
-def narrowed(tabulators: Sequence[Tabulator], search: Search) -> tuple[list[StockTables], float]:
+class Narrowed(NamedTuple):
     """Tables that hold the best plans near the goal, and a proven bound."""
-    centre, margin = _rough_price(tabulators, search), _ROUGH_MARGIN
+
+    tables: list[StockTables]
+    bound: float
+    coarse: list[StockTables]
+    """Those over all levels that gave the first price."""
+
+
+def narrowed(tabulators: Sequence[Tabulator], search: Search) -> Narrowed:
+    """Find the price, and the levels around it."""
+    (centre, coarse), margin = _rough_price(tabulators, search), _ROUGH_MARGIN
     rows = sum(each.rows.size for each in tabulators)
     levels = int(np.clip(math.sqrt(_FINE_ENTRIES / rows), _FINE_LEVELS, 4096))
     while True:
@@ -100,10 +109,12 @@ def narrowed(tabulators: Sequence[Tabulator], search: Search) -> tuple[list[Stoc
     ends = max(found - _FINE_MARGIN, ends[0]), min(found + _FINE_MARGIN, ends[1])
     tables = [_cut_to(some, _wanted(some, search, ends)) for some in tables]
     best = search.best_price(tables, *ends, 1e-4)
-    return tables, search.bounds(tables, allow_for_steps=True)(best)
+    return Narrowed(tables, search.bounds(tables, allow_for_steps=True)(best), coarse)
 
 
-def _rough_price(tabulators: Sequence[Tabulator], search: Search) -> float:
+def _rough_price(
+    tabulators: Sequence[Tabulator], search: Search
+) -> tuple[float, list[StockTables]]:
     """From short tables, unless at that price even dear parts would be stocked past their ends."""
     if not tabulators[0].fill_rates:
         short = [
@@ -114,11 +125,11 @@ def _rough_price(tabulators: Sequence[Tabulator], search: Search) -> float:
             )
         ]
         price = search.best_price(short, _LOWEST, _HIGHEST, 0.3)
-        dear = np.quantile(np.concatenate([each.price for each in tabulators]), 0.9)
+        dear = np.quantile(np.concatenate([each.price / each.weight for each in tabulators]), 0.9)
         if math.exp(price) * dear > _SHORT / 10 and price < _HIGHEST - 1:
-            return price
+            return price, short
     whole = [tables for each in tabulators for tables in each.sufficient(_COARSE_LEVELS)]
-    return search.best_price(whole, _LOWEST, _HIGHEST, 0.3)
+    return search.best_price(whole, _LOWEST, _HIGHEST, 0.3), whole
 
 
 def _around(
@@ -126,7 +137,11 @@ def _around(
 ) -> Iterator[StockTables]:
     """Each part's levels for these prices, in as small steps as narrowing its range allows."""
     # Only for backorders does each further unit save less than the last.
-    worth = NEGLIGIBLE if tabulator.fill_rates else math.exp(ends[0]) * tabulator.price
+    worth = (
+        NEGLIGIBLE
+        if tabulator.fill_rates
+        else math.exp(ends[0]) * tabulator.price / tabulator.weight
+    )
     made, boxes = tabulator.sufficient(levels, worth), tabulator.likely_boxes()
     boxes = Boxes(boxes.low.copy(), boxes.high)
     while True:
@@ -158,7 +173,7 @@ def _wanted(tables: StockTables, search: Search, ends: tuple[float, float]) -> B
         np.maximum(math.exp(end) * price, floor * weight) * tables.step
         for end, floor in zip(ends, (NEGLIGIBLE / 100, NEGLIGIBLE), strict=True)
     )
-    slack = high * _rounding(tables) / tables.step
+    slack = high * tables.rounding / tables.step
 
     # Each depot level's value is concave in the price, so it lies above its chord. The best value
     # lies below the lines of any two stocks, such as the best at either end.
@@ -227,8 +242,3 @@ def _best_stock(
     row = loss[np.arange(len(loss)), :, depot]
     base = (row + worth[:, None, None] * np.arange(loss.shape[3])).argmin(2)
     return np.take_along_axis(row, base[..., None], 2).sum((1, 2)), depot + base.sum(1)
-
-
-def _rounding(tables: StockTables) -> np.ndarray:
-    """The most units by which a stock can lie below the levels above it."""
-    return (tables.step - 1) * (1 + (tables.rows >= 0).sum(1))

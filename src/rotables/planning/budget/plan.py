@@ -2,38 +2,42 @@
 
 import functools
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from rotables.batch.progress import advance, listening
+from rotables.batch.progress import listening
 from rotables.declaring.results import Floats
 from rotables.errors import InputError, InputWarning, SelfCheckError
-from rotables.planning.budget.availability import Found, cheapest_for_availability
 from rotables.planning.budget.curve import curve_table
-from rotables.planning.budget.fleet import fleet_of
-from rotables.planning.budget.frontier import frontier_of
+from rotables.planning.budget.frontier import frontier_of, joined
 from rotables.planning.budget.hull import efficient_steps
-from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF, within_budget, within_loss
-from rotables.planning.budget.narrowing import Search, narrowed
-from rotables.planning.budget.stock_limits import StockLimits, stock_limits
-from rotables.planning.budget.stock_tables import NEGLIGIBLE, StockTables, Tabulator, entries_of
+from rotables.planning.budget.orders import orders_of, with_surplus
+from rotables.planning.budget.searching import ROUNDING, search_for, shortage, whole_tables
+from rotables.planning.budget.stock_limits import StockLimits, by_site, stock_limits
+from rotables.planning.budget.stock_tables import NEGLIGIBLE, Tabulator
 from rotables.planning.goals import Goal
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import output_table, with_levels
 from rotables.tables.keys import first_rows, labels_of, member_rows
 from rotables.tables.planning_columns import stock_columns
 from rotables.tables.scenarios import Scenarios
-from rotables.tables.totals import Evaluation, evaluation_of, holds_scenarios, unit_demand
+from rotables.tables.totals import Evaluation, evaluation_of, holds_scenarios, numbers, unit_demand
 
-# Sums of prices round, so a plan that costs exactly the budget may seem a hair over it.
-_ROUNDING = 1e-13
 _SOLVER_TOLERANCE = 1e-7
-_MOST_ENTRIES = 60_000_000
-"""In all whole tables of a catalogue, which take some ten seconds to search."""
+
+
+class Terms(NamedTuple):
+    """What a plan is made under."""
+
+    keep_stock: bool
+    move_stock: bool
+    seconds: float
+    depot: str
+    """Its name in the lists."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,8 +49,8 @@ class Plan(Evaluation):
     spent: float
     """The investment, less any stock that was kept."""
     bound: float | None
-    """No plan has fewer backorders for the budget, or spends less for the target. None if
-    nothing was proven."""
+    """No plan has fewer backorders for the budget, or spends less for the target. Backorders count
+    by their ``shortage_weight``. None if nothing was proven."""
     gap: float | None
     """The distance to the bound, as a share of the plan's own figure."""
     depot_stock: Floats = field(repr=False)
@@ -54,83 +58,141 @@ class Plan(Evaluation):
     base_stock: Floats = field(repr=False)
     """At [part, base], in the order of each part's rows, padded with zeros. A single location is
     the one base of a depot without stock."""
-    _curve: Callable[[], pa.Table] = field(repr=False)
+    purchases: pa.Table = field(repr=False)
+    """A line for each part and destination. Their ``line_cost`` sums to ``spent``."""
+    moves: pa.Table = field(repr=False)
+    """The transfers of owned units."""
+    today: Evaluation | None = field(repr=False)
+    """That of the catalogue's own stock, if it has any that the model can evaluate."""
+    held_fixed: tuple[str, ...] = field(repr=False)
+    """What the bound takes as given, in words."""
+    _curve: Callable[..., tuple[pa.Table, bool]] = field(repr=False)
 
     @functools.cached_property
     def curve(self) -> pa.Table:
         """The whole efficient curve, with what each step buys and where."""
-        return self._curve()
+        return self._curve()[0]
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"curve": self.curve, "_curve": None}
 
 
+def rough_curve(plan: Plan) -> tuple[pa.Table, bool]:
+    """The curve from the tables at hand, and whether it is exact only near the plan."""
+    return plan._curve(rough=True)
+
+
 def plan_catalogue(
-    catalogue: Catalogue, goal: Goal, keep_stock: bool, seconds: float, options: Mapping[str, Any]
+    catalogue: Catalogue, goal: Goal, terms: Terms, options: Mapping[str, Any]
 ) -> Plan:
     """Find the plan, and evaluate it. ``options`` go to the model."""
-    table = catalogue.sheet.table
-    if holds_scenarios(table):
+    if holds_scenarios(catalogue.sheet.table):
         raise InputError(f"{catalogue.sheet.name} holds several scenarios; a plan is for one")
-    limits = stock_limits(catalogue, keep_stock)
-    first = first_rows(catalogue.part_of_row)
-    if len(free := first[limits.price[first] == 0]):
-        warnings.warn(
-            f"{len(free):,} of the parts, such as {labels_of(table, 'part')[free[0]]}, "
-            "have a unit_cost of 0. "
-            "They get stock until they are never short, unless a max_ column for it "
-            "sets a limit",
-            InputWarning,
-            stacklevel=3,
-        )
+    limits, part = (
+        stock_limits(catalogue, terms.keep_stock, terms.move_stock),
+        catalogue.part_of_row,
+    )
+    _warn_of_free_parts(catalogue, limits)
     units = None
     if goal.name == "target_fill_rate":
-        units = float(unit_demand(output_table(catalogue, Scenarios(), {})).sum())
+        units = float(limits.weight @ unit_demand(output_table(catalogue, Scenarios(), {})))
     tabulators = [
         Tabulator(catalogue, b, limits, options, units is not None) for b in catalogue.blocks
     ]
-    found = _search(catalogue, limits, goal, units, seconds, tabulators)
+    found = search_for(catalogue, limits, goal, units, terms.seconds, tabulators)
 
     @functools.cache
-    def curve() -> pa.Table:
-        if found.curve:
-            return curve_table(catalogue, limits, *found.curve, units)
-        with listening(None):
-            frontier = frontier_of(_whole(tabulators), _shortage, limits, convex=units is None)
-        return curve_table(catalogue, limits, frontier, efficient_steps(frontier), units)
+    def curve(rough: bool = False) -> tuple[pa.Table, bool]:
+        frontier = found.frontier
+        if found.coarse:
+            with listening(None):
+                tables = found.coarse if rough else whole_tables(tabulators)
+                wide = frontier_of(tables, shortage(limits), limits, convex=units is None)
+            frontier = joined([wide, frontier]) if rough else wide
+        steps = efficient_steps(frontier)
+        return curve_table(catalogue, limits, frontier, steps, units), bool(found.coarse)
 
+    rows, stocks = member_rows(part, np.arange(part.max() + 1)), stock_columns(catalogue.model)
+    stock = by_site(found.depot_stock, found.base_stock, rows)
+    stock = with_surplus(stock, limits, rows) if limits.today else stock
+    at_bases = np.empty(len(catalogue))
+    at_bases[rows[rows >= 0]] = stock[:, 1:][rows >= 0]
     with listening(None):
-        levels = {
-            "depot_stock": found.depot_stock,
-            "base_stock": found.base_stock,
-            "stock": found.base_stock,
-        }
-        result = with_levels(
-            catalogue, {n: levels[n] for n in stock_columns(catalogue.model)}, options
-        )
-    totals, forced = (
-        evaluation_of(result, catalogue.model.member),
-        limits.least_investment - limits.owned,
+        levels = dict(zip(stocks[::-1], (at_bases, stock[part, 0]), strict=False))
+        table = with_levels(catalogue, {name: levels[name] for name in stocks}, options)
+        today = _today(catalogue, options)
+    owned = [
+        catalogue.column(n, 0) * (terms.keep_stock and n in stocks)
+        for n in ("depot_stock", stocks[-1])
+    ]
+    orders = orders_of(
+        catalogue,
+        rows,
+        (stock - by_site(owned[0], owned[1], rows)).astype(int),
+        limits.price,
+        terms.depot,
     )
-    spent = max(forced + found.cost, 0)
+
+    forced = limits.least_investment - limits.owned
+    spent, slack = max(forced + found.cost, 0), ROUNDING * limits.least_investment
+    figure, bound = spent, None if found.bound is None else forced + found.bound
     if goal.name == "budget":
-        figure, bound = totals.backorders or 0.0, found.bound
-    else:
-        figure, bound = spent, None if found.bound is None else forced + found.bound
-    if bound is not None:
         # Tables end where less than NEGLIGIBLE is left, and real stock goes on to save that.
-        tails = 2 * NEGLIGIBLE * len(catalogue) if goal.name == "budget" else 0
-        bound = _checked_bound(bound, figure, tails + _ROUNDING * limits.least_investment)
-    rows = member_rows(catalogue.part_of_row, np.arange(len(first)))
+        slack += 2 * NEGLIGIBLE * np.maximum(limits.weight, 1).sum()
+        figure, bound = float(limits.weight @ numbers(table, "backorders")), found.bound
+    bound = None if bound is None else _checked_bound(bound, figure, slack)
     return Plan(
-        **vars(totals),
+        **vars(evaluation_of(table, catalogue.model.member)),
+        **orders._asdict(),
         spent=spent,
         bound=bound,
         gap=None if bound is None else 1 - bound / figure if figure else 0.0,
-        depot_stock=found.depot_stock[first].astype(float),
-        base_stock=np.where(rows < 0, 0.0, found.base_stock[rows]),
+        depot_stock=stock[:, 0],
+        base_stock=stock[:, 1:],
+        today=today,
+        held_fixed=_held_fixed(catalogue, terms),
         _curve=curve,
     )
+
+
+def _warn_of_free_parts(catalogue: Catalogue, limits: StockLimits) -> None:
+    first = first_rows(catalogue.part_of_row)
+    if len(free := first[limits.price[first] == 0]):
+        warnings.warn(
+            f"{len(free):,} of the parts, such as "
+            f"{labels_of(catalogue.sheet.table, 'part')[free[0]]}, "
+            "have a unit_cost of 0. They get stock until they are never short, unless "
+            f"{' and '.join(f'max_{name}' for name in stock_columns(catalogue.model))} limit it",
+            InputWarning,
+            stacklevel=4,
+        )
+
+
+def _today(catalogue: Catalogue, options: Mapping[str, Any]) -> Evaluation | None:
+    if any(np.isnan(catalogue.column(name)).any() for name in stock_columns(catalogue.model)):
+        return None
+    try:
+        return evaluation_of(with_levels(catalogue, {}, options), catalogue.model.member)
+    except InputError as error:
+        warnings.warn(f"today's stock is not evaluated: {error}", InputWarning, stacklevel=4)
+        return None
+
+
+def _held_fixed(catalogue: Catalogue, terms: Terms) -> tuple[str, ...]:
+    limited = any(
+        name.startswith(("min_", "max_")) and "stock" in name for name in catalogue.values
+    )
+    methods = {block.options.get("method", "exact") for block in catalogue.blocks} - {"exact"}
+    facts = {
+        "the repair and lead times": True,
+        "the order quantities": catalogue.column("condemnation_fraction", 0).any(),
+        "today's stock where it is": terms.keep_stock and not terms.move_stock,
+        "the units owned": terms.move_stock,
+        "the stock limits": limited,
+        "the shortage weights": "shortage_weight" in catalogue.values,
+        f"method={' and '.join(sorted(methods))}": methods,
+    }
+    return tuple(words for words, holds in facts.items() if holds)
 
 
 def _checked_bound(bound: float, figure: float, slack: float) -> float:
@@ -139,72 +201,3 @@ def _checked_bound(bound: float, figure: float, slack: float) -> float:
         finding = f"its lower bound of {bound:.9g} lies above its own figure of {figure:.9g}"
         raise SelfCheckError("The plan", finding)
     return figure if bound > figure else max(bound, 0.0)
-
-
-def _search(
-    catalogue: Catalogue,
-    limits: StockLimits,
-    goal: Goal,
-    units: float | None,
-    seconds: float,
-    tabulators: Sequence[Tabulator],
-) -> Found:
-    forced = limits.least_investment - limits.owned
-    if goal.name == "budget" and forced > goal.value + _ROUNDING * limits.least_investment:
-        raise InputError(
-            f"budget is {goal.value:,.2f}, but the least stock allowed costs {forced:,.2f}"
-        )
-    if goal.name == "target_availability":
-        if (fleet := fleet_of(catalogue)) is None:
-            raise InputError(
-                f"target_availability needs a fleet_size, and {catalogue.sheet.name} has none"
-            )
-        return cheapest_for_availability(
-            list(_whole(tabulators)), fleet, limits, goal.value, seconds
-        )
-
-    budget = max(goal.value * (1 + _ROUNDING) - forced, 0) if goal.name == "budget" else None
-    limit = goal.value if units is None else units * (1 - goal.value) * (1 + _ROUNDING)
-    tables: Iterable[StockTables] = _whole(tabulators)
-    proven = None
-    if _is_large(tabulators):
-        tables, proven = narrowed(tabulators, Search(_shortage, limits, budget, limit))
-    frontier = frontier_of(tables, _shortage, limits, convex=units is None)
-    steps = efficient_steps(frontier)
-    if budget is not None:
-        points, bound = within_budget(frontier, steps, budget, seconds)
-    else:
-        if steps.loss[-1] > limit or (not limit and steps.loss[0]):
-            best = f"{steps.loss[-1]:.3g}" if not units else f"{1 - steps.loss[-1] / units:.10f}"
-            raise InputError(
-                f"{goal.name} is {goal.value:g}, which no plan reaches; the best that the stock "
-                f"limits and the precision allow is {best}"
-            )
-        points, bound = within_loss(frontier, steps, limit, seconds)
-    cost, curve = float(frontier.cost[points].sum()), (frontier, steps) if proven is None else None
-    return Found(curve, *frontier.stocks(points), cost, bound if proven is None else proven)
-
-
-def _is_large(tabulators: Sequence[Tabulator]) -> bool:
-    """Whether to narrow the tables. Whole ones let a small plan be proven optimal."""
-    few = sum(len(each.rows) for each in tabulators) <= MOST_PARTS_FOR_PROOF
-    return entries_of(tabulators, 10**9) > _MOST_ENTRIES / (3 if few else 30)
-
-
-def _whole(tabulators: Sequence[Tabulator]) -> Iterator[StockTables]:
-    """Every level that saves anything, in steps if there would be too many."""
-    levels = next(
-        (n for n in (2**k for k in range(30, 4, -1)) if entries_of(tabulators, n) <= _MOST_ENTRIES),
-        16,
-    )
-    for each in tabulators:
-        for tables in each.sufficient(levels):
-            advance(len(tables.rows))
-            yield tables
-
-
-def _shortage(tables: StockTables) -> np.ndarray:
-    """Backorders or, where fill rates were tabulated, the units not issued at once."""
-    if tables.fill_rate is None:
-        return tables.backorders
-    return tables.units[..., None, None] * (1 - tables.fill_rate)

@@ -27,19 +27,30 @@ class StockLimits(NamedTuple):
     most_depot: np.ndarray
     least_base: np.ndarray
     most_base: np.ndarray
+    weight: np.ndarray
+    spare: np.ndarray
+    """The part's units that are owned, and that its least stock leaves free to go anywhere."""
+    today: tuple[np.ndarray, np.ndarray] | None
+    """The depot's and the bases' stock, if it may be moved."""
     least_investment: float
-    """The price of the least stock allowed."""
+    """The price of the least stock allowed, and of the spare units."""
     owned: float
     """The price of the stock that is kept, which the budget need not pay for."""
 
     def boxes(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For rows at [part, base], the least and the most stock at [part, site], depot first."""
-        ends = (self.least_depot, self.least_base), (self.most_depot, self.most_base)
-        least, most = (np.hstack([d[rows[:, :1]], np.where(rows < 0, 0, b[rows])]) for d, b in ends)
-        return least, most
+        return (
+            by_site(self.least_depot, self.least_base, rows),
+            by_site(self.most_depot, self.most_base, rows),
+        )
 
 
-def stock_limits(catalogue: Catalogue, keep_stock: bool) -> StockLimits:
+def by_site(depot: np.ndarray, base: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Stocks by row as stocks at [part, site], depot first."""
+    return np.hstack([depot[rows[:, :1]], np.where(rows < 0, 0, base[rows])])
+
+
+def stock_limits(catalogue: Catalogue, keep_stock: bool, move_stock: bool = False) -> StockLimits:
     """Read prices and limits, and refuse those that contradict each other."""
     faults = Faults(catalogue.sheet)
     stocks = stock_columns(catalogue.model)
@@ -56,8 +67,8 @@ def stock_limits(catalogue: Catalogue, keep_stock: bool) -> StockLimits:
 
     bounds, kept = [], []
     for site in ("depot_stock", stocks[-1]):
-        kept.append(catalogue.column(site, 0) * keep_stock)
-        least = np.maximum(catalogue.column(f"min_{site}", 0), kept[-1])
+        kept.append(catalogue.column(site, 0) * (keep_stock and site in stocks))
+        least = np.maximum(catalogue.column(f"min_{site}", 0), kept[-1] * (not move_stock))
         if site == "depot_stock":
             least = np.maximum(least, _lowest_depot(catalogue))
         most = catalogue.column(f"max_{site}", _NO_LIMIT * (site in stocks))
@@ -65,15 +76,28 @@ def stock_limits(catalogue: Catalogue, keep_stock: bool) -> StockLimits:
         problems = (f"{most[r]:.0f} is below the least stock allowed, {least[r]:.0f}" for r in rows)
         faults.add(rows, f"max_{site}", problems)
         bounds += [least.astype(int), most.astype(int)]
-    faults.raise_any()
-    first = first_rows(catalogue.part_of_row)
+    first, part = first_rows(catalogue.part_of_row), catalogue.part_of_row
 
-    def investment(depot: np.ndarray, base: np.ndarray) -> float:
-        return float(price[first] @ depot[first] + price @ base)
+    def units(depot: np.ndarray, base: np.ndarray) -> np.ndarray:
+        return depot[first] + np.bincount(part, base)
 
     depot, most_depot, base, most_base = bounds
+    owned, fewest, room = units(*kept), units(depot, base), units(most_depot, most_base)
+    crowded = np.flatnonzero((owned > room) & move_stock)
+    problems = (
+        f"the limits leave room for {room[p]:.0f} units, and {owned[p]:.0f} are owned"
+        for p in crowded
+    )
+    faults.add(first[crowded], "max_base_stock", problems)
+    faults.raise_any()
     return StockLimits(
-        price, depot, most_depot, base, most_base, investment(depot, base), investment(*kept)
+        price,
+        *(depot, most_depot, base, most_base),
+        weight=catalogue.column("shortage_weight", 1),
+        spare=np.maximum(owned - fewest, 0)[part],
+        today=(kept[0], kept[1]) if move_stock else None,
+        least_investment=float(price[first] @ np.maximum(fewest, owned)),
+        owned=float(price[first] @ owned),
     )
 
 

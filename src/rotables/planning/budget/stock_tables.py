@@ -47,6 +47,11 @@ class StockTables(NamedTuple):
     """At [part, base, depot level, base level]."""
     fill_rate: np.ndarray | None
 
+    @property
+    def rounding(self) -> np.ndarray:
+        """The most units by which a stock can lie below the levels above it."""
+        return (self.step - 1) * (1 + (self.rows >= 0).sum(1))
+
     def of(self, chosen: np.ndarray) -> "StockTables":
         """Those of some of the parts."""
         return self if chosen.all() else StockTables(*(v if v is None else v[chosen] for v in self))  # type: ignore[arg-type]
@@ -96,6 +101,7 @@ class Tabulator:
         self.inputs = self.model.complete(self.systems).take(slice(None))
         self.units = self.inputs["demand_rate"] * mean_size(self.inputs)
         self.allowed, self.price = limits.boxes(block.rows), limits.price[block.rows[:, 0]]
+        self.weight = np.maximum(limits.weight[block.rows[:, 0]], 1e-100)
         self.fewest_levels = np.array([1 + self.model.has_bases, 2])
         assert self.model.inventory
         takes_steps = self.model.inventory.takes_steps or (lambda *_: np.zeros(len(checked), bool))
@@ -109,7 +115,7 @@ class Tabulator:
         return Boxes(self.allowed[0], np.clip(high, *self.allowed))
 
     def sufficient(
-        self, most_levels: int, worth: np.ndarray | float = NEGLIGIBLE
+        self, most_levels: Any, worth: np.ndarray | float = NEGLIGIBLE
     ) -> Iterator[StockTables]:
         """Tables up to where a unit is worth that little, made again wherever they fall short."""
         boxes, pending = self.likely_boxes(worth), np.arange(len(self.rows))
@@ -125,10 +131,12 @@ class Tabulator:
                     yield tables.of(~short.any(1))
             pending = np.concatenate(again)
 
-    def within(self, parts: np.ndarray, boxes: Boxes, most_levels: int) -> Iterator[StockTables]:
+    def within(self, parts: np.ndarray, boxes: Boxes, most_levels: Any) -> Iterator[StockTables]:
         """Tables that cover these parts' boxes, in steps if they would have more levels."""
         low, width = boxes.low[parts], (boxes.high - boxes.low)[parts]
-        step = np.maximum(-(-width.max(1) // (most_levels - 1)), 1)
+        step = np.maximum(
+            -(-width.max(1) // (np.broadcast_to(most_levels, len(self.rows))[parts] - 1)), 1
+        )
         lengths = _by_echelon(-(-width // step[:, None]) + 1)
         # A model that takes no steps is tabulated from 0, though not past where stock can matter.
         stepped = self.takes_steps[parts]

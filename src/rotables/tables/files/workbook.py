@@ -20,7 +20,13 @@ from rotables.tables.files.xlsx_details import SheetDetails
 from rotables.tables.headers import HEADER_SEARCH_ROWS, Vocabulary
 from rotables.tables.sheet import Cells
 
-OUR_SHEETS = ("results",)
+# The sheets that we write beside the results, each known by a header.
+_BESIDE_RESULTS = {
+    "summary": "Measure",
+    "purchases": "line_cost",
+    "moves": "from",
+    "assumptions": "Inputs and assumptions",
+}
 _MOST_BYTES = 1_000_000_000
 _MOST_CELLS = 50_000_000
 _DAMAGE = (zipfile.BadZipFile, zlib.error, calamine.CalamineError, ElementTree.ParseError)
@@ -47,9 +53,15 @@ class Workbook:
         self.titles = [s.name for s in sheets if s.typ == calamine.SheetTypeEnum.WorkSheet]
         self.hidden = {s.name for s in sheets if s.visible != calamine.SheetVisibleEnum.Visible}
 
+    def beside_results(self) -> list[str]:
+        """The sheets of a workbook of ours that are for reading, and no input."""
+        titles = _BESIDE_RESULTS.keys() & self.titles if "results" in self.titles else ()
+        return [t for t in titles if self.grid(t) and _BESIDE_RESULTS[t] in self.grid(t)[0]]
+
     def foreign_titles(self) -> list[str]:
         """The sheets, charts included, that are neither empty nor of the kinds that we write."""
-        others = (title for title in self._book.sheet_names if title not in OUR_SHEETS)
+        ours = ("results", *self.beside_results())
+        others = (title for title in self._book.sheet_names if title not in ours)
         return [title for title in others if title not in self.titles or self.grid(title)]
 
     def grid(self, title: str) -> list[list[Any]]:

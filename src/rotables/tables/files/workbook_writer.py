@@ -1,5 +1,6 @@
 """Write the sheets of an xlsx workbook, row by row."""
 
+import functools
 import io
 import itertools
 import math
@@ -8,10 +9,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
+import pyarrow as pa
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from rotables.errors import InputError
+from rotables.tables.files.write import Styled
 
 
 @contextmanager
@@ -29,19 +32,40 @@ def new_workbook(file: BinaryIO) -> Iterator[xlsxwriter.Workbook]:
 
 
 def sheet_writer(
-    book: xlsxwriter.Workbook, path: str, title: str, headers: Sequence[str]
+    book: xlsxwriter.Workbook, path: str, title: str, style: Styled
 ) -> Callable[[Sequence[Any]], None]:
     """A function that adds a row. Text is stored as text, so it can never be a formula."""
-    sheet, numbers = book.add_worksheet(title), itertools.count()
+    sheet, numbers, headers = book.add_worksheet(title), itertools.count(), style.table.column_names
     sheet.freeze_panes(1, 0)
-    sheet.set_row(0, None, book.add_format({"bold": True, "bottom": 1}))
-    for column, header in enumerate(headers):
-        sheet.set_column(column, column, min(max(len(header) + 2, 14), 40))
+    sheet.repeat_rows(0)
+    if title != "results":
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+    if style.filtered:
+        sheet.autofilter(0, 0, len(style.table), len(headers) - 1)
+    for column, (header, cells) in enumerate(style.table.slice(0, 500).to_pydict().items()):
+        longest = max(len(text) for text in (header, *cells) if isinstance(text, str))
+        sheet.set_column(column, column, style.widths.get(header, min(max(longest + 4, 14), 40)))
+    formats = functools.cache(
+        lambda code: book.add_format({"num_format": code, "text_wrap": style.wrapped})
+    )
+    headings = [
+        book.add_format(
+            {
+                "bold": True,
+                "bottom": 1,
+                "align": "left" if kind == pa.string() or style.filtered else "right",
+            }
+        )
+        for kind in style.table.schema.types
+    ]
 
     def write_row(cells: Sequence[Any]) -> None:
         row = next(numbers)
+        usual = style.by_row[row - 1] if 0 < row <= len(style.by_row) else "General"
         for column, cell in enumerate(cells):
-            if cell is not None and _write_cell(sheet, row, column, cell):
+            look = formats(style.by_column.get(headers[column], usual)) if row else headings[column]
+            if cell is not None and _write_cell(sheet, row, column, cell, look):
                 raise InputError(
                     f"{path}, row {row + 1}, column {headers[column]}: a sheet holds 16,384 "
                     "columns and 32,767 characters in a cell. Write CSV or Parquet"
@@ -51,15 +75,15 @@ def sheet_writer(
     return write_row
 
 
-def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> int:
+def _write_cell(sheet: Any, row: int, column: int, cell: Any, look: Any) -> int:
     """XlsxWriter's status, which is 0 unless the cell does not fit."""
     if isinstance(cell, str) and cell.startswith("<r>") and cell.endswith("</r>"):
         # XlsxWriter would take this for its own markup, unless it comes in pieces.
-        return sheet.write_rich_string(row, column, cell[:1], cell[1:2], cell[2:])
+        return sheet.write_rich_string(row, column, cell[:1], cell[1:2], cell[2:], look)
     if (
         isinstance(cell, str)
         or not math.isfinite(cell)
         or (type(cell) is int and abs(cell) > 2**53)
     ):
-        return sheet.write_string(row, column, str(cell))
-    return sheet.write(row, column, cell)
+        return sheet.write_string(row, column, str(cell), look)
+    return sheet.write(row, column, cell, look)

@@ -5,7 +5,7 @@ import itertools
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -18,9 +18,22 @@ from rotables.tables.files.splicing import splice
 
 STANDARD_STREAM = "-"
 _SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
-_IDENTIFIERS = ("part", "base", "mode")
+_IDENTIFIERS = ("part", "base", "mode", "fleet", "from", "to")
 SHEET_ROWS = 1_048_575
 """Below a header."""
+
+
+class Styled(NamedTuple):
+    """A sheet that is formatted to be read."""
+
+    table: pa.Table
+    by_column: Mapping[str, str] = {}
+    """Number formats."""
+    by_row: Sequence[str] = ()
+    widths: Mapping[str, int] = {}
+    """Where the cells are not to decide."""
+    filtered: bool = False
+    wrapped: bool = False
 
 
 def check_table_path(key: str, path: str) -> None:
@@ -53,15 +66,23 @@ def check_length(path: str | None, rows: int) -> None:
         )
 
 
-def write_tables(path: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
-    """Write the tables one after another as one file, or as CSV on standard output."""
+def write_tables(
+    path: str,
+    schema: pa.Schema,
+    tables: Iterable[pa.Table],
+    further: Mapping[str, Styled] | None = None,
+) -> None:
+    """Write the tables one after another as one file, or as CSV on standard output.
+
+    A workbook also gets the ``further`` sheets.
+    """
     if path == STANDARD_STREAM:
         _write_text(sys.stdout.buffer, tables, ",")
         sys.stdout.buffer.flush()
         return
     suffix = Path(path).suffix.lower()
     if suffix == ".xlsx":
-        write_workbook(path, {"results": tables})
+        write_workbook(path, {"results": tables, **(further or {})})
         return
     with replacing(path) as file:
         if suffix == ".parquet":
@@ -110,16 +131,16 @@ def _write_text(file: BinaryIO, tables: Iterable[pa.Table], delimiter: str) -> N
         )
 
 
-def write_workbook(path: str, sheets: Mapping[str, Iterable[pa.Table]]) -> None:
+def write_workbook(path: str, sheets: Mapping[str, Iterable[pa.Table] | Styled]) -> None:
     """Write a sheet for each title, from one or more tables with the same columns."""
     from rotables.tables.files.workbook_writer import new_workbook, sheet_writer
 
     with replacing(path) as file, new_workbook(file) as book:
         for title, tables in sheets.items():
-            written, write_row = 0, None
-            for table in tables:
+            written, write_row, style = 0, None, tables if isinstance(tables, Styled) else None
+            for table in [style.table] if style else tables:
                 check_length(path, written := written + len(table))
-                write_row = write_row or sheet_writer(book, path, title, table.column_names)
+                write_row = write_row or sheet_writer(book, path, title, style or Styled(table))
                 plain = pa.table(list(map(_plain, table.columns)), table.column_names)
                 for batch in plain.to_batches(10_000):
                     for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):

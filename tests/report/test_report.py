@@ -1,0 +1,125 @@
+"""The page, the workbook and the terminal."""
+
+import html
+import json
+import re
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+import rotables
+from helpers import ROOT, column
+from rotables.cli import console
+
+AIRLINE = ROOT / "tests/cases/planners/airline.xlsx"
+PLAN = "optimize", "budget=500000", "keep_stock=true", "move_stock=true"
+HOSTILE = "=1+1</td></script><img src=x onerror=document.title='run'>"
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
+
+
+@pytest.fixture
+def airline(cli):
+    """The made-up airline, with text that a careless program would run."""
+    book = openpyxl.load_workbook(AIRLINE)
+    for sheet in book:
+        for row in sheet.iter_rows():
+            for cell in row:
+                if cell.value in ("13136-05", "Main wheel", "BOO", "Q400"):
+                    cell.value, cell.data_type = HOSTILE.replace("+", "-") + cell.value, "s"
+    book.save("airline.xlsx")
+    return "input=airline.xlsx", "depot=MAIN"
+
+
+def test_the_page_leads_with_the_decision_and_keeps_text_as_text(cli, airline):
+    cli(*PLAN, *airline, "report=report.html")
+    page = Path("report.html").read_text("utf-8")
+    assert re.findall("<h2>(.*?)</h2>", page) == [
+        *("What to buy", "What to move", "What money buys", "What is still short"),
+        *("Inputs and assumptions", "What METRIC would have promised"),
+    ]
+    assert page.index("The plan spends") < page.index("<h2>")
+    assert "&lt;img" in page
+    assert (page.count("<script"), page.count("</script")) == (1, 1)
+    assert not re.search(r"<img|<link|href=|url\(|\bnan\b", page)
+
+
+@pytest.mark.parametrize("keys", [["input=parts.csv"], []], ids=["with prices", "without"])
+def test_a_page_on_todays_stock(cli, parts, keys):
+    out = cli("evaluate", *keys, "report=report.html").out
+    page, total = Path("report.html").read_text("utf-8"), re.search(r"backorders +(\S+)\nFill", out)
+    assert f"<b>{float(total[1]):.3g}</b>" in page
+    assert ("<svg" in page) == bool(keys)
+
+
+SEARCH_AND_SORT = """<script>
+const list = document.querySelector(".list"), box = list.querySelector("input");
+const cells = (n) => [...list.querySelector("tbody").rows].map((row) => row.cells[n].textContent);
+const seen = {title: document.title, images: document.images.length};
+list.querySelectorAll("th")[5].click();
+seen.prices = cells(5);
+box.value = "WHEEL main"; box.dispatchEvent(new Event("input"));
+seen.found = cells(1);
+document.body.textContent = JSON.stringify(seen);
+</script>"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not BROWSER, reason="neither chromium nor google-chrome is installed")
+def test_a_browser_searches_and_sorts_the_list(cli, airline):
+    cli(*PLAN, *airline, "report=report.html", "purchases=buy.csv")
+    Path("tried.html").write_text(Path("report.html").read_text("utf-8") + SEARCH_AND_SORT, "utf-8")
+    flags = (
+        "--headless",
+        "--no-sandbox",
+        "--disable-background-networking",
+        "--user-data-dir=browser",
+    )
+    shown = subprocess.check_output(
+        [BROWSER, *flags, "--dump-dom", "tried.html"], text=True, timeout=120
+    )
+    seen = json.loads(html.unescape(re.search("<body>(.*)</body>", shown, re.DOTALL)[1]))
+    assert (seen["title"], seen["images"]) == ("Spares for airline.xlsx", 0)
+    prices = [float(cell.replace(",", "")) for cell in seen["prices"]]
+    assert prices == sorted(column("buy.csv", "unit_cost"), reverse=True)
+    assert 0 < len(seen["found"]) < len(prices)
+    assert all("wheel" in words for words in seen["found"])
+
+
+def test_the_workbook_has_the_lists_as_text_and_reads_back(cli, airline):
+    out = cli(*PLAN, *airline, "output=plan.xlsx", "moves=moves.csv").out
+    book = openpyxl.load_workbook("plan.xlsx")
+    assert book.sheetnames == ["results", "summary", "purchases", "moves", "assumptions"]
+    assert not [c for sheet in book for row in sheet.iter_rows() for c in row if c.data_type == "f"]
+    assert not re.search('(^|,)"?=', Path("moves.csv").read_text("utf-8"), re.MULTILINE)
+    summary = {row[0]: row[1:] for row in book["summary"].values}
+    spent = summary["Investment"][1] - summary["Investment"][0]
+    assert sum(row[-1] for row in list(book["purchases"].values)[1:]) == spent
+    assert re.search(rf"Total +\d+ +{spent:,.2f}", out)
+    again = rotables.evaluate("plan.xlsx", output="plan.xlsx", overwrite=True)
+    assert again.backorders == pytest.approx(summary["Total backorders"][1])
+
+
+def test_a_sweep_gives_and_plots_each_scenarios_totals(cli):
+    keys = f"input={AIRLINE}", "depot=MAIN", "totals=totals.csv", "plot=plot.svg"
+    out = cli("optimize", "-m", *keys, "budget=2e6,4e6", "plot_measure=availability").out
+    plan = rotables.optimize(AIRLINE, depot="MAIN", budget=4e6)
+    for name in ("backorders", "fill_rate", "investment", "availability"):
+        assert column("totals.csv", name)[1] == pytest.approx(getattr(plan, name))
+    assert "Totals\nscenario" in out
+    assert "Availability by budget" in Path("plot.svg").read_text("utf-8")
+    cli("evaluate", "-m", *keys, "scale.mtbf=0.5,1", "model.base_stock=0,1")
+    alone = rotables.evaluate(AIRLINE, depot="MAIN", base_stock=1, scale={"mtbf": 0.5})
+    assert column("totals.csv", "availability")[1] == pytest.approx(alone.availability)
+
+
+def test_long_work_shows_its_progress_in_a_pipe(capfd, monkeypatch):
+    monkeypatch.setattr(console, "_SECONDS_APART", 0.01)
+    with console._lines(10) as advance:
+        advance(4)
+        while "working, 40% after" not in (said := capfd.readouterr()).err:
+            time.sleep(0.01)
+    assert not said.out
