@@ -13,9 +13,11 @@ net demand is picked out by averaging over ω on the unit circle. No quadrature 
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from rotables.batch.kernel import FOR_A_GPU
 from rotables.kernels.laws.order_sizes import Sizes, marked, reciprocal
 
 _POINTS_AT_ONCE = 16
@@ -83,8 +85,11 @@ def owed_transform(
         return total + jnp.einsum("ws,wzb->zsb", picks, terms), None
 
     blocks = turns.reshape(-1, _POINTS_AT_ONCE), position.reshape(-1, _POINTS_AT_ONCE)
+    # For a derivative, a GPU would otherwise keep every step's arrays for thousands of systems.
     return lax.scan(
-        add_points, jnp.zeros((len(z), len(stocks), len(demand.rate)), complex), blocks
+        jax.checkpoint(add_points) if FOR_A_GPU.get() else add_points,
+        jnp.zeros((len(z), len(stocks), len(demand.rate)), complex),
+        blocks,
     )[0]
 
 
