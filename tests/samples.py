@@ -26,6 +26,10 @@ FURTHER = {
         "lots": {"condemnation_fraction": 0.2, "procurement_lead_time": 90, "order_quantity": 3},
         "repair lines": {"repair_servers": 20},
     },
+    "multi_echelon": {
+        "geometric": {"variance_to_mean": 9},
+        "diamonds": {"cause_fraction": np.eye(6, k=3) / 2, "parent": -1},
+    },
     "site_dependent": {"gamma": {"depot_repair_cv": 0.5}},
     "standby": {"at a time": {"time": 3}},
     "perishable": {"constant lead time": {"lead_time_rates": None, "lead_time": 0.5}},
@@ -69,11 +73,11 @@ def calls():
     """Every path to a kernel, as a function of no arguments, by a label."""
     found = {k: functools.partial(m.function, **inputs) for k, (m, inputs) in samples().items()}
     for label, (model, inputs) in samples().items():
-        if model.inventory and "=" not in label and "lost" not in label:
+        if model.inventory and not model.links and "=" not in label and "lost" not in label:
             found[f"{label}, slopes"] = functools.partial(
                 rotables.sensitivities, model.name, **inputs
             )
-        if "depot_stock" in inputs and "=" not in label:
+        if "depot_stock" in inputs and not model.links and "=" not in label:
             table = inputs | {"max_depot_stock": 15, "max_base_stock": 7, "model": model.name}
             del table["depot_stock"], table["base_stock"]
             found[f"{label}, table"] = functools.partial(rotables.stock_table, **table)
@@ -87,7 +91,7 @@ def kernel_calls(call):
     def pretend(platform, kernel, sizes, tiles, used):
         found.setdefault((kernel, sizes), tiles)
         shapes = jax.eval_shape(functools.partial(run_tiles, platform, kernel, sizes), tiles, used)
-        return {name: np.zeros(value.shape) for name, value in shapes.items()}
+        return {name: np.full(value.shape, 1e-9) for name, value in shapes.items()}
 
     with (
         mock.patch.multiple(execute, run_tiles=pretend, platform_of=lambda device: "gpu"),

@@ -106,6 +106,11 @@ def uncertain(draw, work):
     return work | {"demand_rate_cv": first_rows(draw.scale(0.01, 1), [0, 0.3])}
 
 
+def trees(draw):
+    parents = np.column_stack([draw.rng.integers(-1, base, draw.count) for base in range(BASES)])
+    return single_units(draw, 40) | {"parent": parents}
+
+
 def sites(draw, smooth):
     work = network(draw, draw.scale(0.01, 40))
     del work["condemnation_fraction"], work["procurement_lead_time"]
@@ -229,6 +234,7 @@ FAMILIES = {
         24,
         {"lost_sales": True, "order_quantity": 1},
     ),
+    "trees": ("multi_echelon", trees, 8, {}),
     "ratios": ("two_echelon", lambda d: lumpy(d, False), 5, {}),
     "lists": ("two_echelon", lambda d: lumpy(d, True), 6, {"inspection": "unit", "policy": "snQ"}),
     "constant turnarounds": ("site_dependent", lambda d: sites(d, False), 4, {}),

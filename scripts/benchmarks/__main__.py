@@ -23,6 +23,7 @@ SECTIONS = (
     "sites",
     "planning",
     "history",
+    "networks",
     "companions",
 )
 

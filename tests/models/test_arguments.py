@@ -65,6 +65,7 @@ def test_stock_table_refusals(change, message):
 def test_signature_matches_the_declaration(model):
     keywords = inspect.signature(model.function).parameters
     declared = {item.name: item.default for item in (*model.options, BACKEND, DEVICE)}
+    declared |= dict.fromkeys(model.links)
     for parameter in model.parameters:
         required = parameter.required is True and not (
             parameter.name == "demand_rate" and "demand_mean" in keywords

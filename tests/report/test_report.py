@@ -51,7 +51,7 @@ def test_the_page_leads_with_the_decision_and_keeps_text_as_text(cli, airline):
 def test_a_page_on_todays_stock(cli, parts, keys):
     out = cli("evaluate", *keys, "report=report.html").out
     page, total = Path("report.html").read_text("utf-8"), re.search(r"backorders +(\S+)\nFill", out)
-    assert f"<b>{float(total[1]):.3g}</b>" in page
+    assert f"<b>{float(total[1]):.2f}</b>" in page
     assert ("<svg" in page) == bool(keys)
 
 

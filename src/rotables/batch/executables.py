@@ -30,7 +30,7 @@ _LOADED: dict[str, Any] = {}
 def are_kept() -> bool:
     """An executable is tied to its device, so the only one must be the CPU."""
     wanted = os.environ.get(_SWITCH) and os.environ.get(_FOLDER)
-    if not (wanted and jax.config.jax_enable_compilation_cache):
+    if not (wanted and jax.config.values["jax_enable_compilation_cache"]):
         return False
     if jax.default_backend() != "cpu" or jax.device_count() > 1:
         return False

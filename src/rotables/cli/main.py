@@ -33,7 +33,7 @@ def command() -> NoReturn:
     # the way out, takes a fifth off a short run.
     gc.set_threshold(100_000)
     # Arrow would import pandas, if it is installed, only to see that nothing here is a data frame.
-    sys.meta_path.insert(0, _WithoutPandas())  # type: ignore[arg-type]
+    sys.meta_path.insert(0, _WithoutPandas())
     os.environ.setdefault("ROTABLES_KEEP_KERNELS", "1")
     status = main()
     gc.freeze()
@@ -99,15 +99,19 @@ def _dispatch(arguments: list[str]) -> None:
 def _example(arguments: list[str]) -> None:
     from rotables.verbs.example import example_catalogue, write_example
 
+    deep = "model=multi_echelon" in arguments
+    arguments = [
+        word for word in arguments if word not in ("model=multi_echelon", "model=two_echelon")
+    ]
     if _HELP_FLAGS & set(arguments):
         print(main_help())
-    elif len(arguments) > 1:
-        raise InputError("example takes one key, such as output=fleet.xlsx")
+    elif len(arguments) > 1 or (deep and not "".join(arguments).lower().endswith(".xlsx")):
+        raise InputError("example takes output=<file> and, for a workbook, model=multi_echelon")
     elif (path := "".join(arguments).removeprefix("output=")) in ("", "-"):
         print(example_catalogue().read_text("utf-8"), end="")
     else:
-        write_example(path)
-        depot = " depot=MAIN" * path.lower().endswith(".xlsx")
+        write_example(path, deep)
+        depot = " depot=MAIN" * path.lower().endswith(".xlsx") + " model=multi_echelon" * deep
         print(f"Wrote a made-up fleet to {path}. Try: rotables evaluate input={path}{depot}")
 
 

@@ -50,11 +50,13 @@ class Model:
     """The results that a terminal shows. A plot shows the first."""
     decisions: tuple[str, ...] = ()
     """The parameters that an optimiser chooses."""
+    links: tuple[str, ...] = ()
+    """Keywords that tie systems to one another, and so have no value for each."""
 
     @property
     def keywords(self) -> list[str]:
         """The names of the parameters and options."""
-        return [p.name for p in self.parameters] + [option.name for option in self.options]
+        return [p.name for p in self.parameters] + [o.name for o in self.options] + [*self.links]
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -73,7 +75,8 @@ class Model:
 
     def choices(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
         """Each option's choice among the keywords, or its default; backend and device too."""
-        return {o.name: keywords.get(o.name, o.default) for o in (*self.options, BACKEND, DEVICE)}
+        chosen = {o.name: keywords.get(o.name, o.default) for o in (*self.options, BACKEND, DEVICE)}
+        return chosen | {name: keywords.get(name) for name in self.links}
 
 
 def model_among(models: Mapping[str, Model], given: Any) -> Model:

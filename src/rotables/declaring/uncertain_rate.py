@@ -41,7 +41,7 @@ def at_highest_rates(systems: Systems, options: Mapping[str, Any]) -> Systems:
     if not is_uncertain(systems):
         return systems
     others = {"repair_servers": "repair_servers" in systems}
-    others |= {name: options.get(name) for name in ("distributions", "lost_sales")}
+    others |= {name: bool(options.get(name)) for name in ("distributions", "lost_sales")}
     for name in (name for name, given in others.items() if given):
         problem = f"is {{}}; it cannot go with {name}"
         refuse_where(systems, lambda i: i["demand_rate_cv"] > 0, "demand_rate_cv", problem)

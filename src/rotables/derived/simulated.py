@@ -41,6 +41,25 @@ def _simulate(name: str, /, **keywords: Any) -> Result:
     systems = model.complete(given)
     if not len(systems):
         raise InputError("there is no system to simulate")
+    if model.links:
+        from rotables.derived.simulated_families import simulate_families
+
+        results = simulate_families(model, systems, options, controls)
+    else:
+        results = _one_by_one(model, systems, options, controls)
+    if missed := int((results["converged"] == 0).sum()):
+        warnings.warn(
+            f"{missed:,} of {len(systems):,} systems reached max_requisitions before the "
+            "half-width asked for; see the result converged",
+            SimulationWarning,
+            stacklevel=3,
+        )
+    return result_of(model, given, results)
+
+
+def _one_by_one(
+    model: Model, systems: Systems, options: Mapping[str, Any], controls: Mapping[str, float]
+) -> Arrays:
     outcomes = []
     for number in range(len(systems)):
         one = systems.subset(np.array([number]))
@@ -50,14 +69,7 @@ def _simulate(name: str, /, **keywords: Any) -> Result:
     for name in results:
         if name.endswith("_levels"):
             results[name] = results[name][:, :1] - np.arange(results[name].shape[1])
-    if missed := int((results["converged"] == 0).sum()):
-        warnings.warn(
-            f"{missed:,} of {len(systems):,} systems reached max_requisitions before the "
-            "half-width asked for; see the result converged",
-            SimulationWarning,
-            stacklevel=3,
-        )
-    return result_of(model, given, results)
+    return results
 
 
 def _simulate_system(

@@ -148,7 +148,7 @@ def timeline_of(
     possible = [days for days in readings.values() if (days > 0).all()]
     if not possible:
         name, days = min(readings.items(), key=lambda reading: (reading[1] < 0).sum())
-        raise InputError(f"{source}: {labels[days.argmin()]!r} is no date in the order {name}")
+        raise InputError(f"{source}: {labels[int(days.argmin())]!r} is no date in the order {name}")
     lines = [_on_a_grid(days) for days in possible]
     if len(possible) > 1 and (differ := possible[0] != possible[1]).any():
         gapless = [ln for ln in lines if not ln.dated and np.ptp(ln.numbers) + 1 == len(labels)]

@@ -118,7 +118,7 @@ def read_labelled(key: str, source: Any, reading: Reading) -> Sheet:
 
 def _period_columns(headers: Sequence[str]) -> dict[int, Moment]:
     """The largest family of headers that are periods, if it has two or more."""
-    families = collections.defaultdict(dict)
+    families = collections.defaultdict[object, dict[int, Moment]](dict)
     for place, header in enumerate(headers):
         if len(header) < 40 and (moment := moment_of(header)):
             families[family(moment)][place] = moment

@@ -16,6 +16,7 @@ _HOMES = {
     **dict.fromkeys(("two_echelon", "two_echelon_windows", "stock_table"), "echelons.public"),
     **dict.fromkeys(("single_location", "single_location_windows"), "location.public"),
     **dict.fromkeys(("common_cause", "standby"), "availability.public"),
+    "multi_echelon": "networks.public",
     "batch_repair": "repair_batches.public",
     **dict.fromkeys(("poisson_pmf", "poisson_sf", "poisson_loss", "binomial_pmf"), "elementwise"),
 }

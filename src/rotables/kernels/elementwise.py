@@ -66,13 +66,21 @@ def _with_slope(slope: Callable[..., Array]) -> Callable[[Callable[..., Array]],
     return decorate
 
 
-@_with_slope(lambda k, mean: _pmf(k - 1, mean) - _pmf(k, mean))
+def _pmf_slope(k: Array, mean: Array) -> Array:
+    return _pmf(k - 1, mean) - _pmf(k, mean)
+
+
+def _binomial_slope(k: Array, trials: Array, chance: Array) -> Array:
+    return trials * (_binomial(k - 1, trials - 1, chance) - _binomial(k, trials - 1, chance))
+
+
+@_with_slope(_pmf_slope)
 def _pmf(k: Array, mean: Array) -> Array:
     log_term = -_deviance(k, mean, k - mean) - _log_factorial_excess(k)
     return jnp.where((k >= 0) & (k == jnp.floor(k)), jnp.exp(log_term), 0.0)
 
 
-@_with_slope(lambda k, n, p: n * (_binomial(k - 1, n - 1, p) - _binomial(k, n - 1, p)))
+@_with_slope(_binomial_slope)
 def _binomial(k: Array, trials: Array, chance: Array) -> Array:
     rest = trials - k
     gap = jnp.where(chance < 0.5, k - trials * chance, trials * (1 - chance) - rest)

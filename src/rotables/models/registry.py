@@ -18,6 +18,7 @@ from rotables.models.availability.systems import (
     standby,
 )
 from rotables.models.batch_repair import BATCH_REPAIR, BatchRepairResult, batch_repair
+from rotables.models.multi_echelon.model import MULTI_ECHELON, MultiEchelonResult, multi_echelon
 from rotables.models.single_location.model import (
     FAILURE_MODES,
     SINGLE_LOCATION,
@@ -35,6 +36,7 @@ __all__ = [
     "AvailabilityResult",
     "BatchRepairResult",
     "LimitsResult",
+    "MultiEchelonResult",
     "PerishableResult",
     "SingleLocationResult",
     "SiteDependentResult",
@@ -45,6 +47,7 @@ __all__ = [
     "common_cause_limits",
     "failure_modes",
     "hot_standby_limits",
+    "multi_echelon",
     "perishable",
     "single_location",
     "site_dependent",
@@ -55,10 +58,10 @@ __all__ = [
 MODELS: dict[str, Model] = {
     model.name: model
     for model in (
-        *(TWO_ECHELON, SITE_DEPENDENT, SINGLE_LOCATION, FAILURE_MODES, BATCH_REPAIR),
+        *(TWO_ECHELON, MULTI_ECHELON, SITE_DEPENDENT, SINGLE_LOCATION, FAILURE_MODES, BATCH_REPAIR),
         *(COMMON_CAUSE, STANDBY, COMMON_CAUSE_LIMITS, HOT_STANDBY_LIMITS, WARM_STANDBY_LIMITS),
         *(ASSEMBLY, PERISHABLE),
     )
 }
 INVENTORIES = {name: model for name, model in MODELS.items() if model.inventory}
-NETWORKS = {name: model for name, model in MODELS.items() if model.has_bases}
+NETWORKS = {name: model for name, model in MODELS.items() if model.has_bases and not model.links}

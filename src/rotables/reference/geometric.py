@@ -7,7 +7,7 @@ import numpy as np
 from rotables.reference.laws import Law, poisson, stock_measures, thinned
 
 
-def _position(
+def position_law(
     stock: float, scrap_rate: float, quantity: float, ratio: float, policy: str
 ) -> tuple[Law, float]:
     """The law of the inventory position, and the rate of orders."""
@@ -24,7 +24,7 @@ def _position(
     return Law(int(stock - quantity + 1), weights / weights.sum()), order_rate
 
 
-def _net(pipeline: Law, position: Law, ratio: float) -> Law:
+def net_requisitions(pipeline: Law, position: Law, ratio: float) -> Law:
     """Requisitions in the pipeline less those that the position fills, where it is not negative."""
     levels = position.counts >= 0
     if not levels.any():
@@ -33,9 +33,12 @@ def _net(pipeline: Law, position: Law, ratio: float) -> Law:
     return pipeline.plus(Law(-int(filled.counts[-1]), filled.pmf[::-1]))
 
 
-def _measures(pipeline: Law, position: Law, ratio: float, rate: float) -> dict[str, Any]:
-    size, found = (ratio + 1) / 2, stock_measures(_net(pipeline, position, ratio), 0)
-    one_less = stock_measures(_net(pipeline, position._replace(first=position.first - 1), ratio), 0)
+def measures_in_units(pipeline: Law, position: Law, ratio: float, rate: float) -> dict[str, Any]:
+    """Those of a pipeline of requisitions."""
+    size, found = (ratio + 1) / 2, stock_measures(net_requisitions(pipeline, position, ratio), 0)
+    one_less = stock_measures(
+        net_requisitions(pipeline, position._replace(first=position.first - 1), ratio), 0
+    )
     owed = np.where(position.counts < 0, size * pipeline.mean - position.counts, 0) @ position.pmf
     backorders = size * found["backorders"] + owed
     return {
@@ -55,11 +58,11 @@ def evaluate_location(*, policy: str, **system: Any) -> dict[str, Any]:
     rates, condemned = system["demand_rate"], system["condemnation_fraction"]
     ratio = system["variance_to_mean"][rates.argmax()] if rates.any() else 1
     in_repair, scrap_rate = rates * (1 - condemned) @ system["repair_time"], rates @ condemned
-    position, order_rate = _position(
+    position, order_rate = position_law(
         system["stock"], scrap_rate, system["order_quantity"], ratio, policy
     )
     pipeline = poisson(in_repair + scrap_rate * system["procurement_lead_time"])
-    results = _measures(pipeline, position, ratio, rates.sum())
+    results = measures_in_units(pipeline, position, ratio, rates.sum())
     return results | {"in_repair": in_repair * (ratio + 1) / 2, "order_rate": order_rate}
 
 
@@ -70,13 +73,13 @@ def evaluate_network(*, method: str, policy: str, **system: Any) -> dict[str, An
     ratio = system["variance_to_mean"][sent.argmax()] if sent.any() else 1
     scrap_rate = sent.sum() * condemned
     in_repair = sent.sum() * (1 - condemned) * system["depot_repair_time"]
-    position, order_rate = _position(
+    position, order_rate = position_law(
         system["depot_stock"], scrap_rate, system["order_quantity"], ratio, policy
     )
     pipeline = poisson(in_repair + scrap_rate * system["procurement_lead_time"])
     depot, short = (
-        _measures(pipeline, position, ratio, 0),
-        _net(pipeline, position, ratio).excess_over(0),
+        measures_in_units(pipeline, position, ratio, 0),
+        net_requisitions(pipeline, position, ratio).excess_over(0),
     )
 
     rows = []
@@ -87,7 +90,7 @@ def evaluate_network(*, method: str, policy: str, **system: Any) -> dict[str, An
         due = poisson(own + share * short.mean)
         due = due if method == "metric" else thinned(short, share).plus(poisson(own))
         by_stock = [
-            _measures(
+            measures_in_units(
                 due, Law(int(stock), np.ones(1)), system["variance_to_mean"][base], rates[base]
             )
             for stock in np.ravel(stocks)

@@ -87,9 +87,9 @@ def describe_surplus(plan: Plan) -> str:
 def describe_bound(goal: Goal, plan: Plan) -> str:
     """How far from the optimum the plan can be, and what that takes as given."""
     if plan.gap is None:
-        return (
-            "Availability is not a sum over parts, so for this catalogue there is no proven bound."
-        )
+        if goal.name == "target_availability":
+            return "Availability is not a sum over parts, so here there is no proven bound."
+        return "Some parts were planned by a local search, so there is no proven bound."
     *others, last = plan.held_fixed
     given = f"given {', '.join(others)}{' and ' * bool(others)}{last}"
     if plan.gap <= 1e-6:

@@ -144,7 +144,7 @@ def occupancy(entries: Units, exits: Units, period: Period) -> Occupancy:
 
 
 def observe(
-    demand: Units, resupply: Units, stock: float, period: Period
+    demand: Units, resupply: Units, stock: float, period: Period, mean_size: float = 1
 ) -> tuple[dict[str, Tally], Occupancy]:
     """What a stock achieves, and the units that it is due."""
     levels, shares = due = occupancy(demand, resupply, period)
@@ -156,10 +156,11 @@ def observe(
     )
     asked = sizes.sum()
     at_once = asked + np.maximum(np.minimum(left, 0), -sizes).sum()
+    # Where nothing is asked for: the share of a geometric request that would have been met.
+    unasked = min((1 - (1 - 1 / mean_size) ** np.maximum(net, 0)) @ shares, 1)
     return {
         "backorders": (backorders, 1),
-        # Where nothing is asked for, a request would have been met if anything was on hand.
-        "fill_rate": (at_once, asked) if asked else (1e-9 * in_stock, 1e-9),
+        "fill_rate": (at_once, asked) if asked else (1e-9 * unasked, 1e-9),
         "on_hand": (np.maximum(net, 0) @ shares, 1),
         "waiting_time": (backorders * (period.end - period.start), asked),
         "in_stock_probability": (in_stock, 1),

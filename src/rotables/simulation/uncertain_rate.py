@@ -20,15 +20,16 @@ def over_factors(run: Run, pace: Pace) -> Run:
     def stratified(
         rng: np.random.Generator, system: Mapping[str, Any], period: Period
     ) -> tuple[dict[str, Tally], int]:
-        shape, above = (
-            system["demand_rate_cv"] ** -2,
-            (np.arange(STRATA) + rng.random(STRATA)) / STRATA,
-        )
-        factors = np.maximum(special.gammainccinv(shape, above**3) / shape, _LEAST_FACTOR)
+        shape = np.maximum(np.atleast_1d(system["demand_rate_cv"]), 1e-9) ** -2
+        above = (np.arange(STRATA) + rng.random(STRATA)) / STRATA
+        # Where parts have a factor each, only the first part's is stratified.
+        tails = np.column_stack([above**3, rng.random((STRATA, len(shape) - 1))])
+        factors = np.maximum(special.gammainccinv(shape, tails) / shape, _LEAST_FACTOR)
+        factors = factors[:, system.get("factor_of_stream", [0])]
         runs = []
         for factor in factors:
             # An ordering cycle is longer at a low rate, and the start must be even over whole ones.
-            later = (4 - 2 * rng.random()) * pace.cycle / factor
+            later = (4 - 2 * rng.random()) * pace.cycle / factor.min()
             scaled = {**system, "demand_rate": system["demand_rate"] * factor}
             runs.append(run(rng, scaled, Period(period.start + later, period.end + later)))
 

@@ -15,6 +15,7 @@ from rotables.declaring.arguments import (
 from rotables.declaring.model import Model
 from rotables.declaring.results import as_column
 from rotables.errors import InputError
+from rotables.models.multi_echelon.network import CAUSE_FRACTION
 from rotables.tables.planning_columns import table_parameters
 from rotables.tables.sheet import Sheet
 
@@ -42,6 +43,8 @@ def example_sheet(model: Model, values: Mapping[str, Any]) -> Sheet:
     if model.member:
         columns[model.member] = [str(row + 1) for row in range(rows)]
     columns |= {name: column * (rows // len(column)) for name, column in cells.items()}
+    if "parent" in columns:
+        columns["parent"] = [str(int(place) + 1) * (place >= 0) for place in columns["parent"]]
     return Sheet(f"The {model.name} example", pa.table(columns), 1 + np.arange(rows))
 
 
@@ -63,3 +66,16 @@ def table_of_arrays(model: Model, values: Mapping[str, Any]) -> pa.Table:
             words = np.array(parameter.choices)[cells.astype(int)] if parameter.choices else None
             columns[parameter.name] = as_column(cells if words is None else words)
     return pa.table(columns)
+
+
+def table_of_causes(matrix: Any) -> pa.Table:
+    """The structure that ``cause_fraction[assembly, component]`` stands for."""
+    fractions = checked_values(CAUSE_FRACTION, matrix)
+    if fractions.ndim != 2:
+        raise InputError(
+            f"cause_fraction has shape {fractions.shape}; it must be [assembly, component]"
+        )
+    assembly, component = np.nonzero(fractions)
+    return pa.table(
+        {"assembly": assembly, "component": component, "cause_fraction": fractions[fractions > 0]}
+    )

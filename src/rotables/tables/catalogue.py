@@ -9,11 +9,12 @@ import numpy as np
 
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import Option, Parameter
-from rotables.errors import suggestion
+from rotables.errors import InputError, suggestion
 from rotables.tables.demand import IN_UNITS, SOURCES, settle_demand
 from rotables.tables.fleets import fleet_counts
 from rotables.tables.identity import check_last_row, depot_hint, identify, spread
 from rotables.tables.keys import first_rows, group_codes, label_codes, member_rows
+from rotables.tables.network import network_of
 from rotables.tables.numbers import NumberReader, is_empty, read_choices
 from rotables.tables.planning_columns import BY_FLEET, FLEET_SIZE, MTBF, table_parameters
 from rotables.tables.sheet import Faults, Sheet
@@ -65,9 +66,14 @@ def catalogue_of(
     faults.raise_any()
 
     part_of_row, base_of_row = identify(faults, model)
-    parameters = [parameter for parameter in parameters if parameter.name in headers]
+    network = network_of(faults, part_of_row) if model.links else None
+    parameters = [p for p in parameters if p.name in headers and p.name != "parent"]
     fleets, first = fleet_counts(sheet.table), first_rows(part_of_row)
     values = _read_values(faults, parameters, fleets)
+    if network:
+        values["parent"] = network.parent
+        _give_no_demand(values, network.may_be_idle, replaced)
+        options = {**options, "structure": network.structure} if network.structure else options
     has_fleets = model.has_bases and "fleet" in headers
     for parameter in parameters:
         name, advice = parameter.name, parameter.if_conflicting
@@ -121,6 +127,19 @@ def _read_values(
         unset = (entries == 0) & (not parameter.domain.admits(0.0))
         values[parameter.name] = np.where(unset, entries[:, :1], entries)[:, : fleets.max()]
     return values
+
+
+def _give_no_demand(
+    values: dict[str, np.ndarray], rows: np.ndarray, replaced: Collection[str]
+) -> None:
+    """To those of the rows that have none of their own."""
+    if "mtbf" in values:
+        needed = (values.get(name, values["mtbf"]) for name in ("mtbf", "fleet_size"))
+        rows = rows & np.logical_or(*map(is_empty, needed))
+    for name in values.keys() & {"demand_rate", "demand_mean"}:
+        rows = rows & np.isnan(values[name])
+    if "demand_rate" not in replaced and rows.any():
+        values["demand_rate"] = np.where(rows, 0, values.get("demand_rate", np.nan))
 
 
 def _without(sheet: Sheet, faults: Faults) -> Sheet:
@@ -195,6 +214,10 @@ def _blocks(
                 )
             )
     kinds = group_codes(traits)
+    if options.get("structure"):  # Linked parts go through the model together.
+        if varying := [option.name for option, index in chosen.items() if np.ptp(index)]:
+            raise InputError(f"with a structure, all parts must have the same {varying[0]}")
+        kinds = 0 * kinds
     blocks = []
     for kind in np.unique(kinds):
         parts = np.flatnonzero(kinds == kind)

@@ -46,7 +46,7 @@ def with_units(sheets: Sequence[Sheet], model: Model, reading: Reading) -> list[
     if not (named or any(stated.values())):
         return [_converted(sheet, kinds, {}) for sheet in sheets]
 
-    units, assumed = dict(named), []
+    units, assumed = dict(named), list[str]()
     for kind in (kind for kind in _OTHER if kind not in named):
         other = _OTHER[kind]
         choices = stated[kind] or ({named[other]: ""} if other in named else stated[other])

@@ -96,6 +96,8 @@ def output_table(catalogue: Catalogue, scenarios: Scenarios, results: Columns) -
     columns: dict[str, Any] = {f"{n}_input" if n in taken else n: None for n in own}
     table = table.rename_columns([f"{n}_input" if n in taken else n for n in table.column_names])
     for parameter in table_parameters(catalogue.model):
+        if parameter.name == "parent":  # It stays a label.
+            continue
         if (values := column_values(catalogue, scenarios, parameter)) is not None:
             own_shape = values.shape[2:]
             flat = np.broadcast_to(values, (*shape, *own_shape)).reshape(-1, *own_shape)

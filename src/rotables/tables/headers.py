@@ -71,7 +71,9 @@ class Vocabulary:
     ) -> None:
         """``words`` and ``numbers`` are for a table that is no catalogue."""
         self.model, self.mapped = model, reading.columns
-        self.parameters = {p.name: p for p in numbers or table_parameters(model)}
+        self.parameters = {
+            p.name: p for p in numbers or table_parameters(model) if p.name != "parent"
+        }
         own = [*column_names(model), "scenario", "rate_unit", "time_unit"]
         self.names = list(words) if numbers else own
         if unknown := self.mapped.keys() - set(self.names):
@@ -86,7 +88,9 @@ class Vocabulary:
             )
         self._known = {squash(name): name for name in self.names}
         self._words: dict[str, list[str]] = {}
-        for name in (name for name in words if name in self.names and name not in reading.given):
+        # A stock list's quantities are the depot's too, so they count even if the bases' are set.
+        given = reading.given - ({"base_stock"} if kind == "stock" else set())
+        for name in (name for name in words if name in self.names and name not in given):
             for word in words[name].split(", "):
                 self._words.setdefault(squash(word), []).append(name)
         self._unclear = set(map(squash, UNCLEAR[kind].split(", ")))
@@ -219,7 +223,9 @@ class Vocabulary:
             for name in self._words.get(stem, ())[:1]
             if name in absent.values() and name in self.parameters
         ]
-        if key in {squash(name) for name in others - set(self.names)}:
+        if key == "parent" and model.has_bases:
+            advice = "for bases that supply other bases, use model=multi_echelon"
+        elif key in {squash(name) for name in others - set(self.names)}:
             advice = f"{model.name} has no such parameter here"
         elif near:
             advice = f"if it is {near[0]}, rename it or add columns.{near[0]}={header!r}"

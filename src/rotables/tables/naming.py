@@ -88,7 +88,7 @@ def _unit(sheet: Sheet, vocabulary: Vocabulary, meaning: Meaning, below: str) ->
     fields = list(zip(meaning.unit, unit or blank, blank, strict=True))
     if unit is None or any(len({above, under} - {none}) > 1 for above, under, none in fields):
         raise InputError(f"{sheet.name}: {below!r}, under {meaning.name}, is no unit that fits it")
-    return Unit(*(under if above == none else above for above, under, none in fields))
+    return Unit._make(under if above == none else above for above, under, none in fields)
 
 
 def _from_percent(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -25,10 +25,8 @@ def warn_of_mixed_units(catalogue: Catalogue) -> None:
     kept, scrapped = column("base_repair_fraction"), column("condemnation_fraction")
     away = (1 - scrapped) * (column("depot_repair_time") + column("repair_time"))
     away += scrapped * column("procurement_lead_time") + column("ship_time")
-    pipeline = np.bincount(
-        part, column("demand_rate") * (kept * column("base_repair_time") + (1 - kept) * away)
-    )
-    pipeline *= catalogue.sheet.time_scale
+    due = column("demand_rate") * (kept * column("base_repair_time") + (1 - kept) * away)
+    pipeline = np.bincount(part, due) * catalogue.sheet.time_scale
     stock = (
         np.bincount(part, column("base_stock")) + (column("depot_stock") + column("stock"))[first]
     )

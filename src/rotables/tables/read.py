@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -9,17 +10,19 @@ from typing import Any
 import pyarrow as pa
 
 from rotables.declaring.model import Model
-from rotables.errors import InputError, suggestion
+from rotables.errors import InputError, InputWarning, suggestion
+from rotables.models.multi_echelon.network import CAUSE_FRACTION
 from rotables.tables.common_units import with_units
 from rotables.tables.files.frames import cells_of_frame
 from rotables.tables.files.read import cells_of, load, open_workbook, unpacked
-from rotables.tables.headers import Vocabulary
+from rotables.tables.headers import Vocabulary, squash
 from rotables.tables.naming import named_sheet
 from rotables.tables.reading_options import Reading
 from rotables.tables.sheet import Cells, Sheet
 from rotables.tables.sheet_choice import chosen_sheets
+from rotables.tables.trade_words import SHEETS, STRUCTURE_WORDS
 
-TABLE_KEYS = ("parts", "bases", "input")
+TABLE_KEYS = ("parts", "bases", "input", "structure")
 
 
 def sheet_of(
@@ -33,10 +36,21 @@ def sheet_of(
     loaded |= {path: load(key, path) for key, path in paths.items() if path not in loaded}
     with ThreadPoolExecutor(1) as pool:
         digests = {_name(path): pool.submit(_digest, loaded[path]) for path in paths.values()}
-        found, account = {}, list[str]()
+        found, account = dict[str, tuple[str, Cells]](), list[str]()
         for key in sources:
-            vocabulary = Vocabulary(model, reading, "stock" if key == "input" else key)
+            vocabulary = _vocabulary(model, reading, "stock" if key == "input" else key)
             found |= dict(_cells(key, sources, vocabulary, reading, loaded, account))
+    structure = None
+    if (linking := found.pop("structure", None)) and model.links:
+        structure = named_sheet(*linking, _vocabulary(model, reading, "structure"), reading.decimal)
+        account += structure.account
+    elif linking:
+        problem = (
+            f"{linking[0]}: the structure is not used; for sub-assemblies, use model=multi_echelon"
+        )
+        warnings.warn(problem, InputWarning, stacklevel=1)
+    if not found:
+        raise InputError("structure= needs a catalogue; give it as input=")
     joins = len(found) > 1 or (reading.depot is not None and model.has_bases)
     sheets = {}
     for key in (key for key in TABLE_KEYS if key in found):
@@ -65,7 +79,15 @@ def sheet_of(
         sheet,
         digests={name: digest.result() for name, digest in digests.items()} | in_memory,
         account=(*account, *sheet.account),
+        structure=structure,
+        depot=reading.depot,
     )
+
+
+def _vocabulary(model: Model, reading: Reading, kind: str) -> Vocabulary:
+    if kind == "structure":
+        return Vocabulary(model, Reading(), "stock", STRUCTURE_WORDS, [CAUSE_FRACTION])
+    return Vocabulary(model, reading, kind)
 
 
 def read_sheet(path: str, data: bytes, model: Model, reading: Reading) -> Sheet:
@@ -103,7 +125,7 @@ def _cells(
             raise InputError(f"sheet is {wanted!r}, but {name} is not a workbook")
         yield key, (name, cells_of(name, data, vocabulary, reading.encoding))
         return
-    free = [other for other in TABLE_KEYS if other == key or other not in sources]
+    free = [other for other in TABLE_KEYS[:3] if other == key or other not in sources]
     chosen = chosen_sheets(
         book,
         vocabulary,
@@ -111,9 +133,14 @@ def _cells(
         key,
         free if key == "input" and not vocabulary.passes_through else [key],
     )
+    if key == "input" and "structure" not in sources and not vocabulary.passes_through:
+        titles = [t for t in book.titles if squash(t) in SHEETS["structure"] and book.grid(t)]
+        if titles and titles[0] not in chosen.values():
+            chosen["structure"] = titles[0]
     for other, title in chosen.items():
         label = name if len(chosen) == len(sources) == 1 else f"{name}, sheet {title}"
-        yield other, (label, book.cells(title, label, vocabulary))
+        own = _vocabulary(vocabulary.model, reading, other) if other == "structure" else vocabulary
+        yield other, (label, book.cells(title, label, own))
     if len(sources) == 1 and (
         rest := [title for title in book.titles if title not in chosen.values()]
     ):

@@ -51,6 +51,9 @@ class Sheet:
     """What was understood, in lines for the user."""
     joined: bool = False
     """Whether the rows were made from several tables, and so are in no file."""
+    structure: "Sheet | None" = None
+    """The assemblies and their components."""
+    depot: str | None = None
 
     @property
     def digest(self) -> str | None:

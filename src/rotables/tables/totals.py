@@ -61,10 +61,11 @@ def totals_by_scenario(table: pa.Table, member: str | None, labels: Sequence[str
     scenario, names = label_codes(table["scenario"]), table.column_names
     first = first_rows(scenario)
     columns = {name: table[name].take(first) for name in ("scenario", *labels) if name in names}
-    once = np.ones(len(table))
+    once = np.ones(len(table), int)
     if member == "mode":
         once = np.bincount(first_rows(_parts(table)), minlength=len(table))
-    totals = {"backorders": np.bincount(scenario, once * numbers(table, "backorders"))}
+    totals = dict[str, np.ndarray]()
+    totals["backorders"] = np.bincount(scenario, once * numbers(table, "backorders"))
     demand = np.bincount(scenario, units := unit_demand(table))
     missed = np.bincount(scenario, units * (1 - numbers(table, "fill_rate")))
     totals["fill_rate"] = 1 - missed / np.where(demand > 0, demand, 1)

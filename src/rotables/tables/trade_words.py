@@ -11,6 +11,7 @@ WORDS = {
     "item ref, item ref no, sku, material, material number, article, article number, parts",
     "base": "station, site, location, line station, outstation, airport, base name, base code, "
     "station code, site code, site name",
+    "parent": "parent base, parent site, parent station, supplied by, supplied from",
     "fleet_size": "aircraft, number of aircraft, no of aircraft, aircraft count, tails, vehicles, "
     "systems, number of systems, installed base",
     "fleet": "fleets, aircraft, aircraft type, a/c type, fleet type, platform",
@@ -56,6 +57,7 @@ SHEETS = {
     "parts": ("parts", "items"),
     "bases": ("bases", "sites", "stations", "locations"),
     "input": ("stock", "inventory", "stocklist", "input"),
+    "structure": ("structure", "bom", "billofmaterials"),
 }
 """What a workbook's sheets may be called."""
 
@@ -78,3 +80,10 @@ HISTORY_WORDS = {
     "quantity": "qty, units, demand, usage, issued, quantity issued, qty issued, removals, sales",
 }
 """The columns of a demand history."""
+
+STRUCTURE_WORDS = {
+    "assembly": "lru, next higher assembly, nha, parent, parent part",
+    "component": "sru, child, child part, subassembly",
+    "cause_fraction": "cause, fraction, failure share",
+}
+"""The columns of a bill of materials."""

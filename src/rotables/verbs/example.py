@@ -16,8 +16,8 @@ def example_catalogue() -> Path:
     return config_folder() / "examples" / "made_up_fleet.csv"
 
 
-def write_example(path: str) -> None:
-    """Write a made-up airline as a workbook of three sheets, or the catalogue as one table."""
+def write_example(path: str, deep: bool) -> None:
+    """Write a made-up airline or a ``deep`` network as a workbook, or the catalogue as a table."""
     from pyarrow import csv
 
     from rotables.tables.files.write import check_table_path, write_tables, write_workbook
@@ -26,7 +26,8 @@ def write_example(path: str) -> None:
     if path != "-" and Path(path).expanduser().exists():
         raise InputError(f"output={path} exists, and an example replaces no file")
     if path.lower().endswith(".xlsx"):
-        folder, titles = config_folder() / "examples" / "airline", ("Parts", "Bases", "Stock")
+        folder = config_folder() / "examples" / ("network" if deep else "airline")
+        titles = ("Parts", "Bases", "Stock", *["Structure"] * deep)
         write_workbook(path, {t: [csv.read_csv(folder / f"{t.lower()}.csv")] for t in titles})
     else:
         table = csv.read_csv(example_catalogue())

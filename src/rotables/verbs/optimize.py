@@ -178,7 +178,7 @@ def _cheapest_policies(request: Request, catalogue: Catalogue) -> pa.Table:
     limited = dataclasses.replace(model, parameters=model.parameters + limits)
     searched = dataclasses.replace(catalogue, model=limited, values=values)
 
-    def choose(**keywords: object) -> dict[str, np.ndarray]:
+    def choose(**keywords: Any) -> dict[str, np.ndarray]:
         given = {name: value for name, value in keywords.items() if name not in model.decisions}
         policy = cheapest_policy(model.name, **floors, **given)
         return {**policy.levels, "on_bound": policy.on_bound}

@@ -16,7 +16,7 @@ from rotables.declaring.results import Result, field_axes
 from rotables.errors import InputError, Notice, ParameterError, suggestion
 from rotables.models.registry import MODELS
 from rotables.tables.account import account_of
-from rotables.tables.arrays import example_sheet, table_of_arrays
+from rotables.tables.arrays import example_sheet, table_of_arrays, table_of_causes
 from rotables.tables.catalogue import Catalogue, catalogue_of
 from rotables.tables.common_units import with_units
 from rotables.tables.files.write import check_length
@@ -60,7 +60,8 @@ class Request:
     @property
     def sources(self) -> dict[str, Any]:
         """The paths and the tables in memory that were given, by key."""
-        return {key: self[key] for key in TABLE_KEYS if self.settings.get(key) is not None}
+        given = {key: self[key] for key in TABLE_KEYS if self.settings.get(key) is not None}
+        return {} if given.keys() == {"structure"} and not self.invocation else given
 
     @property
     def execution(self) -> dict[str, str]:
@@ -132,6 +133,8 @@ class Request:
             )
         else:
             tables = sources or {"input": table_of_arrays(model, self.values)}
+            if not sources and self["structure"] is not None:
+                tables["structure"] = table_of_causes(self["structure"])
             sheet = sheet_of(tables, model, self.reading, loaded)
         options = {
             o.name: self.inherited[o.name] for o in model.options if o.name in self.inherited
@@ -172,6 +175,8 @@ def request_of(verb: Verb, catalogue: Any, model: Any, keywords: Mapping[str, An
     invocation, scale = given.pop("invocation", None), given.pop("scale", None) or {}
     if not isinstance(scale, Mapping):
         raise InputError(f"scale is {scale!r}; it must give a factor for each parameter to scale")
+    if chosen.links and given.get("cause_fraction") is not None:
+        given["structure"] = given.pop("cause_fraction")
     numbers = [parameter.name for parameter in table_parameters(chosen)]
     values = {name: given[name] for name in numbers if given.get(name) is not None}
     prefix, reading = "model." * bool(invocation), reading_of(given, values)

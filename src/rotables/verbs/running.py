@@ -19,6 +19,7 @@ from rotables.report.decision import describe_plan
 from rotables.report.sheets import further_sheets
 from rotables.sweeps.record import run_record, save_table
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.files.write import Styled
 from rotables.tables.totals import Evaluation
 from rotables.verbs.outputs import check_outputs, owning_outputs
 from rotables.verbs.request import Request, tell_inherited
@@ -55,6 +56,8 @@ def delivered(request: Request, catalogue: Catalogue, evaluation: _Evaluation) -
                 else []
             )
             further = further_sheets(evaluation, decision, facts_of(request, catalogue))
+            if structure := catalogue.sheet.structure:
+                further["structure"] = Styled(structure.table)
         save_table(request["output"], table.schema, table, record, further)
     return dataclasses.replace(evaluation, table=table, account=request.account(catalogue))
 

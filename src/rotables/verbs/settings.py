@@ -30,7 +30,7 @@ class Setting:
 
     def checked(self, value: Any) -> Any:
         """The value as a config would hold it. One that is not allowed is refused."""
-        if self.role == "read" and not isinstance(value, str | os.PathLike | int | float | list):
+        if self.role == "read" and not isinstance(value, str | os.PathLike | int | float):
             return value  # A table in memory.
         value = plain(value)
         if isinstance(value, str) and self.allowed == str(FRACTION):
@@ -104,6 +104,7 @@ FILES = (
     ),
     text("parts", "Table with a row per part, to join with the input", "read"),
     text("bases", "Table with a row per base, to join with the input", "read"),
+    text("structure", "Table of assemblies and their components, for multi_echelon", "read"),
     text("output", "File to write, or - for CSV on standard output", "written"),
     names("results", "Results to keep, such as [backorders,fill_rate]; else all", "result"),
     flag("overwrite", "Allow an output to replace the input"),

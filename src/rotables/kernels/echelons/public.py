@@ -54,7 +54,7 @@ def two_echelon(
     require_float64()
     check_choice("method", method, _METHODS)
     stocks = {"base_stock": base_stock, "depot_stock": depot_stock}
-    values = _broadcast(jnp, {"demand_rate": demand_rate, **stocks, **parameters})
+    values = bases_first(jnp, {"demand_rate": demand_rate, **stocks, **parameters})
     needed = _needed(jnp, jax.lax.stop_gradient(values), method)
     windows = choose_windows(windows, needed, "two_echelon_windows")
     results = evaluate_network(
@@ -85,7 +85,7 @@ def stock_table(
     require_float64()
     check_choice("method", method, _METHODS)
     check_choice("measure", measure, MEASURES)
-    values = _broadcast(jnp, {"demand_rate": demand_rate, **parameters})
+    values = bases_first(jnp, {"demand_rate": demand_rate, **parameters})
     needed = _needed(jnp, jax.lax.stop_gradient(values), method, from_zero=True)
     windows = choose_windows(windows, needed, "two_echelon_windows")
     shape = (max_depot_stock + 1, max_base_stock + 1)
@@ -100,7 +100,7 @@ def two_echelon_windows(*, method: str = "exact", **parameters: ArrayLike) -> Wi
     Give the stocks for ``two_echelon``, or leave them out for ``stock_table``.
     """
     check_choice("method", method, _METHODS)
-    needed = _needed(np, _broadcast(np, parameters), method, "depot_stock" not in parameters)
+    needed = _needed(np, bases_first(np, parameters), method, "depot_stock" not in parameters)
     return choose_windows(None, needed, "two_echelon_windows")
 
 
@@ -111,7 +111,7 @@ def _needed(
     return needed_windows(xp, network_of(xp, values), *stocks, method, from_zero=from_zero)
 
 
-def _broadcast(xp: ModuleType, given: Mapping[str, Any]) -> dict[str, Any]:
+def bases_first(xp: ModuleType, given: Mapping[str, Any]) -> dict[str, Any]:
     """Fill in defaults, broadcast, and put the bases first."""
     if unknown := given.keys() - _PER_BASE.keys() - _PER_SYSTEM.keys():
         known = ", ".join(_PER_BASE | _PER_SYSTEM)

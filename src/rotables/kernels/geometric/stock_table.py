@@ -142,10 +142,10 @@ def filled_matrix(position: Position, size: int) -> np.ndarray:
         position.ending == position.ending[:, :1]
     ).all():
         position = Position(*(values[:, :1] for values in position))
-    law, ending = _binomial(position.top, position.ending, size), position.ending[..., None]
+    law, ending = binomial_laws(position.top, position.ending, size), position.ending[..., None]
     if (position.lot > 1).any():
         # As in ``stocks``: the lower levels' laws sum to a difference of two tails.
-        bottom = _binomial(position.bottom(np), position.ending, size)
+        bottom = binomial_laws(position.bottom(np), position.ending, size)
         from_above = np.cumsum((law - bottom)[..., ::-1], 3)[..., ::-1] - (law - bottom)
         passes = np.where(bottom.cumsum(3) < 0.5, (bottom - law).cumsum(3), from_above)
         law = position.top_chance[..., None] * (
@@ -155,7 +155,8 @@ def filled_matrix(position: Position, size: int) -> np.ndarray:
     return law
 
 
-def _binomial(trials: np.ndarray, chance: np.ndarray, size: int) -> np.ndarray:
+def binomial_laws(trials: np.ndarray, chance: np.ndarray, size: int) -> np.ndarray:
+    """On a further axis, whose last count also takes all that lie beyond."""
     counts = np.arange(size - 1.0)
     log_miss = np.where(chance < 1, np.log1p(-np.minimum(chance, 1 - 1e-16)), -69.0)
     logs = np.empty((*trials.shape, size))
@@ -163,9 +164,9 @@ def _binomial(trials: np.ndarray, chance: np.ndarray, size: int) -> np.ndarray:
     np.log(np.maximum(trials[..., None] - counts, 1e-300) / (counts + 1), out=logs[..., 1:])
     logs[..., 1:] += (np.log(chance) - log_miss)[..., None]
     # Far smaller terms would be subnormal in the products, which is slow.
-    logs = logs.cumsum(3)
+    logs = logs.cumsum(-1)
     law = np.exp(np.maximum(logs, -200)) * (logs > -200)
-    mass, is_cut = law.sum(3), Position(trials, chance).span(np)[1] >= size
+    mass, is_cut = law.sum(-1), Position(trials, chance).span(np)[1] >= size
     law[..., -1] += np.where(is_cut, np.maximum(1 - mass, 0), 0)
-    refuse_defects(np.where(is_cut, mass - 1, np.abs(mass - 1)).max((1, 2)), lambda _: ())
+    refuse_defects(np.where(is_cut, mass - 1, np.abs(mass - 1)).ravel(), lambda _: ())
     return law

@@ -20,7 +20,7 @@ def rate_factors(cv: np.ndarray, requisitions: np.ndarray) -> tuple[np.ndarray, 
     """All systems' nodes in order, as each node's system, its factor and its weight."""
     dispersion = requisitions * cv**2
     rung = np.searchsorted(_LAGUERRE_NODES, 5 + 4 * np.sqrt(dispersion) + 5 * dispersion)
-    pieces = []
+    pieces = list[tuple[np.ndarray, ...]]()
     for number in np.unique(rung):
         members = np.flatnonzero(rung == number)
         if number < len(_LAGUERRE_NODES):

@@ -95,7 +95,7 @@ def _table(systems: Systems, options: Mapping[str, Any], measure: str, levels: i
 
     def from_one_law(some: Systems, **_: Any) -> Arrays:
         choices = options["inspection"], options["policy"], False, levels
-        kernel = LocationKernel(*some.own_shape("demand_rate"), *choices)
+        kernel = LocationKernel(some.own_shape("demand_rate")[0], *choices)
         return {"table": run_kernel(kernel, some, options)[measure]}
 
     def general(some: Systems) -> Arrays:

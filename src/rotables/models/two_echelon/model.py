@@ -106,7 +106,7 @@ class TwoEchelonResult(Result):
     cost: Floats | None = measure(optional=True)
     """Per unit time, if any cost was given."""
     is_exact: Floats | None = measure(per_base=True, optional=True)
-    """Under ``pooled_turnaround``: 1 where the result is exact all the same, else 0."""
+    """Under ``pooled_turnaround``, and in ``multi_echelon``: 1 where it is exact, else 0."""
     pipeline_pmf: Floats | None = measure(per_base=True, listed=True, optional=True)
     """P(pipeline = k) at ``[..., base, k]``."""
     depot_position_pmf: Floats | None = measure(listed=True, optional=True)

@@ -139,7 +139,7 @@ def _any_sizes(systems: Systems, options: Mapping[str, Any], request: Mapping[st
     from rotables.kernels.lumpy.measures import LumpyOptions
 
     reach = {"depot_reach": systems.each(depot_reach).reshape(systems.shape)}
-    kernel = LumpyKernel(*systems.own_shape("demand_rate"), LumpyOptions(**choices), **request)
+    kernel = LumpyKernel(systems.own_shape("demand_rate")[0], LumpyOptions(**choices), **request)
     return run_kernel(kernel, systems.with_arrays({**systems.arrays, **reach}), options)
 
 

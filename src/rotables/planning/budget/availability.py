@@ -7,14 +7,14 @@ lies below its chords, so an integer programme over chords gives a bound, and fi
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from rotables.errors import InputError
 from rotables.planning.budget.fleet import Fleet
-from rotables.planning.budget.frontier import Frontier, frontier_of
+from rotables.planning.budget.frontier import Frontier, Loss
 from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF, within_loss
 from rotables.planning.budget.stock_limits import StockLimits
@@ -36,11 +36,16 @@ class Found(NamedTuple):
 
 
 def cheapest_for_availability(
-    tables: Sequence[StockTables], fleet: Fleet, limits: StockLimits, target: float, seconds: float
+    frontier_for: Callable[[Loss], Frontier],
+    tables: Sequence[StockTables],
+    fleet: Fleet,
+    limits: StockLimits,
+    target: float,
+    seconds: float,
 ) -> Found:
-    """Search by tangents, then prove or improve by chords if the catalogue is small enough."""
+    """Search by tangents, then prove or improve by chords if there are few enough ``tables``."""
     deadline, best = time.monotonic() + seconds, None
-    frontier = frontier_of(tables, fleet.loss(fleet.shares), limits, convex=True)
+    frontier = frontier_for(fleet.loss(fleet.shares))
     richest = fleet.under(frontier, np.append(frontier.starts[1:], len(frontier.part)) - 1)
     if (reachable := fleet.shares @ np.exp(-richest)) < target:
         raise InputError(
@@ -50,7 +55,7 @@ def cheapest_for_availability(
     tangent = richest + np.log(reachable / max(target, 1e-9))
     for _ in range(_ROUNDS):
         weights = fleet.shares * np.exp(-tangent)
-        frontier = frontier_of(tables, fleet.loss(weights), limits, convex=True)
+        frontier = frontier_for(fleet.loss(weights))
         steps, limit = efficient_steps(frontier), weights @ (1 + tangent) - target
         limit = max(limit, steps.loss[-1]) if target else np.inf
         points = within_loss(frontier, steps, limit, seconds / 2 / _ROUNDS).points
@@ -60,7 +65,7 @@ def cheapest_for_availability(
         best = Found(frontier, *frontier.stocks(points), cost, None if cost else 0.0)
         tangent = fleet.under(frontier, points)
     assert best is not None
-    if best.cost and seconds and len(points) <= MOST_PARTS_FOR_PROOF:
+    if tables and best.cost and seconds and len(points) <= MOST_PARTS_FOR_PROOF:
         from rotables.planning.budget.chords import search_by_chords
 
         stocks, cost, bound = search_by_chords(tables, fleet, limits, target, best.cost, deadline)

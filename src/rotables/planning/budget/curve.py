@@ -9,7 +9,7 @@ from rotables.planning.budget.frontier import Frontier
 from rotables.planning.budget.hull import Steps
 from rotables.planning.budget.stock_limits import StockLimits
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.keys import labels_of
+from rotables.tables.keys import first_rows, labels_of
 
 
 def curve_table(
@@ -26,9 +26,21 @@ def curve_table(
     before, after = frontier.entries(steps.source), frontier.entries(steps.target)
     step = np.repeat(np.arange(len(steps.target)), frontier.bases[steps.target])
     rows, table = frontier.entry_row[after], catalogue.sheet.table
-    first_rows = rows[np.flatnonzero(np.diff(step, prepend=-1))]
-    depot_change = frontier.depot_stock[steps.target] - frontier.depot_stock[steps.source]
-    change = frontier.entry_stock[after] - frontier.entry_stock[before]
+    leading = rows[np.flatnonzero(np.diff(step, prepend=-1))]
+    # A part's depot counts at its first row, ahead of its bases.
+    part, leads = (
+        catalogue.part_of_row,
+        np.flatnonzero(np.isin(rows, first_rows(catalogue.part_of_row))),
+    )
+    at_depot = (frontier.entry_depot[after] - frontier.entry_depot[before])[leads]
+    change = np.append(at_depot, frontier.entry_stock[after] - frontier.entry_stock[before]).astype(
+        int
+    )
+    owner, row = np.append(step[leads], step), np.append(rows[leads], rows)
+    sites = pa.concat_arrays([pa.repeat("depot", len(leads)), labels_of(table, "base").take(rows)])
+    if (other := part[row] != part[leading[owner]]).any():
+        named = pc.binary_join_element_wise(labels_of(table, "part").take(row), sites, " at ")
+        sites = pc.if_else(other, named, sites)
 
     saved = frontier.entry_backorders[before] - frontier.entry_backorders[after]
     last = frontier.entries(steps.points_after(frontier, len(steps.target)))
@@ -43,10 +55,10 @@ def curve_table(
     if fleet := fleet_of(catalogue):
         columns["availability"] = _availability(fleet, frontier, step, before, after, last)
     purchases = {
-        "part": labels_of(table, "part").take(first_rows),
-        "units": pa.array(depot_change + np.bincount(step, change, len(steps.target)).astype(int)),
+        "part": labels_of(table, "part").take(leading),
+        "units": pa.array(np.bincount(owner, change, len(steps.target)).astype(int)),
         "step_cost": pa.array(np.diff(steps.cost)),
-        "buys": _wording(labels_of(table, "base").take(rows), step, change, depot_change),
+        "buys": _wording(sites, owner, change, len(steps.target)),
     }
     return pa.table(
         columns
@@ -54,17 +66,15 @@ def curve_table(
     )
 
 
-def _wording(bases: pa.Array, step: np.ndarray, change: np.ndarray, depot: np.ndarray) -> pa.Array:
+def _wording(sites: pa.Array, step: np.ndarray, change: np.ndarray, steps: int) -> pa.Array:
     """Such as "depot -1; North +1; South +1"."""
-    sites = pa.concat_arrays([pa.repeat("depot", len(depot)), bases.cast(pa.string())])
-    step, change = np.append(np.arange(len(depot)), step), np.append(depot, change)
     shown = np.flatnonzero(change)
     shown = shown[np.argsort(step[shown], kind="stable")]
     signs = pa.array([" ", " +"]).take((change[shown] > 0).astype(int))
     moves = pc.binary_join_element_wise(
         sites.take(shown), signs, pa.array(change[shown]).cast(pa.string()), ""
     )
-    offsets = np.searchsorted(step[shown], np.arange(len(depot) + 1))
+    offsets = np.searchsorted(step[shown], np.arange(steps + 1))
     return pc.binary_join(pa.LargeListArray.from_arrays(offsets, moves), "; ")
 
 

@@ -11,7 +11,7 @@ from rotables.planning.budget.stock_limits import StockLimits, by_site
 from rotables.planning.budget.stock_tables import NEGLIGIBLE, StockTables
 from rotables.tables.keys import label_codes
 
-_LEAST_GAIN = 1e-6
+LEAST_GAIN = 1e-6
 """Where stock may move, a unit goes to a site only if it saves this much there."""
 Loss = Callable[[StockTables], np.ndarray]
 """What each base loses, at [part, base, depot stock, base stock]. Losses add up over a plan."""
@@ -20,7 +20,7 @@ Loss = Callable[[StockTables], np.ndarray]
 class Frontier(NamedTuple):
     """Points, each a way to stock one part, in order of part and then of cost.
 
-    A point has one *entry* for each of its part's rows.
+    A point has one *entry* for each of its part's rows. Parts that are linked count as one here.
     """
 
     part: np.ndarray
@@ -28,9 +28,9 @@ class Frontier(NamedTuple):
     cost: np.ndarray
     """Above that of the least stock allowed."""
     loss: np.ndarray
-    depot_stock: np.ndarray
     bases: np.ndarray
     entry_row: np.ndarray
+    entry_depot: np.ndarray
     entry_stock: np.ndarray
     entry_backorders: np.ndarray
 
@@ -49,7 +49,7 @@ class Frontier(NamedTuple):
         """Depot stock and base stock by row, given one point for each part."""
         entries = self.entries(points)
         depot, base = np.empty(len(entries)), np.empty(len(entries))
-        depot[self.entry_row[entries]] = np.repeat(self.depot_stock[points], self.bases[points])
+        depot[self.entry_row[entries]] = self.entry_depot[entries]
         base[self.entry_row[entries]] = self.entry_stock[entries]
         return depot, base
 
@@ -82,7 +82,7 @@ def points_of(
     # A loss may be weighted, so what is negligible follows from its own size.
     weight, judged = np.minimum(loss[:, 0, :, 0].sum(1), 1), loss
     if limits.today and not bounding:
-        judged = loss + _LEAST_GAIN * weight[:, None, None, None] * _arrivals(tables, limits.today)
+        judged = loss + LEAST_GAIN * weight[:, None, None, None] * _arrivals(tables, limits.today)
     part, depot, base = best_placements(judged, NEGLIGIBLE * weight, convex=convex)
     stocks = tables.start[part] + tables.step[part, None] * np.column_stack([depot, base])
     given = limits.boxes(rows)[0].sum(1) + limits.spare[rows[:, 0]] + bounding * tables.rounding
@@ -95,9 +95,9 @@ def points_of(
         part,
         bought * limits.price[rows[part, 0]],
         loss[part[:, None], depot[:, None], bases, base].sum(1),
-        stocks[:, 0],
         present.sum(1),
         rows[part][present],
+        stocks[:, 0].repeat(present.sum(1)),
         stocks[:, 1:][present],
         tables.backorders[part[:, None], bases, depot[:, None], base][present],
     )
@@ -135,5 +135,5 @@ def _of_points(whole: Frontier, part: np.ndarray, points: np.ndarray | None) -> 
         return whole._replace(part=part)
     entries = whole.entries(points)
     return Frontier(
-        part[points], *(v[points] for v in whole[1:5]), *(v[entries] for v in whole[5:])
+        part[points], *(v[points] for v in whole[1:4]), *(v[entries] for v in whole[4:])
     )

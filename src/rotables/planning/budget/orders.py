@@ -54,9 +54,10 @@ def orders_of(
         text = {f"{n}_input" if n in columns else n: table[n].take(rows[parts, 0]) for n in own}
         return pa.table({"part": labels_of(table, "part").take(rows[parts, 0])} | text | columns)
 
-    part, site = np.nonzero(bought)
-    cost = bought[part, site] * price[rows[part, 0]]
-    part, site, cost = (values[np.argsort(-cost, kind="stable")] for values in (part, site, cost))
+    wanted = np.argwhere(bought)
+    cost = bought[bought != 0] * price[rows[wanted[:, 0], 0]]
+    dearest_first = np.argsort(-cost, kind="stable")
+    (part, site), cost = wanted[dearest_first].T, cost[dearest_first]
     ends = {
         key: names.take(sites[moved[0], end]) for key, end in (("from", moved[1]), ("to", moved[2]))
     }

@@ -97,9 +97,10 @@ def plan_catalogue(
     if goal.name == "target_fill_rate":
         units = float(limits.weight @ unit_demand(output_table(catalogue, Scenarios(), {})))
     tabulators = [
-        Tabulator(catalogue, b, limits, options, units is not None) for b in catalogue.blocks
+        Tabulator(catalogue, block, limits, options, units is not None)
+        for block in (() if catalogue.model.links else catalogue.blocks)
     ]
-    found = search_for(catalogue, limits, goal, units, terms.seconds, tabulators)
+    found = search_for(catalogue, limits, goal, units, terms.seconds, tabulators, options)
 
     @functools.cache
     def curve(rough: bool = False) -> tuple[pa.Table, bool]:
@@ -182,7 +183,8 @@ def _held_fixed(catalogue: Catalogue, terms: Terms) -> tuple[str, ...]:
     limited = any(
         name.startswith(("min_", "max_")) and "stock" in name for name in catalogue.values
     )
-    methods = {block.options.get("method", "exact") for block in catalogue.blocks} - {"exact"}
+    methods = {block.options.get("method", "exact") for block in catalogue.blocks}
+    methods -= set() if catalogue.model.links else {"exact"}
     facts = {
         "the repair and lead times": True,
         "the order quantities": catalogue.column("condemnation_fraction", 0).any(),

@@ -1,18 +1,20 @@
 """Which tables to search for a goal, and how."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from rotables.batch.progress import advance
 from rotables.errors import InputError
 from rotables.planning.budget.availability import Found, cheapest_for_availability
-from rotables.planning.budget.fleet import fleet_of
+from rotables.planning.budget.fleet import Fleet, fleet_of
 from rotables.planning.budget.frontier import Frontier, Loss, frontier_of, joined, points_of
 from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF, within_budget, within_loss
 from rotables.planning.budget.narrowing import Search, narrowed
+from rotables.planning.budget.networks.search import search_network
 from rotables.planning.budget.stock_limits import StockLimits, by_site
 from rotables.planning.budget.stock_tables import Boxes, StockTables, Tabulator, entries_of
 from rotables.planning.goals import Goal
@@ -32,6 +34,7 @@ def search_for(
     units: float | None,
     seconds: float,
     tabulators: Sequence[Tabulator],
+    options: Mapping[str, Any],
 ) -> Found:
     """The best stock that the search finds. ``units`` are those demanded, for a fill rate."""
     forced = limits.least_investment - limits.owned
@@ -39,20 +42,7 @@ def search_for(
         raise InputError(
             f"budget is {goal.value:,.2f}, but the least stock allowed costs {forced:,.2f}"
         )
-    if goal.name == "target_availability":
-        if (fleet := fleet_of(catalogue)) is None:
-            raise InputError(
-                f"target_availability needs a fleet_size, and {catalogue.sheet.name} has none"
-            )
-        if len(rows := np.flatnonzero(limits.weight > 1)):
-            problem = (
-                f"it is {limits.weight[rows[0]]:g}; for availability it is a chance, at most 1"
-            )
-            raise catalogue.sheet.error(rows[0], "shortage_weight", problem)
-        return cheapest_for_availability(
-            list(whole_tables(tabulators)), fleet, limits, goal.value, seconds
-        )
-
+    fleet = _fleet_for(catalogue, limits) if goal.name == "target_availability" else None
     budget = max(goal.value * (1 + ROUNDING) - forced, 0) if goal.name == "budget" else None
     limit = goal.value if units is None else units * (1 - goal.value) * (1 + ROUNDING)
     loss_of = shortage(limits)
@@ -71,6 +61,22 @@ def search_for(
             points, bound = within_loss(frontier, steps, limit, seconds)
         return Found(frontier, *frontier.stocks(points), float(frontier.cost[points].sum()), bound)
 
+    if catalogue.model.links:
+
+        def choose(frontier_for: Callable[[Loss], Frontier], seconds: float) -> Found:
+            if fleet:
+                return cheapest_for_availability(
+                    frontier_for, (), fleet, limits, goal.value, seconds
+                )
+            return best_on(frontier_for(loss_of), seconds)
+
+        return search_network(
+            catalogue, limits, options, choose, loss_of, budget, units is not None, seconds
+        )
+    if fleet:
+        every = list(whole_tables(tabulators))
+        frontier_for = functools.partial(frontier_of, every, limits=limits, convex=True)
+        return cheapest_for_availability(frontier_for, every, fleet, limits, goal.value, seconds)
     if limits.today:
         points = functools.partial(points_of, loss_of=loss_of, limits=limits, convex=units is None)
         return _with_moves(tabulators, points, lambda frontier: best_on(frontier, seconds / 2))
@@ -80,6 +86,17 @@ def search_for(
     tables, bound, coarse = narrowed(tabulators, Search(loss_of, limits, budget, limit))
     found = best_on(frontier_of(tables, loss_of, limits, convex=units is None), seconds)
     return found._replace(bound=bound, coarse=coarse)
+
+
+def _fleet_for(catalogue: Catalogue, limits: StockLimits) -> Fleet:
+    if (fleet := fleet_of(catalogue)) is None:
+        raise InputError(
+            f"target_availability needs a fleet_size, and {catalogue.sheet.name} has none"
+        )
+    if len(rows := np.flatnonzero(limits.weight > 1)):
+        problem = f"it is {limits.weight[rows[0]]:g}; for availability it is a chance, at most 1"
+        raise catalogue.sheet.error(rows[0], "shortage_weight", problem)
+    return fleet
 
 
 def _with_moves(

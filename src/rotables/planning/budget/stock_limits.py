@@ -6,6 +6,7 @@ import numpy as np
 
 from rotables.declaring.arguments import checked_systems
 from rotables.errors import InputError
+from rotables.models.multi_echelon.network import graph_of, structure_of
 from rotables.models.two_echelon.assumptions import lowest_depot_stock
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.keys import first_rows
@@ -112,6 +113,10 @@ def _lowest_depot(catalogue: Catalogue) -> np.ndarray:
             "base_stock": 0,
         }
         with naming_rows(catalogue, block):
-            by_part = checked_systems(catalogue.model, arguments).each(lowest_depot_stock)
+            systems = checked_systems(catalogue.model, arguments)
+        by_part = systems.each(lowest_depot_stock)
+        if catalogue.model.links:
+            nodes = graph_of(systems, structure_of(systems, arguments)).nodes
+            by_part = ((nodes.lot - 1) * (nodes.size > 1))[:: block.rows.shape[1] + 1]
         lowest[block.rows[block.rows >= 0]] = by_part[np.nonzero(block.rows >= 0)[0]]
     return lowest

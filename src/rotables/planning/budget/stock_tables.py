@@ -68,10 +68,12 @@ class StockTables(NamedTuple):
         )
         row = np.arange(parts * bases).reshape(parts, bases, 1) * depots + depot[:, None]
         index = row[..., None] * stocks + base[:, :, None]
-        backorders, fill_rate = (None if v is None else v.take(index) for v in self[-2:])
         return self._replace(
-            start=start, step=self.step * stride, backorders=backorders, fill_rate=fill_rate
-        )  # type: ignore[arg-type]
+            start=start,
+            step=self.step * stride,
+            backorders=self.backorders.take(index),
+            fill_rate=None if self.fill_rate is None else self.fill_rate.take(index),
+        )
 
 
 class Tabulator:
@@ -128,7 +130,7 @@ class Tabulator:
                 boxes.high[tables.parts] = np.where(short, wider, boxes.high[tables.parts])
                 again.append(tables.parts[short.any(1)])
                 if not short.any(1).all():
-                    yield tables.of(~short.any(1))
+                    yield tables.of(np.asarray(~short.any(1)))
             pending = np.concatenate(again)
 
     def within(self, parts: np.ndarray, boxes: Boxes, most_levels: Any) -> Iterator[StockTables]:

@@ -74,6 +74,8 @@ def cheapest_policy(
     """
     chosen = model_among({name: MODELS[name] for name in OPEN_MODELS}, model)
     name = chosen.name
+    if chosen.links:
+        raise InputError(f"{name} is planned for a budget or a target, and not by its costs")
     if given := keywords.keys() & set(chosen.decisions):
         raise InputError(f"{min(given)} is what cheapest_policy chooses; leave it out")
     limits = LOT_LIMITS * ("order_quantity" in chosen.decisions)

@@ -91,7 +91,8 @@ def _costs(
     """Least cost and its base stocks at [item, quantity, depot stock]; the least depot stock."""
     inputs, items = items.take(slice(None)), physical(items)
     varied = items.with_axis(depot_stock=np.zeros((1, 1)))
-    allowed, least = allowed_lots(inputs, lots, _buys(items)), np.zeros((len(items), len(lots)))
+    allowed = allowed_lots(inputs, lots, _buys(items))
+    least: np.ndarray = np.zeros((len(items), len(lots)))
     if "order_quantity" in items:
         varied = items.with_axis(order_quantity=lots[None], depot_stock=np.zeros((1, 1)))
         least = varied.each(lowest_depot_stock).reshape(allowed.shape)

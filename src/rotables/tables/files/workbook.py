@@ -25,6 +25,7 @@ _BESIDE_RESULTS = {
     "summary": "Measure",
     "purchases": "line_cost",
     "moves": "from",
+    "structure": "cause_fraction",
     "assumptions": "Inputs and assumptions",
 }
 _MOST_BYTES = 1_000_000_000

@@ -138,7 +138,8 @@ def write_workbook(path: str, sheets: Mapping[str, Iterable[pa.Table] | Styled])
     with replacing(path) as file, new_workbook(file) as book:
         for title, tables in sheets.items():
             written, write_row, style = 0, None, tables if isinstance(tables, Styled) else None
-            for table in [style.table] if style else tables:
+            batches: Iterable[pa.Table] = [style.table] if style else tables
+            for table in batches:
                 check_length(path, written := written + len(table))
                 write_row = write_row or sheet_writer(book, path, title, style or Styled(table))
                 plain = pa.table(list(map(_plain, table.columns)), table.column_names)

@@ -49,7 +49,10 @@ def joined(name: str, sheets: Mapping[str, Sheet], model: Model, reading: Readin
     if any("scenario" in sheet.table.column_names for sheet in sheets.values()):
         raise InputError(f"{name} holds a sweep's scenarios, which cannot be joined")
     keys = {"parts": ["part"], "bases": ["base"], "input": ["part", *["base"] * model.has_bases]}
-    given = {k: Source.checked(sheet, model, keys[k], reading.given) for k, sheet in sheets.items()}
+    given = {
+        k: Source.checked(sheet, model, keys[k], reading.given - {"base_stock"})
+        for k, sheet in sheets.items()
+    }
     join = _Join(given, model, reading)
     table, last = pa.table(join.columns()), list(sheets.values())[-1]
     for key in set(_UNIT_COLUMNS) & set(last.table.column_names):
@@ -166,7 +169,7 @@ class _Join:
             (self.parts, "part", rows.part),
             (self.bases, "base", rows.base),
         ):
-            first = first_rows(label_codes(source.table[key])) if len(source.table) else []
+            first = first_rows(label_codes(source.table[key])) if len(source.table) else np.zeros(0)
             picks.append((source, np.append(first, len(source.table)).astype(int)[codes]))
         if self.stock:
             first = np.full(len(rows.part) + 1, len(rows.of_stock))

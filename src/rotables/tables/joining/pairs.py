@@ -44,15 +44,18 @@ def entries_of(parts: Source, bases: Source, pairs: pa.Table | None) -> Entries:
         found = pairs.join(sides["part"], "part", join_type="inner")
         found = found.join(sides["base"], ["base", "fleet"], join_type="inner")
     found = found.sort_by([(key, "ascending") for key in ("part", "base", "fleet")])
-    return Entries(*(found[key].to_numpy() for key in ("part_row", "base_row", "fleet")), names)
+    part, base, fleet = (found[key].to_numpy() for key in ("part_row", "base_row", "fleet"))
+    return Entries(part, base, fleet, names)
 
 
 def _fleet_names(parts: Source, bases: Source) -> list[str]:
     if bases.has("fleet") and any(names := bases.table["fleet"].unique().to_pylist()):
-        rows = np.flatnonzero(pc.equal(bases.table["fleet"], "").to_numpy())
+        # A store without a fleet of its own serves them all.
+        operates = bases.positive("fleet_size", "demand_rate", "demand_mean")
+        rows = np.flatnonzero(pc.equal(bases.table["fleet"], "").to_numpy() & operates)
         bases.faults.add(rows, "fleet", ("empty, though other bases name theirs" for _ in rows))
         bases.faults.raise_any()
-        return names
+        return list(filter(None, names))
     names = (
         list(filter(None, parts.table["fleet"].unique().to_pylist())) if parts.has("fleet") else []
     )

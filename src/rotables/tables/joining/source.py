@@ -40,7 +40,11 @@ class Source:
         faults.raise_any()
         for key in keys if len(sheet.table) else ():
             check_labels(faults, key, sheet.table[key].combine_chunks().dictionary_encode(), True)
-        wanted = [p for p in table_parameters(model) if p.name in headers and not p.choices]
+        wanted = [
+            p
+            for p in table_parameters(model)
+            if p.name in headers and not p.choices and p.name != "parent"
+        ]
         values = NumberReader(faults, [p for p in wanted if p.name not in replaced]).read()
         faults.raise_any()
         return cls(faults, values)

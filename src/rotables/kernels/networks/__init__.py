@@ -1,0 +1,1 @@
+"""Support networks of any depth, with sub-assemblies."""

@@ -1,0 +1,138 @@
+"""Take a graph through its kernels, a depth at a time, with like nodes together."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rotables.batch.graph import Diamonds, Graph, depths
+from rotables.batch.grouping import in_pieces
+from rotables.batch.systems import Arrays
+from rotables.kernels.laws.size_bounds import highest_count
+from rotables.kernels.networks.batched import DiamondKernel, NodeKernel
+
+Run = Callable[[Any, Arrays, np.ndarray], Arrays]
+"""From a kernel, its inputs and the nodes that they belong to, to its outputs."""
+_MEASURES = (
+    "backorders",
+    "fill_rate",
+    "on_hand",
+    "in_stock_probability",
+    "no_backorder_probability",
+)
+_NEGLIGIBLE_MASS = 1e-20
+
+
+class _Laws:
+    """The backorders of the nodes that are solved, end to end, with their moments."""
+
+    def __init__(self, count: int) -> None:
+        self.values, self.start, self.length = (
+            np.array([0.0, 1.0]),
+            np.ones(count + 1, int),
+            np.ones(count + 1, int),
+        )
+        self.mean, self.variance = np.zeros((2, count + 1))
+
+    def put(self, nodes: np.ndarray, laws: np.ndarray) -> None:
+        kept, counts = (
+            np.cumsum(laws[:, ::-1], 1)[:, ::-1] > _NEGLIGIBLE_MASS,
+            np.arange(laws.shape[1]),
+        )
+        self.length[nodes], self.mean[nodes] = kept.sum(1), laws @ counts
+        self.variance[nodes] = (laws * (counts - self.mean[nodes, None]) ** 2).sum(1)
+        self.start[nodes] = len(self.values) + np.cumsum(self.length[nodes]) - self.length[nodes]
+        self.values = np.append(self.values, laws[kept])
+
+    def of(self, nodes: np.ndarray, length: int) -> np.ndarray:
+        """On a further axis. Node −1 is never short."""
+        counts = np.arange(length)
+        return self.values[(self.start[nodes, None] + counts) * (counts < self.length[nodes, None])]
+
+
+def evaluate_graph(
+    graph: Graph, diamonds: Sequence[Diamonds], method: str, policy: str, run: Run
+) -> Arrays:
+    """Every node's measures, and its pipeline's moments in requisitions. Suppliers go first."""
+    nodes, links, count = graph.nodes, graph.links, len(graph.nodes.rate)
+    depth, starts, reach, laws = (
+        depths(count, links.node, links.supplier),
+        graph.starts,
+        graph.reach(),
+        _Laws(count),
+    )
+    results = {name: np.zeros(count) for name in (*_MEASURES, "mean", "variance")}
+    supplies, is_fitted = np.bincount(links.supplier, minlength=count) > 0, "metric" in method
+    is_plain = np.ones(count, bool)
+    for group in diamonds:
+        is_plain[group.node] = False
+
+    def suppliers_of(some: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+        place = starts[some, None] + np.arange(most)
+        place = np.where(place < starts[some + 1, None], place, -1)
+        return np.append(links.supplier, -1)[place], np.append(links.share, 0)[place]
+
+    for level in range(depth.max() + 1):
+        own = np.flatnonzero(depth[links.node] == level)
+        node, supplier, share = links.node[own], links.supplier[own], links.share[own]
+        mean, variance, longest, most = (
+            nodes.local_mean + np.bincount(node, terms, count)
+            for terms in (
+                share * laws.mean[supplier],
+                share * (1 - share) * laws.mean[supplier] + share**2 * laws.variance[supplier],
+                share * laws.length[supplier],
+                share * reach[supplier],
+            )
+        )
+        variance = {"metric": mean, "vari_metric": np.maximum(variance, mean)}.get(method, variance)
+        here, length = np.flatnonzero((depth == level) & is_plain), np.ones(count, int)
+        results["mean"][here], results["variance"][here] = mean[here], variance[here]
+        np.maximum.at(length, node, laws.length[supplier])
+        shapes = _power_of_two(np.diff(starts), 1), _power_of_two(length, 32)
+        kinds = np.column_stack(
+            [*(1 + 0 * s if is_fitted else s for s in shapes), supplies, nodes.size > 1]
+        )[here]
+        codes = kinds @ np.array([2**22, 4, 2, 1])
+        for code in np.unique(codes):
+            kernel = NodeKernel(*kinds[codes == code][0].tolist())
+            for some in in_pieces(here[codes == code], kernel.suppliers * kernel.length):
+                above, shares = suppliers_of(some, kernel.suppliers)
+                bound = np.minimum(longest[some], most[some])
+                inputs = {
+                    name: getattr(nodes, name)[some]
+                    for name in ("local_mean", "stock", "lot", "size")
+                }
+                inputs |= {
+                    "laws": laws.of(above, kernel.length),
+                    "shares": shares,
+                    "mean": mean[some],
+                }
+                inputs |= {"length": highest_count(np, bound, bound) + 1, "reach": most[some]}
+                inputs["lower_weight"] = 1 / inputs["size"] ** (policy == "sS")
+                if is_fitted:
+                    inputs |= {"local_mean": mean[some], "laws": np.ones((len(some), 1, 1))}
+                    inputs |= {"variance": variance[some]} if method == "vari_metric" else {}
+                found = run(kernel, inputs, some)
+                for name in _MEASURES:
+                    results[name][some] = found[name]
+                if kernel.supplies:
+                    laws.put(some, found["excess"])
+        for group in diamonds:
+            due, spokes = np.flatnonzero(depth[group.node] == level), group.values["share"].shape[1]
+            bound = group.values["reach"][due]
+            widths = _power_of_two(highest_count(np, bound, bound) + 1, 32)
+            for width in np.unique(widths).tolist():
+                some = group.node[chosen := due[widths == width]]
+                inputs = {name: values[chosen] for name, values in group.values.items()}
+                inputs["laws"] = laws.of(suppliers_of(some, spokes + 1)[0], width)
+                # The joint law must keep the mean that the two waits have by themselves.
+                parts = inputs.pop("members").astype(int)
+                inputs["mean"] = (
+                    np.column_stack([inputs["hub_share"], inputs["share"]]) * laws.mean[parts]
+                ).sum(1)
+                laws.put(some, run(DiamondKernel(spokes, width), inputs, some)["excess"])
+    return results
+
+
+def _power_of_two(values: np.ndarray, least: int) -> np.ndarray:
+    return 2 ** np.ceil(np.log2(np.maximum(values, least))).astype(int)

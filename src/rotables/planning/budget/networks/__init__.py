@@ -1,0 +1,1 @@
+"""Plans for ``multi_echelon``: trees by enumeration, and families by local search."""
