@@ -117,6 +117,8 @@ def test_no_stock_vanishes(rows):
         ({"stock": STOCK | {"Qty": [1, None, 1]}}, "row 1, column base_stock .Qty.: empty"),
         ({"depot": "MAIN"}, "no such base"),
         ({"parts": PARTS | {"Fleet": ["jet", "prop", "jets"]}}, "operates 'jets'"),
+        ({"bases": BASES | {"Fleet": ["jet", "prop", "Prop"]}}, "row 2, .* is of 'Prop'"),
+        ({"bases": BASES | {"Fleet": ["jet", "prop", "prop."]}}, "row 2, .* is of 'prop.'"),
         ({"parts": PARTS | {"Fleet": ["jet", "jet", "jet"]}}, "duplicate"),
         ({"parts": PARTS | {"TAT": [20, 25, 30]}}, "row 1, .* 25 conflicts with 20"),
         ({"parts": PARTS | {"MTBF": [1000, 2000, None]}}, "radar at North, column mtbf: empty"),
@@ -135,6 +137,11 @@ def test_no_stock_vanishes(rows):
 def test_refusals(changes, message):
     with pytest.raises(InputError, match=message):
         evaluate(**changes)
+
+
+def test_a_fleet_that_no_part_names_draws_a_warning():
+    with pytest.warns(rotables.InputWarning, match="is of 'porp'.* only the common parts"):
+        evaluate(bases=BASES | {"Fleet": ["jet", "prop", "porp"]})
 
 
 def test_a_value_for_a_part_at_a_base_wins():

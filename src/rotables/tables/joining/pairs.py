@@ -1,18 +1,20 @@
 """Which parts apply at which bases, and for which fleets."""
 
 import re
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotables.errors import InputError, suggestion
+from rotables.errors import InputError, InputWarning, suggestion
 from rotables.tables.identity import check_duplicates
 from rotables.tables.joining.source import Source
 from rotables.tables.keys import label_codes
 
 MOST_ENTRIES = 5_000_000
+_BETWEEN_FLEETS = r"\s*[;,/+|&]\s*"
 
 
 class Entries(NamedTuple):
@@ -32,6 +34,7 @@ def entries_of(parts: Source, bases: Source, pairs: pa.Table | None) -> Entries:
         "part": _by_fleet(parts, "part", names, bases),
         "base": _by_fleet(bases, "base", names, parts),
     }
+    _check_fleets_have_parts(parts, bases, names)
     if pairs is None:
         counts = [np.bincount(side["fleet"], minlength=len(names)) for side in sides.values()]
         if (count := int(counts[0] @ counts[1])) > MOST_ENTRIES:
@@ -67,6 +70,33 @@ def _fleet_names(parts: Source, bases: Source) -> list[str]:
     return names
 
 
+def _check_fleets_have_parts(parts: Source, bases: Source, names: list[str]) -> None:
+    """A misspelt fleet would get the common parts alone, and its base would look well served."""
+    labels = parts.table["fleet"].unique().to_pylist() if parts.has("fleet") else []
+    named = {word for label in labels for word in (label, *re.split(_BETWEEN_FLEETS, label))}
+    named |= {name for name in names if _only_by_case(name, named, names)}
+    if not (known := [name for name in names if name in named]):
+        return
+    for name in (name for name in names if name not in named):
+        problem = f"no part in {parts.sheet.name} is of {name!r}.{suggestion(name, known)}"
+        if _letters(name) in map(_letters, known):
+            rows = np.flatnonzero(pc.equal(bases.table["fleet"], name).to_numpy())
+            bases.faults.add(rows[:1], "fleet", [problem])
+        else:
+            problem = f"{bases.sheet.name}: {problem} That fleet gets only the common parts"
+            warnings.warn(problem, InputWarning, stacklevel=1)
+    bases.faults.raise_any()
+
+
+def _only_by_case(name: str, named: set[str], names: list[str]) -> bool:
+    spellings = [other for other in names if other.casefold() == name.casefold()]
+    return len(spellings) == 1 and name.casefold() in map(str.casefold, named)
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"\W", "", name).casefold()
+
+
 def _by_fleet(source: Source, key: str, names: list[str], other: Source) -> pa.Table:
     """A row for each row and fleet. A cell may name several fleets, and an empty one means all."""
     labels = (
@@ -78,7 +108,7 @@ def _by_fleet(source: Source, key: str, names: list[str], other: Source) -> pa.T
     numbers |= {name: number for number, name in enumerate(names)}
     lists, distinct, codes = [], labels.unique().to_pylist(), label_codes(labels)
     for code, label in enumerate(distinct):
-        words = [label] if label.casefold() in numbers else re.split(r"\s*[;,/+|&]\s*", label)
+        words = [label] if label.casefold() in numbers else re.split(_BETWEEN_FLEETS, label)
         found = [numbers.get(word, numbers.get(word.casefold())) for word in words]
         if found == [None] and label.casefold() in ("", "all", "both", "common"):
             found = list(range(max(len(names), 1)))
