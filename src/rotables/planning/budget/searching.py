@@ -14,7 +14,6 @@ from rotables.planning.budget.frontier import Frontier, Loss, frontier_of, joine
 from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF, within_budget, within_loss
 from rotables.planning.budget.narrowing import Search, narrowed
-from rotables.planning.budget.networks.search import search_network
 from rotables.planning.budget.stock_limits import StockLimits, by_site
 from rotables.planning.budget.stock_tables import Boxes, StockTables, Tabulator, entries_of
 from rotables.planning.goals import Goal
@@ -69,6 +68,8 @@ def search_for(
                     frontier_for, (), fleet, limits, goal.value, seconds
                 )
             return best_on(frontier_for(loss_of), seconds)
+
+        from rotables.planning.budget.networks.search import search_network  # It imports JAX.
 
         return search_network(
             catalogue, limits, options, choose, loss_of, budget, units is not None, seconds
