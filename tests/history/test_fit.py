@@ -177,10 +177,16 @@ def test_a_backtest_keeps_its_promise_where_poisson_does_not(cli):
     fit, poisson = result.table["delivered_fill_rate"].to_pylist()
     assert (0.94 < fit < 0.99, poisson < 0.8) == (True, True)
     assert f"{fit:.1%} delivered" in Path("r.html").read_text("utf-8")
-    # With a mix of fates, the same demand goes through the simulator in place of the formula.
+
+
+@pytest.mark.slow
+def test_a_mix_of_fates_is_replayed_by_the_simulator_to_the_same_result(cli):
+    _, demand = made_up(150, 90, ratio=9)
+    pd.DataFrame(history_of(demand, lead_time=[3] * 150)).to_csv("history.csv", index=False)
+    result = rotables.backtest("history.csv", holdout=30, target_fill_rate=0.95)
     mixed = {"condemnation_fraction": 0.5, "repair_time": 3}
     simulated = rotables.backtest("history.csv", holdout=30, target_fill_rate=0.95, **mixed)
-    assert simulated.delivered_fill_rate == pytest.approx(fit, abs=0.004)
+    assert simulated.delivered_fill_rate == pytest.approx(result.delivered_fill_rate, abs=0.004)
     assert simulated.delivered_backorders == pytest.approx(result.delivered_backorders, 0.1)
 
 

@@ -13,7 +13,7 @@ from rotables.errors import ParameterError, SelfCheckError
 from rotables.models.multi_echelon.diamonds import with_diamonds
 from rotables.models.multi_echelon.network import graph_of, structure_of
 
-_NODES_AT_ONCE = 400_000
+_NODES_AT_ONCE = 100_000
 _STEP = 1e-5
 
 

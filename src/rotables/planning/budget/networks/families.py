@@ -17,6 +17,7 @@ from rotables.planning.budget.networks.stocking import Sites, Stocking
 from rotables.planning.budget.stock_tables import NEGLIGIBLE
 
 _NODES_IN_A_ROUND = 600_000
+_NODES_IN_A_STEP = 10_000
 
 
 class Family:
@@ -30,6 +31,8 @@ class Family:
         self.correction = np.ones((2, len(step)))
         self.tip, self.worth = sites.least, np.inf
         """The end of the greedy path, and the gain for a unit of money of its last step."""
+        self.worths = np.where((sites.least + step <= sites.most)[self.free], np.inf, 0)
+        """That of a step at each free node, when it was last tried. It seldom rises."""
 
     def add(self, stocks: np.ndarray, rough: np.ndarray) -> None:
         """Keep those that are new."""
@@ -49,6 +52,26 @@ class Family:
         stocks = np.tile(stock, (len(changes), 1))
         stocks[:, self.free] += changes
         return stocks[((stocks >= self.sites.least) & (stocks <= self.sites.most)).all(1)]
+
+    def step_up(self, tried: np.ndarray, stocks: np.ndarray, rough: np.ndarray) -> None:
+        """Take the best of the steps at these free nodes, unless an untried one may be better."""
+        sites, here = self.sites, self.rough[self.places[self.tip.tobytes()], 0]
+        gain = (here - rough[:, 0]) @ (sites.weight * sites.users_share)
+        price = sites.cost(stocks) - sites.cost(self.tip[None])
+        self.worths[tried] = np.where(gain > NEGLIGIBLE / 10, gain, 0) / np.maximum(price, 1e-30)
+        if not self.worths.any():
+            self.worth = 0
+        elif self.worths[tried].max(initial=0) >= 0.8 * self.worths.max():
+            best = [int(self.worths[tried].argmax())]
+            self.tip, self.worth = stocks[best[0]], self.worths[tried].max()
+            self.add(stocks[best], rough[best])
+            self.worths[(self.tip + self.step > sites.most)[self.free]] = 0
+
+    def worth_trying(self, count: int) -> np.ndarray:
+        """So many of the free nodes that have room for a step, the most promising first."""
+        order = np.argsort(-self.worths, kind="stable")
+        has_room = (self.tip + self.step <= self.sites.most)[self.free]
+        return order[has_room[order]][: max(count, np.isinf(self.worths).sum())]
 
     def _estimates(self) -> np.ndarray:
         return np.where(np.isnan(self.true), self.rough * self.correction, self.true)
@@ -109,7 +132,7 @@ class Families:
         graph = graph._replace(
             nodes=graph.nodes._replace(stock=1.0 * np.concatenate([s.ravel() for s in stocks]))
         )
-        with used_for(calls=1):
+        with used_for(calls=len(self.all)):
             found = measures_of(
                 graph, {**self.stocking.options, "method": method, "unflagged": method != "exact"}
             )
@@ -153,24 +176,20 @@ class Families:
     def climb(self, least_worth: float) -> float:
         """Take greedy steps while they gain this much for their price, and return the last gain."""
         while any(active := [family.worth > least_worth for family in self.all]):
-            steps = [
-                f.moved(f.tip, np.diag(f.step[f.free])[: len(f.free) * on])
+            room = _NODES_IN_A_STEP // sum(active)
+            tried = [
+                f.worth_trying(max(room // len(f.step), 4))[: len(f.free) * on]
                 for f, on in zip(self.all, active, strict=True)
             ]
+            steps = [
+                f.moved(f.tip, np.diag(f.step[f.free])[some])
+                for f, some in zip(self.all, tried, strict=True)
+            ]
             found = self._evaluate(steps, self.rough_method)
-            for family, stocks, rough in itertools.compress(
-                zip(self.all, steps, found, strict=True), active
+            for family, *step in itertools.compress(
+                zip(self.all, tried, steps, found, strict=True), active
             ):
-                sites, here = family.sites, family.rough[family.places[family.tip.tobytes()], 0]
-                gain = (here - rough[:, 0]) @ (sites.weight * sites.users_share)
-                if gain.max(initial=0) <= NEGLIGIBLE / 10:
-                    family.worth = 0
-                    continue
-                price = sites.cost(stocks) - sites.cost(family.tip[None])
-                worth = np.where(gain > NEGLIGIBLE / 10, gain, 0) / np.maximum(price, 1e-30)
-                best = [int(worth.argmax())]
-                family.tip, family.worth = stocks[best[0]], worth.max()
-                family.add(stocks[best], rough[best])
+                family.step_up(*step)
         return max(family.worth for family in self.all)
 
     def explore(self, chosen: Sequence[np.ndarray], round_number: int) -> None:

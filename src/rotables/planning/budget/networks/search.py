@@ -58,15 +58,18 @@ def search_network(
         return found
     with listening(None):
         _climb(searched, lambda: choose(frontier_for, 0), budget)
+        families = [family for some in searched for family in some.all]
+        refining = max(2 * int(family.step.max() - 1).bit_length() for family in families)
+        few = sum(len(family.step) for family in families) <= _VERIFIED_NODES / 3
         for number in range(_ROUNDS):
             found, changed = choose(frontier_for, 0), False
+            # Verifying costs the most, so many families are verified in every fourth round.
+            verifying = few or number % 4 == 3
             for some in searched:
                 chosen = [_stock_of(family, found) for family in some.all]
                 some.explore(chosen, number)
-                changed |= some.verify(_promising(some, chosen, plain, fill_rates))
-            if not changed and number > max(
-                2 * int(f.step.max() - 1).bit_length() for s in searched for f in s.all
-            ):
+                changed |= not verifying or some.verify(_promising(some, chosen, plain, fill_rates))
+            if not changed and number > refining:
                 break
     return choose(functools.partial(frontier_for, verified=True), seconds)._replace(
         frontier=found.frontier, bound=None
