@@ -1,7 +1,9 @@
 """Broadcasting, grouping and chunking."""
 
+import gc
 import subprocess
 import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -111,3 +113,16 @@ rotables.kernels
 assert state() == before and jax.numpy.ones(1).dtype == "float32"
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_call_frees_its_arrays_without_the_garbage_collector():
+    rotables.two_echelon(**(work := random_networks(50, 0)))
+    gc.disable()
+    try:
+        work["demand_rate"] = work["demand_rate"].copy()
+        given = weakref.ref(work["demand_rate"])
+        rotables.two_echelon(**work)
+        del work
+        assert given() is None
+    finally:
+        gc.enable()

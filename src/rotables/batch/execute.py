@@ -44,23 +44,30 @@ def execute(
     in_flight = workers if platform == "cpu" else CALLS_IN_FLIGHT
     places = itertools.cycle([(device, threading.Semaphore(in_flight)) for device in devices])
 
-    def run(task: tuple[Chunk, Any]) -> int:
-        chunk, (place, turn) = task
-        try:
-            with turn:
-                results = _compute(kernel, systems, chunk, place)
-        except jax.errors.JaxRuntimeError as error:
-            if "RESOURCE_EXHAUSTED" not in str(error):
-                raise
-            if math.prod(chunk.layout) == 1:
-                raise DeviceMemoryError(platform) from None
-            return sum(run((smaller, (place, turn))) for smaller in chunk.in_quarters())
+    def store(chunk: Chunk, results: Arrays) -> None:
         refuse_defects(
             results.pop("defect", np.zeros(1)),
             lambda row: systems.index_of(row_numbers(chunk.rows, len(systems))[row]),
         )
         outputs.store(chunk.rows, results)
-        return chunk.length
+
+    def run(task: tuple[Chunk, Any]) -> int:
+        # Recursion here would make a reference cycle, which keeps every call's arrays alive.
+        pending, (place, turn) = [task[0]], task[1]
+        while pending:
+            chunk = pending.pop()
+            try:
+                with turn:
+                    results = _compute(kernel, systems, chunk, place)
+            except jax.errors.JaxRuntimeError as error:
+                if "RESOURCE_EXHAUSTED" not in str(error):
+                    raise
+                if math.prod(chunk.layout) == 1:
+                    raise DeviceMemoryError(platform) from None
+                pending += list(chunk.in_quarters())[::-1]
+            else:
+                store(chunk, results)
+        return task[0].length
 
     # Taking each group's first chunk early lets the groups compile side by side.
     ordered = [group[0] for group in chunks] + [chunk for group in chunks for chunk in group[1:]]
