@@ -54,9 +54,12 @@ class Outcome(NamedTuple):
 @pytest.fixture
 def cli(tmp_path, monkeypatch, capfd):
     """Run the command in this process, in an empty folder."""
+    from rotables.cli import console
     from rotables.cli.main import main
 
     monkeypatch.chdir(tmp_path)
+    # What a command prints here must not depend on how busy the machine is.
+    monkeypatch.setattr(console, "_SECONDS_APART", 1e6)
 
     def run(*arguments, fails=False):
         capfd.readouterr()

@@ -154,7 +154,8 @@ def test_limits_are_named_under_a_cap_on_memory_and_time(cli):
         check=False,
     )
     assert done.returncode == 0, done.stderr
-    refusals = [line for line in done.stderr.splitlines() if "assumed" not in line]
+    said = done.stderr.splitlines()
+    refusals = [line for line in said if "assumed" not in line and "working" not in line]
     limits = [
         "1,000,000.",
         "1,000,000,000",
