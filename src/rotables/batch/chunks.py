@@ -24,6 +24,13 @@ class Chunk(NamedTuple):
     """Tiles, and systems in each."""
     rows: Rows
     length: int
+    skips: bool = False
+    """Whether the kernel leaves out the tiles that hold no system."""
+
+    @property
+    def tiles_run(self) -> int:
+        """The first so many."""
+        return math.ceil(self.length / self.layout[1]) if self.skips else self.layout[0]
 
     def in_quarters(self) -> Iterator["Chunk"]:
         """The same systems in calls of a quarter of the size."""
@@ -39,7 +46,8 @@ def streaming_chunks(kernel: StreamingKernel, group: Group, workers: int) -> Ite
     tiles = _power_of_two(_CALL_NUMBERS / kernel.outputs / width / 2, 256)
     if tiles == 1:
         width = min(width, 16 ** math.ceil(math.log(count, 16)))
-    return _cut(group, (tiles, width), width * min(math.ceil(count / width / workers), tiles))
+    length = width * min(math.ceil(count / width / workers), tiles)
+    return (chunk._replace(skips=True) for chunk in _cut(group, (tiles, width), length))
 
 
 def cpu_chunks(kernel: BatchKernel, group: Group, devices: int) -> Iterator[Chunk]:

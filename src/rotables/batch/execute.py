@@ -109,9 +109,8 @@ def _groups(kernel: BatchKernel, systems: Systems, workers: int) -> list[Group]:
 
 
 def _compute(kernel: Any, systems: Systems, chunk: Chunk, device: Any) -> Arrays:
-    size, used = math.prod(chunk.layout), math.ceil(chunk.length / chunk.layout[1])
-    # Tiles that run are filled up with the last system. A streaming kernel skips the others.
-    filled, tiles = used * chunk.layout[1] if isinstance(kernel, StreamingKernel) else size, {}
+    size, used, tiles = math.prod(chunk.layout), chunk.tiles_run, {}
+    filled = used * chunk.layout[1]  # Tiles that run are filled up with the last system.
     for name, values in systems.take(chunk.rows).items():
         if chunk.length < size:
             padded = np.empty((size, *values.shape[1:]))
