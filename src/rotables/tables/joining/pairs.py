@@ -30,11 +30,9 @@ class Entries(NamedTuple):
 def entries_of(parts: Source, bases: Source, pairs: pa.Table | None) -> Entries:
     """Every part at every base that operates its fleet, or at only these pairs of their codes."""
     names = _fleet_names(parts, bases)
-    sides = {
-        "part": _by_fleet(parts, "part", names, bases),
-        "base": _by_fleet(bases, "base", names, parts),
-    }
-    _check_fleets_have_parts(parts, bases, names)
+    by_part, named = _by_fleet(parts, "part", names, bases)
+    sides = {"part": by_part, "base": _by_fleet(bases, "base", names, parts)[0]}
+    _check_fleets_have_parts(parts, bases, names, [names[number] for number in sorted(named)])
     if pairs is None:
         counts = [np.bincount(side["fleet"], minlength=len(names)) for side in sides.values()]
         if (count := int(counts[0] @ counts[1])) > MOST_ENTRIES:
@@ -70,14 +68,11 @@ def _fleet_names(parts: Source, bases: Source) -> list[str]:
     return names
 
 
-def _check_fleets_have_parts(parts: Source, bases: Source, names: list[str]) -> None:
+def _check_fleets_have_parts(
+    parts: Source, bases: Source, names: list[str], known: list[str]
+) -> None:
     """A misspelt fleet would get the common parts alone, and its base would look well served."""
-    labels = parts.table["fleet"].unique().to_pylist() if parts.has("fleet") else []
-    named = {word for label in labels for word in (label, *re.split(_BETWEEN_FLEETS, label))}
-    named |= {name for name in names if _only_by_case(name, named, names)}
-    if not (known := [name for name in names if name in named]):
-        return
-    for name in (name for name in names if name not in named):
+    for name in (name for name in names if known and name not in known):
         problem = f"no part in {parts.sheet.name} is of {name!r}.{suggestion(name, known)}"
         if _letters(name) in map(_letters, known):
             rows = np.flatnonzero(pc.equal(bases.table["fleet"], name).to_numpy())
@@ -88,17 +83,17 @@ def _check_fleets_have_parts(parts: Source, bases: Source, names: list[str]) -> 
     bases.faults.raise_any()
 
 
-def _only_by_case(name: str, named: set[str], names: list[str]) -> bool:
-    spellings = [other for other in names if other.casefold() == name.casefold()]
-    return len(spellings) == 1 and name.casefold() in map(str.casefold, named)
-
-
 def _letters(name: str) -> str:
     return re.sub(r"\W", "", name).casefold()
 
 
-def _by_fleet(source: Source, key: str, names: list[str], other: Source) -> pa.Table:
-    """A row for each row and fleet. A cell may name several fleets, and an empty one means all."""
+def _by_fleet(
+    source: Source, key: str, names: list[str], other: Source
+) -> tuple[pa.Table, set[int]]:
+    """A row for each row and fleet, and the fleets that some row names.
+
+    A cell may name several fleets, and an empty one means all.
+    """
     labels = (
         source.table["fleet"]
         if source.has("fleet")
@@ -107,9 +102,11 @@ def _by_fleet(source: Source, key: str, names: list[str], other: Source) -> pa.T
     numbers = {name.casefold(): number for number, name in enumerate(names)}
     numbers |= {name: number for number, name in enumerate(names)}
     lists, distinct, codes = [], labels.unique().to_pylist(), label_codes(labels)
+    named = set[int]()
     for code, label in enumerate(distinct):
         words = [label] if label.casefold() in numbers else re.split(_BETWEEN_FLEETS, label)
         found = [numbers.get(word, numbers.get(word.casefold())) for word in words]
+        named.update(number for number in found if number is not None)
         if found == [None] and label.casefold() in ("", "all", "both", "common"):
             found = list(range(max(len(names), 1)))
         elif None in found:
@@ -126,4 +123,4 @@ def _by_fleet(source: Source, key: str, names: list[str], other: Source) -> pa.T
     again = np.delete(rows, first)
     source.faults.add(again, "fleet", (f"an earlier row has this {key} and fleet" for _ in again))
     source.faults.raise_any()
-    return pa.table({key: own[rows], f"{key}_row": rows, "fleet": fleets})
+    return pa.table({key: own[rows], f"{key}_row": rows, "fleet": fleets}), named
