@@ -50,7 +50,7 @@ def size_codes(needed: Sequence[np.ndarray]) -> np.ndarray:
     codes = np.zeros(np.broadcast_shapes(*map(np.shape, needed)), np.int64)
     for size in needed:
         size = np.asarray(size).astype(np.int64)
-        small = size.max() < len(_RUNG_OF_SMALL)
+        small = size.max(initial=0) < len(_RUNG_OF_SMALL)
         codes *= len(_LADDER)
         codes += _RUNG_OF_SMALL[size] if small else np.searchsorted(_LADDER, size)
     return codes

@@ -21,12 +21,14 @@ def head_of(pmf: Array, levels: int) -> Array:
     return jnp.concatenate([resize(pmf, levels), total(tail)[None], total(excess)[None]])
 
 
-def add_binomial_mixture(head: Array, weights: Array, chance: Array) -> Array:
+def add_binomial_mixture(
+    head: Array, weights: Array, chance: Array, count: Array | None = None
+) -> Array:
     """The head of X + Binomial(B, chance), where P(B = b) = weights[b].
 
     Horner's scheme in the operator that adds one unit with probability ``chance``. That
     operator moves a share of each row into the next, and the two tail rows keep what they have.
-    With a chance of 1 this is the convolution of X and B.
+    With a chance of 1 this is the convolution of X and B. A ``count`` says where the weights end.
     """
     rows = len(head)
     stay = jnp.where(level_index(rows, chance) < rows - 2, 1 - chance[None], 1.0)
@@ -35,7 +37,13 @@ def add_binomial_mixture(head: Array, weights: Array, chance: Array) -> Array:
         moved = chance[None] * resize(mixed, rows, before=1)
         return stay * mixed + moved + jnp.broadcast_to(weight, chance.shape)[None] * head, None
 
-    return lax.scan(step, jnp.zeros_like(head), weights, reverse=True)[0]
+    if count is None:
+        return lax.scan(step, jnp.zeros_like(head), weights, reverse=True)[0]
+    return lax.while_loop(
+        lambda state: state[0] >= 0,
+        lambda state: (state[0] - 1, step(state[1], weights[state[0]])[0]),
+        (count - 1, jnp.zeros_like(head)),
+    )[1]
 
 
 def add_unit(head: Array) -> Array:

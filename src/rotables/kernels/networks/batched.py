@@ -1,12 +1,13 @@
 """The kernels for nodes and diamonds, in the form that the batch layer runs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from jax import Array
 
+from rotables.batch.grouping import size_codes
 from rotables.batch.kernel import LOOP_STEP, Layout
 from rotables.batch.systems import Arrays
 from rotables.kernels.echelons.windows import LARGEST_SMALL_MEAN
@@ -19,50 +20,62 @@ from rotables.kernels.networks.measures import (
     position_of_node,
 )
 
+_SHORTEST = 32
+
 
 @dataclass(frozen=True)
 class NodeKernel:
-    """Nodes that have so many suppliers, whose laws have this length."""
+    """Nodes with up to so many suppliers, whose laws fit the local window.
+
+    Its loops end with the laws, so padding is cheap and a few windows serve all networks.
+    """
 
     suppliers: int
-    length: int
+    windows: NodeWindows
     supplies: bool
-    lumpy: bool
-
-    layout = Layout.SYSTEMS_LAST
 
     @property
-    def common_sizes(self) -> NodeWindows:
-        return NodeWindows(64, 64 if self.supplies or self.lumpy else 16, 0, 1, 32 * self.lumpy)
+    def lanes(self) -> int:
+        return max(self.windows.levels // 64, 1)
 
-    def needed_sizes(self, inputs: Arrays) -> Sequence[Any]:
-        mean = inputs["local_mean"]
-        variance = inputs.get("variance", mean)
-        local = (
-            highest_count(np, mean, variance, variance / np.maximum(mean, 1e-300) - (mean > 0)) + 1
-        )
-        levels = np.maximum(local, inputs["length"]) + (inputs["lot"] - 1) * (not self.lumpy)
-        if not self.lumpy:
-            levels = levels if self.supplies else np.minimum(levels, inputs["stock"] + 1)
-            return local, levels, mean > LARGEST_SMALL_MEAN, inputs["lot"], 0 * mean
+    @property
+    def outputs(self) -> int:
+        return 2 * (self.suppliers * self.windows.local + self.windows.levels + self.windows.filled)
+
+    def __call__(self, inputs: dict[str, Array]) -> dict[str, Array]:
+        evaluate = evaluate_lumpy_node if self.windows.filled else evaluate_node
+        results = evaluate(inputs, self.windows)
+        return {name: v for name, v in results.items() if self.supplies or name != "excess"}
+
+
+def node_kernels(
+    inputs: Arrays, suppliers: np.ndarray, length: np.ndarray, supplies: np.ndarray
+) -> Iterator[tuple[NodeKernel, np.ndarray]]:
+    """Group nodes by kernel. A ``length`` holds a node's pipeline and its suppliers' laws."""
+    mean, lumpy, lot = inputs["local_mean"], inputs["size"] > 1, inputs["lot"]
+    variance = inputs.get("variance", mean)
+    local = highest_count(np, mean, variance, variance / np.maximum(mean, 1e-300) - (mean > 0)) + 1
+    window = power_of_two(np.maximum(local, length) + (lot - 1) * ~lumpy, _SHORTEST)
+    # A node that supplies no other needs its law only up to its stock.
+    head = np.minimum(power_of_two(inputs["stock"] + 1, 8), window)
+    levels, filled = np.where(supplies | lumpy, window, head), np.zeros(len(mean), int)
+    if lumpy.any():
         on_host: Any = inputs
         fewest, most = position_of_node(on_host).no_higher_than_needed(np, inputs["reach"]).span(np)
-        return local, levels, mean > LARGEST_SMALL_MEAN, 1 + (inputs["lot"] > 1), most - fewest + 3
+        filled = power_of_two(most - fewest + 3, _SHORTEST) * lumpy
+    lots = np.where(lot > 1, np.where(lumpy, 2, power_of_two(lot, _SHORTEST)), 1)
+    large = mean > LARGEST_SMALL_MEAN
+    kinds = np.stack([power_of_two(suppliers, 1), window, levels, large, lots, filled, supplies])
+    codes = size_codes(list(kinds))
+    for code in np.unique(codes):
+        members = np.flatnonzero(codes == code)
+        most_suppliers, *windows, is_supplier = kinds[:, members[0]].tolist()
+        yield NodeKernel(most_suppliers, NodeWindows(*windows), bool(is_supplier)), members
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
-        local, levels, large, lot, filled = sizes
-        return local * (4 + 40 * large) + levels * (
-            self.suppliers * self.length + lot + 5 * filled + 10
-        )
 
-    def footprint(self, sizes: Sequence[int]) -> int:
-        return self.suppliers * self.length + sizes[0] + 3 * sizes[1] + 4 * sizes[4]
-
-    def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
-        results = (evaluate_lumpy_node if self.lumpy else evaluate_node)(
-            inputs, NodeWindows(*sizes)
-        )
-        return {name: v for name, v in results.items() if self.supplies or name != "excess"}
+def power_of_two(values: np.ndarray, least: int) -> np.ndarray:
+    """The next one up."""
+    return 2 ** np.ceil(np.log2(np.maximum(values, least))).astype(int)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from rotables.batch.graph import Diamonds, Graph, depths
 from rotables.batch.grouping import in_pieces
 from rotables.batch.systems import Arrays
 from rotables.kernels.laws.size_bounds import highest_count
-from rotables.kernels.networks.batched import DiamondKernel, NodeKernel
+from rotables.kernels.networks.batched import DiamondKernel, node_kernels, power_of_two
 
 Run = Callable[[Any, Arrays, np.ndarray], Arrays]
 """From a kernel, its inputs and the nodes that they belong to, to its outputs."""
@@ -46,8 +46,10 @@ class _Laws:
 
     def of(self, nodes: np.ndarray, length: int) -> np.ndarray:
         """On a further axis. Node −1 is never short."""
-        counts = np.arange(length)
-        return self.values[(self.start[nodes, None] + counts) * (counts < self.length[nodes, None])]
+        padded = np.append(self.values, np.zeros(length))
+        laws = np.lib.stride_tricks.sliding_window_view(padded, length)[self.start[nodes]]
+        laws *= np.arange(length) < self.length[nodes, None]
+        return laws
 
 
 def evaluate_graph(
@@ -63,14 +65,16 @@ def evaluate_graph(
     )
     results = {name: np.zeros(count) for name in (*_MEASURES, "mean", "variance")}
     supplies, is_fitted = np.bincount(links.supplier, minlength=count) > 0, "metric" in method
-    is_plain = np.ones(count, bool)
+    is_plain, waits = np.ones(count, bool), np.diff(starts) * (not is_fitted)
     for group in diamonds:
         is_plain[group.node] = False
 
+    all_suppliers, all_shares = np.append(links.supplier, -1), np.append(links.share, 0)
+
     def suppliers_of(some: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
         place = starts[some, None] + np.arange(most)
-        place = np.where(place < starts[some + 1, None], place, -1)
-        return np.append(links.supplier, -1)[place], np.append(links.share, 0)[place]
+        place = np.where(np.arange(most) < waits[some, None], place, -1)
+        return all_suppliers[place], all_shares[place]
 
     for level in range(depth.max() + 1):
         own = np.flatnonzero(depth[links.node] == level)
@@ -87,32 +91,24 @@ def evaluate_graph(
         variance = {"metric": mean, "vari_metric": np.maximum(variance, mean)}.get(method, variance)
         here, length = np.flatnonzero((depth == level) & is_plain), np.ones(count, int)
         results["mean"][here], results["variance"][here] = mean[here], variance[here]
-        np.maximum.at(length, node, laws.length[supplier])
-        shapes = _power_of_two(np.diff(starts), 1), _power_of_two(length, 32)
-        kinds = np.column_stack(
-            [*(1 + 0 * s if is_fitted else s for s in shapes), supplies, nodes.size > 1]
-        )[here]
-        codes = kinds @ np.array([2**22, 4, 2, 1])
-        for code in np.unique(codes):
-            kernel = NodeKernel(*kinds[codes == code][0].tolist())
-            for some in in_pieces(here[codes == code], kernel.suppliers * kernel.length):
-                above, shares = suppliers_of(some, kernel.suppliers)
-                bound = np.minimum(longest[some], most[some])
-                inputs = {
-                    name: getattr(nodes, name)[some]
-                    for name in ("local_mean", "stock", "lot", "size")
-                }
-                inputs |= {
-                    "laws": laws.of(above, kernel.length),
-                    "shares": shares,
-                    "mean": mean[some],
-                }
-                inputs |= {"length": highest_count(np, bound, bound) + 1, "reach": most[some]}
-                inputs["lower_weight"] = 1 / inputs["size"] ** (policy == "sS")
-                if is_fitted:
-                    inputs |= {"local_mean": mean[some], "laws": np.ones((len(some), 1, 1))}
-                    inputs |= {"variance": variance[some]} if method == "vari_metric" else {}
-                found = run(kernel, inputs, some)
+        inputs = {
+            name: getattr(nodes, name)[here] for name in ("local_mean", "stock", "lot", "size")
+        }
+        inputs |= {"mean": mean[here], "reach": most[here]}
+        inputs["lower_weight"] = 1 / inputs["size"] ** (policy == "sS")
+        if is_fitted:
+            inputs["local_mean"] = mean[here]
+            inputs |= {"variance": variance[here]} if method == "vari_metric" else {}
+        else:
+            np.maximum.at(length, node, laws.length[supplier])
+        bound = np.minimum(longest, most)[here]
+        needed = np.maximum(highest_count(np, bound, bound) + 1, length[here])
+        for kernel, members in node_kernels(inputs, waits[here], needed, supplies[here]):
+            for piece in in_pieces(members, kernel.suppliers * kernel.windows.local):
+                above, shares = suppliers_of(some := here[piece], kernel.suppliers)
+                given = {name: values[piece] for name, values in inputs.items()}
+                given |= {"laws": laws.of(above, kernel.windows.local), "shares": shares}
+                found = run(kernel, given | {"lengths": 1.0 * laws.length[above]}, some)
                 for name in _MEASURES:
                     results[name][some] = found[name]
                 if kernel.supplies:
@@ -120,7 +116,7 @@ def evaluate_graph(
         for group in diamonds:
             due, spokes = np.flatnonzero(depth[group.node] == level), group.values["share"].shape[1]
             bound = group.values["reach"][due]
-            widths = _power_of_two(highest_count(np, bound, bound) + 1, 32)
+            widths = power_of_two(highest_count(np, bound, bound) + 1, 32)
             for width in np.unique(widths).tolist():
                 some = group.node[chosen := due[widths == width]]
                 inputs = {name: values[chosen] for name, values in group.values.items()}
@@ -132,7 +128,3 @@ def evaluate_graph(
                 ).sum(1)
                 laws.put(some, run(DiamondKernel(spokes, width), inputs, some)["excess"])
     return results
-
-
-def _power_of_two(values: np.ndarray, least: int) -> np.ndarray:
-    return 2 ** np.ceil(np.log2(np.maximum(values, least))).astype(int)

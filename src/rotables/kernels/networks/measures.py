@@ -29,7 +29,10 @@ class NodeWindows(NamedTuple):
 
 
 def pipeline_head(node: Mapping[str, Array], windows: NodeWindows) -> Array:
-    """``laws`` is at [count, supplier, …]. With a ``variance``, its own is negative binomial."""
+    """``laws`` is at [count, supplier, …]. With a ``variance``, its own is negative binomial.
+
+    With the laws' ``lengths``, the loops end there, and have no reverse derivative.
+    """
     own = count_law(
         node["local_mean"],
         node.get("variance"),
@@ -38,10 +41,11 @@ def pipeline_head(node: Mapping[str, Array], windows: NodeWindows) -> Array:
         from_zero=True,
     )
 
-    def add_supplier(head: Array, supplier: tuple[Array, Array]) -> tuple[Array, None]:
-        return add_binomial_mixture(head, *supplier), None
+    def add_supplier(head: Array, supplier: tuple[Array, ...]) -> tuple[Array, None]:
+        law, share, *length = supplier
+        return add_binomial_mixture(head, law, share, *(n.max().astype(int) for n in length)), None
 
-    suppliers = node["laws"].swapaxes(0, 1), node["shares"]
+    suppliers = node["laws"].swapaxes(0, 1), *(node[n] for n in ("shares", "lengths") if n in node)
     return lax.scan(add_supplier, head_of(own.pmf, windows.levels), suppliers)[0]
 
 
