@@ -10,7 +10,11 @@ import pytest
 import rotables
 from helpers import QUICK, ROOT, SHANKER, random_networks, without
 from rotables import InputError, kernels
+from rotables.declaring.arguments import checked_systems
 from rotables.declaring.results import present_fields
+from rotables.models.multi_echelon.network import graph_of, structure_of
+from rotables.models.multi_echelon.solving import measures_of
+from rotables.models.registry import MODELS
 
 CASES = {
     case["name"]: case for case in json.loads((ROOT / "tests/cases/networks.json").read_text())
@@ -78,7 +82,7 @@ def random_family(seed, sites=3):
     ("seed", "change"),
     [
         *((seed, {}) for seed in range(8)),
-        *((seed, {"variance_to_mean": 5}) for seed in range(8)),
+        *(pytest.param(n, {"variance_to_mean": 5}, marks=pytest.mark.slow) for n in range(8)),
         pytest.param(2, {"demand_rate_cv": 0.5, "backend": "jax"}, marks=pytest.mark.slow),
     ],
     ids=str,
@@ -111,6 +115,23 @@ def test_backends_agree_and_a_family_does_not_depend_on_its_batch(seed):
         rotables.multi_echelon(**work | {"demand_rate": rates})
     ).items():
         np.testing.assert_allclose(values[0], getattr(expected, name), 1e-9, 1e-11, err_msg=name)
+
+
+def test_a_variant_equals_the_whole_family_with_that_stock():
+    systems = checked_systems(MODELS["multi_echelon"], arguments := random_family(1))
+    graph = graph_of(systems, structure_of(systems, arguments))
+    options = {"method": "independent", "backend": "numpy", "policy": "sS"}
+    count = len(graph.nodes.rate)
+    whole, variant, original = graph.with_variants(np.arange(count))
+    whole.nodes.stock[count:] += variant == original
+    here, there = np.split(measures_of(whole, options, graph)["backorders"], [count])
+    assert len(there) < count**2 / 2
+    for changed in range(count):
+        nodes = graph.nodes._replace(stock=graph.nodes.stock + (np.arange(count) == changed))
+        found = here.copy()
+        found[original[variant == changed]] = there[variant == changed]
+        expected = measures_of(graph._replace(nodes=nodes), options)["backorders"]
+        np.testing.assert_allclose(found, expected, 1e-12)
 
 
 @pytest.mark.slow

@@ -69,14 +69,44 @@ class Graph(NamedTuple):
         first, place = np.cumsum(counts) - counts, np.empty(len(order), int)
         place[order] = np.arange(len(order)) - np.repeat(first, counts)
         copy, within = runs(counts[families])
-        original, starts = order[first[families][copy] + within], self.starts
+        original = order[first[families][copy] + within]
+        nodes, links = self._copied(original)
+        supplier = links.node - within[links.node] + place[links.supplier]
+        return Graph(nodes._replace(family=copy), links._replace(supplier=supplier)), original
+
+    def with_variants(self, changed: np.ndarray) -> tuple["Graph", np.ndarray, np.ndarray]:
+        """Append, for each of these nodes, a *variant*: a copy of it and of all that wait for it.
+
+        A variant shares its other suppliers with the original, so it is cheap to evaluate with
+        another stock. Also returns each new node's variant, and its original.
+        """
+        count, by_supplier = len(self.nodes.rate), np.argsort(self.links.supplier, kind="stable")
+        customers = self.links.node[by_supplier]
+        first = np.searchsorted(self.links.supplier[by_supplier], np.arange(count + 1))
+        reached = [np.arange(len(changed)) * count + changed]
+        while len(reached[-1]):
+            variant, node = np.divmod(reached[-1], count)
+            run, number = runs(np.diff(first)[node])
+            reached.append(_distinct(variant[run] * count + customers[first[node[run]] + number]))
+        variant, original = np.divmod(keys := _distinct(np.concatenate(reached)), count)
+        nodes, links = self._copied(original)
+        wanted = variant[links.node] * count + links.supplier
+        place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        supplier = np.where(keys[place] == wanted, count + place, links.supplier)
+        links = links._replace(node=count + links.node, supplier=supplier)
+        whole = Graph(
+            Nodes(*map(np.concatenate, zip(self.nodes, nodes, strict=True))),
+            Links(*map(np.concatenate, zip(self.links, links, strict=True))),
+        )
+        return whole, variant, original
+
+    def _copied(self, original: np.ndarray) -> tuple[Nodes, Links]:
+        """These nodes, with links that still lead to the original suppliers."""
+        starts = self.starts
         node, number = runs(np.diff(starts)[original])
-        links = Links(*(values[starts[original][node] + number] for values in self.links))
-        supplier = node - within[node] + place[links.supplier]
-        nodes = Nodes(*(values[original] for values in self.nodes))
-        return Graph(
-            nodes._replace(family=copy), links._replace(node=node, supplier=supplier)
-        ), original
+        own = starts[original][node] + number
+        links = Links(node, *(values[own] for values in self.links[1:]))
+        return Nodes(*(values[original] for values in self.nodes)), links
 
     def scaled(self, factor: np.ndarray) -> "Graph":
         """With each node's rates times a factor, which is the same throughout a family."""
@@ -99,6 +129,12 @@ def runs(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For runs of these lengths laid end to end, each entry's run and its place in it."""
     run = np.repeat(np.arange(len(lengths)), lengths)
     return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
+
+
+def _distinct(keys: np.ndarray) -> np.ndarray:
+    """As ``numpy.unique``, and far faster for keys that are nearly in order."""
+    keys = np.sort(keys, kind="stable")
+    return keys[np.diff(keys, prepend=-1) > 0]
 
 
 def depths(count: int, node: np.ndarray, supplier: np.ndarray, most: int = 200) -> np.ndarray:

@@ -93,9 +93,12 @@ def family_cv(graph: Graph) -> np.ndarray:
     )
 
 
-def measures_of(graph: Graph, options: Mapping[str, Any]) -> Arrays:
-    """Each node's measures, with ``is_exact``, and its pipeline's moments in requisitions."""
-    family, factor, weight = rate_nodes(graph, options["backend"])
+def measures_of(graph: Graph, options: Mapping[str, Any], plain: Graph | None = None) -> Arrays:
+    """Each node's measures, with ``is_exact``, and its pipeline's moments in requisitions.
+
+    If the graph has variants, ``plain`` is the one without them.
+    """
+    family, factor, weight = rate_nodes(plain or graph, options["backend"])
     count, sizes = len(graph.nodes.rate), np.bincount(graph.nodes.family)[family]
     totals: Arrays = collections.defaultdict(lambda: np.zeros(count))
     pieces = np.flatnonzero(np.diff(np.cumsum(sizes) // _NODES_AT_ONCE)) + 1

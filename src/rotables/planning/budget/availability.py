@@ -33,6 +33,8 @@ class Found(NamedTuple):
     bound: float | None
     coarse: Sequence[StockTables] = ()
     """If the frontier holds only the points near the plan: rough tables of all the rest."""
+    loss_of: Loss | None = None
+    """The frontier's loss, if it is not the plain shortage."""
 
 
 def cheapest_for_availability(
@@ -55,14 +57,14 @@ def cheapest_for_availability(
     tangent = richest + np.log(reachable / max(target, 1e-9))
     for _ in range(_ROUNDS):
         weights = fleet.shares * np.exp(-tangent)
-        frontier = frontier_for(fleet.loss(weights))
+        frontier = frontier_for(loss_of := fleet.loss(weights))
         steps, limit = efficient_steps(frontier), weights @ (1 + tangent) - target
         limit = max(limit, steps.loss[-1]) if target else np.inf
         points = within_loss(frontier, steps, limit, seconds / 2 / _ROUNDS).points
         cost = float(frontier.cost[points].sum())
         if best is not None and cost >= best.cost:
             break
-        best = Found(frontier, *frontier.stocks(points), cost, None if cost else 0.0)
+        best = Found(frontier, *frontier.stocks(points), cost, None if cost else 0.0, (), loss_of)
         tangent = fleet.under(frontier, points)
     assert best is not None
     if tables and best.cost and seconds and len(points) <= MOST_PARTS_FOR_PROOF:

@@ -123,11 +123,44 @@ def joined(pieces: Sequence[Frontier]) -> Frontier:
     part = label_codes(pa.array(lead_rows))
     if part.max() + 1 == sum(len(piece.starts) for piece in pieces):
         return _of_points(whole, part, None)
-    order = np.lexsort((whole.loss, whole.cost, part))
+    return _of_points(whole, part, unmatched(part, whole.cost, whole.loss))
+
+
+def unmatched(part: np.ndarray, cost: np.ndarray, loss: np.ndarray) -> np.ndarray:
+    """The points that no cheaper one of their part matches, in order of part and cost."""
+    order = np.lexsort((loss, cost, part))
     # Ranks that fall from part to part let one running minimum serve all.
-    rank = np.unique(whole.loss, return_inverse=True)[1][order] - part[order] * len(order)
-    better = np.append(True, rank[1:] < np.minimum.accumulate(rank)[:-1])
-    return _of_points(whole, part, order[better])
+    rank = np.unique(loss, return_inverse=True)[1][order] - part[order] * len(order)
+    return order[np.append(True, rank[1:] < np.minimum.accumulate(rank)[:-1])]
+
+
+def revalued(frontier: Frontier, loss_of: Loss) -> Frontier:
+    """The same stocks under another loss, which must follow from the backorders alone."""
+    entries = loss_at(loss_of, frontier.entry_row, frontier.entry_backorders[:, None])[:, 0]
+    loss = np.add.reduceat(entries, np.cumsum(frontier.bases) - frontier.bases)
+    kept = unmatched(frontier.part, frontier.cost, loss)
+    return _of_points(frontier._replace(loss=loss), frontier.part, kept)
+
+
+def loss_at(
+    loss_of: Loss,
+    rows: np.ndarray,
+    backorders: np.ndarray,
+    units: np.ndarray | None = None,
+    fill_rate: np.ndarray | None = None,
+) -> np.ndarray:
+    """The loss of any rows, from their measures at [row, choice of stock]."""
+    nothing = np.zeros(1, int)
+    tables = StockTables(
+        nothing,
+        rows[None],
+        nothing if units is None else units[None],
+        nothing,
+        nothing,
+        backorders[None, :, None],
+        None if fill_rate is None else fill_rate[None, :, None],
+    )
+    return loss_of(tables)[0, :, 0]
 
 
 def _of_points(whole: Frontier, part: np.ndarray, points: np.ndarray | None) -> Frontier:

@@ -27,6 +27,14 @@ class Steps(NamedTuple):
         np.maximum.at(points, frontier.part[self.target[:count]], self.target[:count])
         return points
 
+    def price_at(self, cost: float) -> float:
+        """The loss that money saves where the curve passes this cost, or else at its end."""
+        paid = np.flatnonzero(np.diff(self.cost) > 0)
+        if not len(paid):
+            return 0.0
+        step = paid[np.searchsorted(self.cost[paid[:-1] + 1], cost, "right")]
+        return (self.loss[step] - self.loss[step + 1]) / (self.cost[step + 1] - self.cost[step])
+
 
 def efficient_steps(frontier: Frontier) -> Steps:
     """Merge the hulls."""

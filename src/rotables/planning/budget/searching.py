@@ -71,9 +71,8 @@ def search_for(
 
         from rotables.planning.budget.networks.search import search_network  # It imports JAX.
 
-        return search_network(
-            catalogue, limits, options, choose, loss_of, budget, units is not None, seconds
-        )
+        fill_rates = units is not None
+        return search_network(catalogue, limits, options, choose, loss_of, fill_rates, seconds)
     if fleet:
         every = list(whole_tables(tabulators))
         frontier_for = functools.partial(frontier_of, every, limits=limits, convex=True)

@@ -1,217 +1,191 @@
 """Good stocks for linked parts, by local search. Many stocks of many families are one batch.
 
-Each family first takes the unit with the best gain for its price, again and again, under the plain
-recursion. Around the stocks that a plan then picks, units are added, taken away and exchanged. A
-stock that has not been evaluated by the model's own method is corrected by the last one that was.
+Each family first *climbs*: it takes the units with the best saving for their cost, again and again.
+Then the stock that a plan picks is improved at that plan's price, the loss that money saves there.
+It *descends* by single steps up and down. It is also *kicked*: one site's stock is changed and held
+while the others descend, which finds the exchanges that no single step does.
 """
 
-import itertools
-from collections.abc import Sequence
+import functools
 
 import numpy as np
 
-from rotables.batch.grouping import used_for
-from rotables.models.multi_echelon.solving import measures_of
-from rotables.planning.budget.frontier import LEAST_GAIN, Frontier, Loss
-from rotables.planning.budget.networks.stocking import Sites, Stocking
+from rotables.batch.graph import runs
+from rotables.models.multi_echelon.solving import rate_nodes
+from rotables.planning.budget.frontier import Loss
+from rotables.planning.budget.networks.moves import LossAt, Moves, try_moves
+from rotables.planning.budget.networks.stocking import Stocking
+from rotables.planning.budget.networks.tried import Tried
 from rotables.planning.budget.stock_tables import NEGLIGIBLE
 
-_NODES_IN_A_ROUND = 600_000
-_NODES_IN_A_STEP = 10_000
-
-
-class Family:
-    """The stocks tried, with their backorders and shares not filled at [point, 2, node]."""
-
-    def __init__(self, number: int, sites: Sites, step: np.ndarray) -> None:
-        self.number, self.sites, self.step = number, sites, step
-        self.free = np.flatnonzero((sites.most > sites.least) & (step > 0))
-        self.stocks, self.places = np.zeros((0, len(step)), int), dict[bytes, int]()
-        self.rough, self.true = np.zeros((2, 0, 2, len(step)))
-        self.correction = np.ones((2, len(step)))
-        self.tip, self.worth = sites.least, np.inf
-        """The end of the greedy path, and the gain for a unit of money of its last step."""
-        self.worths = np.where((sites.least + step <= sites.most)[self.free], np.inf, 0)
-        """That of a step at each free node, when it was last tried. It seldom rises."""
-
-    def add(self, stocks: np.ndarray, rough: np.ndarray) -> None:
-        """Keep those that are new."""
-        new = []
-        for number, stock in enumerate(stocks):
-            if (key := stock.tobytes()) not in self.places:
-                self.places[key] = len(self.places)
-                new.append(number)
-        self.stocks, self.rough = (
-            np.vstack([self.stocks, stocks[new]]),
-            np.vstack([self.rough, rough[new]]),
-        )
-        self.true = np.vstack([self.true, np.nan * rough[new]])
-
-    def moved(self, stock: np.ndarray, changes: np.ndarray) -> np.ndarray:
-        """The stocks that are allowed, after changes at [choice, free node]."""
-        stocks = np.tile(stock, (len(changes), 1))
-        stocks[:, self.free] += changes
-        return stocks[((stocks >= self.sites.least) & (stocks <= self.sites.most)).all(1)]
-
-    def step_up(self, tried: np.ndarray, stocks: np.ndarray, rough: np.ndarray) -> None:
-        """Take the best of the steps at these free nodes, unless an untried one may be better."""
-        sites, here = self.sites, self.rough[self.places[self.tip.tobytes()], 0]
-        gain = (here - rough[:, 0]) @ (sites.weight * sites.users_share)
-        price = sites.cost(stocks) - sites.cost(self.tip[None])
-        self.worths[tried] = np.where(gain > NEGLIGIBLE / 10, gain, 0) / np.maximum(price, 1e-30)
-        if not self.worths.any():
-            self.worth = 0
-        elif self.worths[tried].max(initial=0) >= 0.8 * self.worths.max():
-            best = [int(self.worths[tried].argmax())]
-            self.tip, self.worth = stocks[best[0]], self.worths[tried].max()
-            self.add(stocks[best], rough[best])
-            self.worths[(self.tip + self.step > sites.most)[self.free]] = 0
-
-    def worth_trying(self, count: int) -> np.ndarray:
-        """So many of the free nodes that have room for a step, the most promising first."""
-        order = np.argsort(-self.worths, kind="stable")
-        has_room = (self.tip + self.step <= self.sites.most)[self.free]
-        return order[has_room[order]][: max(count, np.isinf(self.worths).sum())]
-
-    def _estimates(self) -> np.ndarray:
-        return np.where(np.isnan(self.true), self.rough * self.correction, self.true)
-
-    def losses(self, loss_of: Loss, fill_rates: bool) -> np.ndarray:
-        """Of all its stocks."""
-        short, missed = self._estimates().transpose(1, 2, 0)[..., None]
-        return self.sites.loss(
-            loss_of, short, 1 - np.minimum(missed, 1) if fill_rates else None
-        ).sum((0, 2))
-
-    def frontier(self, loss_of: Loss, fill_rates: bool, verified: bool) -> Frontier:
-        """Of the stocks that were evaluated by the model's own method, or of all."""
-        chosen = ~np.isnan(self.true[:, 0, 0]) | (not verified)
-        stocks, loss = self.stocks[chosen], self.losses(loss_of, fill_rates)[chosen]
-        penalty = LEAST_GAIN * min(loss.max(), 1) * np.maximum(stocks - self.sites.today, 0).sum(1)
-        return self.sites.frontier(stocks, self._estimates()[chosen, 0], loss, loss + penalty)
+_FREE = 1e-30
+"""Stands for a cost of nothing, so that free steps come first, and in order of their saving."""
+_NEARLY_BEST = 0.8
+_MOST_STEPS = 12
+"""In one descent."""
+_FEWEST_KICKS, _SMALL_REACH = 2, 20
+_KICKED_NODES, _NEIGHBOURS_NODES, _BEST_FIRST_POINTS = 10_000, 150_000, 100
+"""What a round may spend on each, for all families together. So a few get a wider search."""
+_DOWN_OVER_UP = 3
+"""The climb buys too much of what serves everyone, so kicks down pay more often."""
 
 
 class Families:
     """Those of one block."""
 
-    def __init__(self, stocking: Stocking, members: dict[int, np.ndarray]) -> None:
-        self.stocking, nodes = stocking, stocking.graph.nodes
+    def __init__(self, stocking: Stocking, fill_rates: bool) -> None:
+        self.stocking, self.tried = stocking, Tried(stocking, fill_rates)
+        nodes, sites, reach = stocking.graph.nodes, stocking.sites, stocking.graph.reach()
+        self.all = np.arange(len(stocking.sizes))
         # Large orders and long pipelines are climbed in steps; a site without demand is left alone.
-        step = np.maximum(
-            nodes.size * np.sqrt(np.maximum(stocking.graph.reach(), 1)) // 4, 1
-        ).astype(int)
-        self.all = [
-            Family(n, stocking.sites.of(own), step[own] * (nodes.rate[own] > 0))
-            for n, own in members.items()
-        ]
-        method = stocking.options["method"]
-        self.rough_method = "independent" if method == "exact" else method
-        starts = [
-            np.stack(
-                [
-                    f.sites.least,
-                    np.clip(
-                        np.where(f.sites.today < f.sites.most, f.sites.today, 0),
-                        f.sites.least,
-                        None,
-                    ),
-                ]
-            )
-            for f in self.all
-        ]
-        self._try(starts)
-        self.verify([stocks[:1] for stocks in starts])
+        step = np.maximum(nodes.size * np.sqrt(np.maximum(reach, 1)) // 4, 1)
+        self.step = step.astype(int) * (nodes.rate > 0) * (sites.most > sites.least)
+        self.tip, self.worth = sites.least.copy(), np.where(self.step > 0, np.inf, 0)
+        """The end of the climb, and what each step saved for a unit of money when last tried."""
+        factors = np.bincount(rate_nodes(stocking.graph, "jax")[0])[nodes.family]
+        self.effort = float(np.mean(factors * (1 + reach / _SMALL_REACH) ** 1.5))
+        """About what a node costs to evaluate, over what a small one does."""
+        self.turns = np.zeros((2, len(step)), int)
+        """How often each node was kicked up and down."""
+        self.tried.add(self.all, sites.least)
+        today = np.where(sites.today < sites.most, sites.today, 0)
+        self.tried.add(self.all, np.maximum(today, sites.least))
 
-    def _evaluate(self, stocks: Sequence[np.ndarray], method: str) -> list[np.ndarray]:
-        counts = [len(some) for some in stocks]
-        if not sum(counts):
-            return [np.zeros((0, 2, some.shape[1])) for some in stocks]
-        graph, _ = self.stocking.graph.copies(
-            np.repeat([family.number for family in self.all], counts)
+    def climb(self, least_worth: float) -> None:
+        """Take greedy steps while they save this much for a unit of money.
+
+        More stock only lowers a step's worth, so one that fell short is not tried again.
+        """
+        owner, most = self.stocking.graph.nodes.family, self.stocking.sites.most
+        family = np.unique(owner[self.worth > least_worth])
+        while len(family):
+            node = self.stocking.entries(family)[1]
+            stock, entry = self.tip[node], np.flatnonzero(self.worth[node] > least_worth)
+            step = np.minimum(self.step[node], most[node] - stock)[entry]
+            moves = try_moves(self.tried, self.tried.shortage, family, stock, entry, step)
+            worth, moved = _worth(moves), node[moves.entry]
+            self.worth[node[entry]] = 0
+            self.worth[moved] = worth
+            taken = moves.together(worth * (worth > least_worth), _NEARLY_BEST)
+            self.tip[moved[taken]] += moves.change[taken]
+            family = np.unique(owner[moved[taken]])
+
+    def is_past(self, stock: np.ndarray) -> bool:
+        """Whether the climb has found anything that a plan with this stock leaves unbought."""
+        entries = self.stocking.entries(self.all)
+        return bool(
+            (self.stocking.cost(*entries, stock) < self.stocking.cost(*entries, self.tip)).any()
         )
-        graph = graph._replace(
-            nodes=graph.nodes._replace(stock=1.0 * np.concatenate([s.ravel() for s in stocks]))
+
+    def improve(self, stock: np.ndarray, loss_of: Loss, price: float, round_number: int) -> None:
+        """Try stocks around a plan's. Long steps are halved from round to round."""
+        step = np.where(self.step > 0, np.maximum(self.step >> round_number, 1), 0)
+        loss_at = functools.partial(self.tried.loss, loss_of)
+        moves = self._try_best_first(stock, step, loss_at, price)
+        self._try_neighbours(stock, step)
+
+        merit = _merit(moves, price)
+        taken, moved = moves.together(merit * (merit > 1)), stock.copy()
+        moved[moves.entry[taken]] += moves.change[taken]
+        # A stock that has not yet descended is not worth a kick.
+        kick = self._kicks(moves, price) if round_number else np.zeros(0, int)
+        family = np.append(self.all, self.stocking.graph.nodes.family[moves.entry[kick]])
+        point, node = self.stocking.entries(family)
+        held = np.append(np.full(len(self.all), -1), moves.entry[kick])[point] == node
+        starts = np.append(moved, stock[node[len(stock) :]])
+        starts[held] += moves.change[kick]
+        sign = np.append(0 * self.all, -np.sign(moves.change[kick]))
+        ends = self._descend(family, starts, step[node] * ~held, sign, loss_at, price)
+        if len(self.all) < _BEST_FIRST_POINTS:
+            # Too few others can make up for a family that has descended away from the goal.
+            self._try_best_first(ends[: len(stock)], step, loss_at, price)
+
+    def _kicks(self, moves: Moves, price: float) -> np.ndarray:
+        """Of the moves that have had the fewest turns, those that are dear and nearly pay."""
+        cost, down = self.stocking.sites.price[moves.entry] * moves.change, moves.change < 0
+        promise = _merit(moves._replace(cost=cost), price) * np.abs(cost) * _DOWN_OVER_UP**down
+        family, turns = (
+            self.stocking.graph.nodes.family[moves.entry],
+            self.turns[1 * down, moves.entry],
         )
-        with used_for(calls=len(self.all)):
-            found = measures_of(
-                graph, {**self.stocking.options, "method": method, "unflagged": method != "exact"}
-            )
-        both = np.split(
-            np.stack([found["backorders"], 1 - found["fill_rate"]]),
-            np.cumsum([s.size for s in stocks])[:-1],
-            1,
+        count = max(_KICKED_NODES // (self.effort * len(self.step)), _FEWEST_KICKS)
+        kick = np.lexsort((-promise, turns, family))[runs(np.bincount(family))[1] < count]
+        self.turns[1 * down[kick], moves.entry[kick]] += 1
+        return kick
+
+    def _descend(
+        self,
+        family: np.ndarray,
+        stock: np.ndarray,
+        step: np.ndarray,
+        sign: np.ndarray,
+        loss_at: LossAt,
+        price: float,
+    ) -> np.ndarray:
+        """Take the steps that pay, until none does. Those with a sign go only that way."""
+        owner, going = self.stocking.entries(family)[0], np.ones(len(family), bool)
+        for _ in range(_MOST_STEPS):
+            own = np.flatnonzero(going[owner])
+            entry, up, down = np.tile(np.arange(len(own)), 2), sign >= 0, sign <= 0
+            change = np.append((step * up[owner])[own], (-step * down[owner])[own])
+            moves = try_moves(self.tried, loss_at, family[going], stock[own], entry, change)
+            merit = _merit(moves, price)
+            taken = moves.together(merit * (merit > 1))
+            stock[own[moves.entry[taken]]] += moves.change[taken]
+            going &= np.bincount(owner[own[moves.entry[taken]]], minlength=len(going)) > 0
+            going[going] = self.tried.places(family[going], stock[going[owner]]) < 0
+            if not going.any():
+                break
+        return stock
+
+    def _try_best_first(
+        self, stock: np.ndarray, step: np.ndarray, loss_at: LossAt, price: float
+    ) -> Moves:
+        """Value each single step. Try the best 1, 2, 4, … together, to just meet the goal."""
+        both_ways = np.tile(np.arange(len(stock)), 2), np.append(step, -step)
+        moves = try_moves(self.tried, loss_at, self.all, stock, *both_ways)
+        family, most = self.stocking.graph.nodes.family, max(_BEST_FIRST_POINTS // len(self.all), 1)
+        group, merit = 2 * family[moves.entry] + (moves.change > 0), _merit(moves, price)
+        order, place = np.lexsort((-merit, group)), runs(np.bincount(group))[1]
+        stocks = []
+        for power in range(min(int(place.max(initial=0)).bit_length(), most)):
+            for sign in (1, -1):
+                taken = order[(place < 2**power) & (sign * moves.change[order] > 0)]
+                stocks.append(stock.copy())
+                stocks[-1][moves.entry[taken]] += moves.change[taken]
+        self.tried.add(np.tile(self.all, len(stocks)), np.ravel(stocks).astype(int))
+        return moves
+
+    def _try_neighbours(self, stock: np.ndarray, step: np.ndarray) -> None:
+        """For a few small families, all stocks within as many steps as a round has room for."""
+        sites, room, found = (
+            self.stocking.sites,
+            _NEIGHBOURS_NODES / self.effort / len(self.all),
+            [],
         )
-        return [
-            values.reshape(2, *some.shape).swapaxes(0, 1)
-            for values, some in zip(both, stocks, strict=True)
-        ]
-
-    def _try(self, stocks: Sequence[np.ndarray]) -> None:
-        new = [
-            some[[s.tobytes() not in f.places for s in some]] if len(some) else some
-            for f, some in zip(self.all, stocks, strict=True)
-        ]
-        for family, some, rough in zip(
-            self.all, new, self._evaluate(new, self.rough_method), strict=True
-        ):
-            family.add(some, rough)
-
-    def verify(self, stocks: Sequence[np.ndarray]) -> bool:
-        """Evaluate known stocks by the model's own method. The last corrects all the others."""
-        places = [
-            np.array([f.places[s.tobytes()] for s in some], int)
-            for f, some in zip(self.all, stocks, strict=True)
-        ]
-        new = [own[np.isnan(f.true[own, 0, 0])] for f, own in zip(self.all, places, strict=True)]
-        found = [family.rough[own] for family, own in zip(self.all, new, strict=True)]
-        if self.rough_method != self.stocking.options["method"]:
-            found = self._evaluate(
-                [f.stocks[own] for f, own in zip(self.all, new, strict=True)], "exact"
-            )
-        for family, own, fresh, values in zip(self.all, places, new, found, strict=True):
-            family.true[fresh] = values
-            family.correction = (family.true[own[-1]] + 1e-12) / (family.rough[own[-1]] + 1e-12)
-        return any(map(len, new))
-
-    def climb(self, least_worth: float) -> float:
-        """Take greedy steps while they gain this much for their price, and return the last gain."""
-        while any(active := [family.worth > least_worth for family in self.all]):
-            room = _NODES_IN_A_STEP // sum(active)
-            tried = [
-                f.worth_trying(max(room // len(f.step), 4))[: len(f.free) * on]
-                for f, on in zip(self.all, active, strict=True)
-            ]
-            steps = [
-                f.moved(f.tip, np.diag(f.step[f.free])[some])
-                for f, some in zip(self.all, tried, strict=True)
-            ]
-            found = self._evaluate(steps, self.rough_method)
-            for family, *step in itertools.compress(
-                zip(self.all, tried, steps, found, strict=True), active
-            ):
-                family.step_up(*step)
-        return max(family.worth for family in self.all)
-
-    def explore(self, chosen: Sequence[np.ndarray], round_number: int) -> None:
-        """Try as wide a neighbourhood of each chosen stock as a round has room for."""
-        room, stocks = _NODES_IN_A_ROUND // len(self.all), []
-        for family, stock in zip(self.all, chosen, strict=True):
-            count, step = (
-                len(family.free),
-                np.maximum(family.step[family.free] >> (round_number // 2), 1),
-            )
-            singles = np.vstack([np.zeros(count, int), np.diag(step), -np.diag(step)])
-            changes = singles
-            for _ in range(5):
-                if len(changes) * len(singles) * len(stock) > 4 * room:
+        ends = np.cumsum(sizes := self.stocking.sizes)
+        for family in np.flatnonzero(2 * sizes**2 <= room):
+            own = slice(ends[family] - sizes[family], ends[family])
+            singles = np.diag(step[own])[step[own] > 0]
+            singles, near = np.vstack([0 * step[own], singles, -singles]), stock[None, own]
+            for _ in range(6):
+                if len(near) * singles.size > 4 * room:
                     break
-                changes = (
-                    np.unique(
-                        (changes[:, None] + singles).reshape(len(changes) * len(singles), count),
-                        axis=0,
-                    )
-                    if count
-                    else changes
-                )
-            stocks.append(family.moved(stock, changes))
-        self._try(stocks)
+                near = np.unique((near[:, None] + singles).reshape(-1, sizes[family]), axis=0)
+                near = near[((near >= sites.least[own]) & (near <= sites.most[own])).all(1)]
+            found.append((np.full(len(near), family), near.ravel()))
+        if found:
+            self.tried.add(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _worth(moves: Moves) -> np.ndarray:
+    """What steps up save for a unit of money."""
+    saving = np.where(moves.saving > NEGLIGIBLE / 10, moves.saving, 0)
+    return saving / np.maximum(moves.cost, _FREE)
+
+
+def _merit(moves: Moves, price: float) -> np.ndarray:
+    """What a move brings over what it gives up, so that one above 1 pays."""
+    price = max(price, _FREE)
+    down = price * -moves.cost / np.maximum(-moves.saving, NEGLIGIBLE / 10)
+    return np.where(moves.change > 0, _worth(moves) / price, down)

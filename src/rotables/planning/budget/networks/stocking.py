@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rotables.batch.graph import Graph
+from rotables.batch.graph import Graph, runs
 from rotables.declaring.arguments import checked_systems
 from rotables.models.multi_echelon.network import graph_of, structure_of
 from rotables.models.multi_echelon.solving import users_share
 from rotables.models.registry import MODELS
-from rotables.planning.budget.frontier import Frontier, Loss
+from rotables.planning.budget.availability import Found
+from rotables.planning.budget.frontier import Frontier, Loss, loss_at, unmatched
 from rotables.planning.budget.stock_limits import StockLimits, by_site
-from rotables.planning.budget.stock_tables import NEGLIGIBLE, StockTables
+from rotables.planning.budget.stock_tables import NEGLIGIBLE
 from rotables.tables.catalogue import Block, Catalogue
 from rotables.tables.scenarios import Scenarios, block_arguments, naming_rows
 
@@ -22,7 +23,6 @@ class Sites(NamedTuple):
 
     row: np.ndarray
     """−1 for a depot, and for a base that only pads its part."""
-    part: np.ndarray
     least: np.ndarray
     most: np.ndarray
     today: np.ndarray
@@ -38,51 +38,93 @@ class Sites(NamedTuple):
         """Those of some nodes."""
         return Sites(*(values[nodes] for values in self))
 
-    def loss(self, loss_of: Loss, short: np.ndarray, fill_rate: np.ndarray | None) -> np.ndarray:
-        """From all backorders and the fill rate at [node, a, b], the users' loss there."""
-        if fill_rate is not None:
-            fill_rate = fill_rate[None]
-        backorders, nothing = (short * self.users_share[:, None, None])[None], np.zeros(1, int)
-        tables = StockTables(
-            nothing, self.row[None], self.units[None], nothing, nothing, backorders, fill_rate
-        )
-        return loss_of(tables)[0] * (self.row >= 0)[:, None, None]
-
-    def cost(self, stocks: np.ndarray) -> np.ndarray:
-        """Above the least, of one family's stocks at [point, node]."""
-        starts = np.flatnonzero(np.diff(self.part, prepend=-1))
-        added = np.add.reduceat(stocks - self.least, starts, 1)
-        return np.maximum(added - self.spare[starts], 0) @ self.price[starts]
-
-    def frontier(
-        self, stocks: np.ndarray, short: np.ndarray, loss: np.ndarray, judged: np.ndarray
-    ) -> Frontier:
-        """Those of a family's points that no cheaper one matches, by the ``judged`` loss."""
-        cost = self.cost(stocks)
-        order = np.lexsort((judged, cost))
-        best = np.minimum.accumulate(judged[order])
-        floor = NEGLIGIBLE * min(best[0], 1)
-        points = order[np.append(True, (best[1:] < best[:-1]) & (best[:-1] - best[-1] > floor))]
-        bases = np.flatnonzero(self.row >= 0)
-        depots = np.searchsorted(self.part, self.part[bases])
-        return Frontier(
-            np.zeros(len(points), int),
-            cost[points],
-            loss[points],
-            np.full(len(points), len(bases)),
-            np.tile(self.row[bases], len(points)),
-            stocks[np.ix_(points, depots)].ravel(),
-            stocks[np.ix_(points, bases)].ravel(),
-            (short * self.users_share)[np.ix_(points, bases)].ravel(),
-        )
-
 
 class Stocking(NamedTuple):
-    """One block of a catalogue."""
+    """Families of one block of a catalogue. Nodes are in order of family, part and site.
+
+    A *point* is a way to stock one family, and has an *entry* for each of that family's nodes.
+    """
 
     graph: Graph
     sites: Sites
+    width: int
+    """The sites of each part, of which the depot is the first."""
     options: Mapping[str, Any]
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """Each family's nodes."""
+        return np.bincount(self.graph.nodes.family)
+
+    def of(self, families: np.ndarray) -> "Stocking":
+        """Some of the families, numbered anew."""
+        graph, original = self.graph.copies(families)
+        return self._replace(graph=graph, sites=self.sites.of(original))
+
+    def entries(self, family: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The point and the node of each entry, for points of these families."""
+        sizes = self.sizes
+        point, within = runs(sizes[family])
+        return point, (np.cumsum(sizes) - sizes)[family][point] + within
+
+    def loss(
+        self, loss_of: Loss, node: np.ndarray, short: np.ndarray, fill_rate: np.ndarray | None
+    ) -> np.ndarray:
+        """The users' loss, from all backorders and the fill rate at [node, choice of stock]."""
+        sites, used = self.sites, np.flatnonzero(self.sites.units[node] > 0)
+        if len(used) < len(node):
+            loss, rates = np.zeros(short.shape), None if fill_rate is None else fill_rate[used]
+            loss[used] = self.loss(loss_of, node[used], short[used], rates)
+            return loss
+        backorders = short * sites.users_share[node, None]
+        return loss_at(loss_of, sites.row[node], backorders, sites.units[node], fill_rate)
+
+    def unowned(self, node: np.ndarray, stock: np.ndarray) -> np.ndarray:
+        """For each part among some entries, its units above the least stock and the spare ones."""
+        added = (stock - self.sites.least[node]).reshape(-1, self.width).sum(1)
+        return added - self.sites.spare[node[:: self.width]]
+
+    def cost(self, point: np.ndarray, node: np.ndarray, stock: np.ndarray) -> np.ndarray:
+        """That of each point, above the least stock."""
+        paid = np.maximum(self.unowned(node, stock), 0) * self.sites.price[node[:: self.width]]
+        return np.bincount(point[:: self.width], paid)
+
+    def frontier(
+        self,
+        family: np.ndarray,
+        stock: np.ndarray,
+        short: np.ndarray,
+        loss: np.ndarray,
+        judged: np.ndarray,
+    ) -> Frontier:
+        """Those points that no cheaper one matches, by the ``judged`` loss."""
+        point, node = self.entries(family)
+        cost, lengths = self.cost(point, node, stock), self.sizes[family]
+        kept = unmatched(family, cost, judged)
+        own, best = family[kept], judged[kept]
+        first, last = np.searchsorted(own, own), np.searchsorted(own, own, "right") - 1
+        to_save = np.roll(best, 1) - best[last]
+        kept = kept[(kept == kept[first]) | (to_save > NEGLIGIBLE * np.minimum(best[first], 1))]
+
+        number, within = runs(lengths[kept])
+        entry = (np.cumsum(lengths) - lengths)[kept][number] + within
+        is_base = self.sites.row[node[entry]] >= 0
+        entry, node = entry[is_base], node[entry[is_base]]
+        return Frontier(
+            family[kept],
+            cost[kept],
+            loss[kept],
+            np.bincount(number[is_base]),
+            self.sites.row[node],
+            stock[entry - entry % self.width],
+            stock[entry],
+            short[entry] * self.sites.users_share[node],
+        )
+
+    def stock_in(self, found: Found) -> np.ndarray:
+        """A plan's, by node."""
+        row = self.sites.row.reshape(-1, self.width)
+        return by_site(found.depot_stock, found.base_stock, row[:, 1:]).astype(int).ravel()
 
 
 def stocking_of(
@@ -98,7 +140,6 @@ def stocking_of(
     today = by_site(*limits.today, rows) if limits.today else most
     sites = Sites(
         np.pad(rows, [(0, 0), (1, 0)], constant_values=-1).ravel(),
-        nodes.part,
         least.ravel().astype(int),
         most.ravel().astype(int),
         today.ravel().astype(int),
@@ -108,4 +149,5 @@ def stocking_of(
         nodes.user_rate * nodes.user_size,
         users_share(graph),
     )
-    return Stocking(graph, sites, model.choices(arguments))
+    whole = Stocking(graph, sites, rows.shape[1] + 1, model.choices(arguments))
+    return whole.of(np.arange(len(whole.sizes)))
