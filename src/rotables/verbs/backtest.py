@@ -71,7 +71,7 @@ def backtest(
         trial = Trial(request, whole, holdout)
         request.tell(trial.account)
         rows = [
-            trial.outcome(method, make_plan(request, parts, goal))
+            trial.outcome(method, make_plan(request, parts, goal, proving=False))
             for method, parts in trial.catalogues()
         ]
         table = pa.Table.from_pylist(rows)

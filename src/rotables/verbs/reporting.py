@@ -34,12 +34,14 @@ def check_report(request: Request, catalogue: Catalogue) -> None:
         raise InputError(f"{catalogue.sheet.name} holds several scenarios; a report is for one")
 
 
-def make_plan(request: Request, catalogue: Catalogue, goal: Goal, **options: str) -> Plan:
-    """Plan with the request's settings."""
+def make_plan(
+    request: Request, catalogue: Catalogue, goal: Goal, *, proving: bool = True, **options: str
+) -> Plan:
+    """Plan with the request's settings, and spend time on the last gap only if ``proving``."""
     terms = Terms(
         request.settings.get("keep_stock", False),
         request.settings.get("move_stock", False),
-        request.settings.get("time_limit", TIME_LIMIT.default),
+        request.settings.get("time_limit", TIME_LIMIT.default) * proving,
         request.reading.depot or "depot",
     )
     with _solver_kept_quiet() if request.invocation else nullcontext():
