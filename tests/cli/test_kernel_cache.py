@@ -10,6 +10,7 @@ import pytest
 from rotables.cli import kernel_cache
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ours", ["1", ""], ids=["our executables", "JAX's own, as on a GPU"])
 def test_a_damaged_entry_is_replaced(tmp_path, ours):
     def run():

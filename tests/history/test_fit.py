@@ -190,6 +190,7 @@ def test_a_mix_of_fates_is_replayed_by_the_simulator_to_the_same_result(cli):
     assert simulated.delivered_backorders == pytest.approx(result.delivered_backorders, 0.1)
 
 
+@pytest.mark.slow
 def test_a_backtest_in_a_network():
     _, records = records_at_bases()
     parts = {"part": range(40), "TAT (days)": [30] * 40, "Price": [1] * 40}

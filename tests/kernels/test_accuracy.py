@@ -124,6 +124,7 @@ def test_one_base_with_a_huge_depot_pools_both_stocks(backend):
     np.testing.assert_allclose(result.backorders, poisson_loss(1e5, 100_400), 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_large_systems_agree_between_backends(method):
     system = {

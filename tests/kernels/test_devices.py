@@ -23,7 +23,7 @@ from samples import calls, kernel_calls
 
 CALLS = calls()
 # The kernels that a CPU runs one system at a time.
-ONE_BY_ONE = ("two_echelon lumpy", "site_dependent example, slopes", "assembly example")
+ONE_BY_ONE = ("two_echelon lumpy", "site_dependent example", "assembly example")
 WORK = random_networks(500) | {"order_quantity": 1}
 
 
@@ -77,6 +77,7 @@ def test_a_small_gpu_gets_narrow_calls_and_few_at_a_time(monkeypatch):
     assert calls_at_once * largest < 10**6
 
 
+@pytest.mark.slow
 def test_out_of_memory_is_retried_in_smaller_calls(monkeypatch, cli):
     expected, room = rotables.two_echelon(**WORK), [2000]
 
@@ -123,6 +124,7 @@ def with_plugin(source, *arguments):
     return done
 
 
+@pytest.mark.slow
 def test_a_gpu_that_fails_to_start_is_reported_and_never_tried_for_the_cpu(cli):
     assert not with_plugin(BROKEN_BACKEND, "evaluate", "device=cpu").stderr
     assert not Path("started").exists()

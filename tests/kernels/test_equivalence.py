@@ -22,7 +22,13 @@ SAMPLES = samples()
 BETWEEN_BACKENDS = (1e-8, 1e-10)
 BETWEEN_DEVICES = (1e-10, 1e-13)
 GPUS = [device for device in local_devices("auto") if device.platform == "gpu"]
-every_sample = pytest.mark.parametrize(("model", "inputs"), SAMPLES.values(), ids=SAMPLES)
+every_sample = pytest.mark.parametrize(
+    ("model", "inputs"),
+    [
+        pytest.param(*sample, id=label, marks=() if "example" in label else pytest.mark.slow)
+        for label, sample in SAMPLES.items()
+    ],
+)
 
 
 @pytest.fixture
@@ -92,5 +98,6 @@ for name in ("two_echelon", "standby", "batch_repair"):
 """
 
 
+@pytest.mark.slow
 def test_two_cpu_devices_share_the_work_and_match_one():
     subprocess.run([sys.executable, "-c", TWO_DEVICES], cwd=ROOT / "tests", check=True)

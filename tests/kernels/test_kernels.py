@@ -116,6 +116,7 @@ def test_32_bit_mode_is_refused():
         kernels.two_echelon(**full(SHANKER))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes", "result", "by"),
     [

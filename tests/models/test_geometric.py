@@ -95,6 +95,7 @@ def test_a_refusal_and_a_long_run_name_the_approximation(monkeypatch):
         rotables.two_echelon(**NETWORK | MIXED, backend="numpy")
 
 
+@pytest.mark.slow
 def test_sensitivities_equal_differences():
     system = NETWORK | HUGE
     slopes = rotables.sensitivities("two_echelon", **system)

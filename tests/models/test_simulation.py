@@ -88,6 +88,7 @@ def test_distributions():
     assert simulated.depot_position_levels[:4].tolist() == [6, 5, 4, 3]
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_exact_value_about_95_times_in_100():
     exact = rotables.single_location(**SHARED, backend="numpy")
     many = SHARED | {"stock": np.full(200, 9), "max_requisitions": 20_000}
@@ -97,6 +98,7 @@ def test_intervals_cover_the_exact_value_about_95_times_in_100():
         assert 0.90 <= np.mean(error <= getattr(simulated, f"{name}_half_width")) <= 0.99, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rare", [0.0002, 0.002])
 def test_intervals_cover_an_event_that_is_too_rare_to_see(rare):
     system = {"demand_rate": [0.1, rare], "ship_time": 3, "depot_repair_time": 20}

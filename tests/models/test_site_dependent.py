@@ -75,6 +75,7 @@ def test_a_pipeline_of_200_and_turnarounds_a_hundredfold_apart():
     np.testing.assert_allclose(result.backorders[3, 1], expected.backorders, 0, 1e-8)
 
 
+@pytest.mark.slow
 def test_means_are_the_same_under_exact_and_delay_and_obey_littles_law():
     bare = MIXED | {"base_stock": 0}
     exact, delay = (rotables.site_dependent(**bare, method=method) for method in ("exact", "delay"))

@@ -164,6 +164,7 @@ def test_results_are_immutable_and_readable():
     assert table["depot_on_hand"].to_pylist() == np.repeat(result.depot_on_hand, 5).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bases", [1, 200])
 def test_any_number_of_bases_streams(bases):
     work = random_networks(3, bases=bases) | {"order_quantity": 1}

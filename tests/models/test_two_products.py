@@ -49,6 +49,7 @@ def assert_flows_balance(result, system):
         np.testing.assert_allclose(units_in, units_out, 1e-10)
 
 
+@pytest.mark.slow
 def test_levels_differ_within_a_batch_and_quantities_share_factors():
     levels = {"max_level_1": [7, 1, 11, 6], "reorder_point_1": [3, 0, 5, 0]}
     levels |= {"max_level_2": [5, 1, 7, 3], "reorder_point_2": [1, 0, 3, 0]}
@@ -70,6 +71,7 @@ LAWS = {
 }
 
 
+@pytest.mark.slow
 def test_lead_times_of_every_law():
     system = PERISHABLE | LAWS
     result = rotables.perishable(**system)
@@ -140,6 +142,7 @@ def simulate(system, lead_time, times, runs=20_000):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "system", "key"),
     [("assembly", ASSEMBLY, "lead_time_1"), ("perishable", PERISHABLE, "lead_time")],
@@ -155,6 +158,7 @@ def test_constant_lead_times_agree_with_a_simulation(model, system, key):
             ).all()
 
 
+@pytest.mark.slow
 def test_the_best_reorder_points_are_the_sources(cli):
     cli("optimize", "model=assembly", "output=out.csv")
     assert (column("out.csv", "reorder_point_1"), column("out.csv", "reorder_point_2")) == (

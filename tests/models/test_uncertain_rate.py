@@ -45,6 +45,7 @@ def test_listed_sizes_at_one_location():
     assert_same_results(rotables.single_location(**system), expected, 1e-7, 1e-7)
 
 
+@pytest.mark.slow
 def test_sensitivities_equal_differences():
     system = SHANKER | {"demand_rate_cv": 0.5}
     slopes = rotables.sensitivities("two_echelon", **system)
@@ -53,6 +54,7 @@ def test_sensitivities_equal_differences():
     assert slopes["demand_rate"][0] == pytest.approx(change / 2e-5, 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "system"),
     [

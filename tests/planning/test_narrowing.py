@@ -45,6 +45,7 @@ def test_narrow_tables_lose_nothing(monkeypatch, ratio, goal):
     assert plans[1].curve.equals(plans[0].curve)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [3_000, 20_000])
 def test_a_search_in_steps_keeps_its_bound(budget):
     """One part at two like bases, so that every split of the budget can be tried."""

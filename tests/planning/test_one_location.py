@@ -91,6 +91,7 @@ def test_large_demand():
     assert policy.result.cost == pytest.approx(1.843033, abs=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.floats(1, 20),
@@ -131,6 +132,7 @@ def test_the_cheapest_stock_with_lost_sales():
     assert policy.levels["stock"] == costs.argmin()
 
 
+@pytest.mark.slow
 def test_costs_by_base():
     system = {"demand_rate": [1, 2, 4], "ship_time": [1, 0.5, 2], "condemnation_fraction": 1}
     system |= {"procurement_lead_time": 2, "holding_cost": 1, "base_backorder_cost": [5, 9, 30]}

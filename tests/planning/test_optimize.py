@@ -92,6 +92,7 @@ def test_fill_rates_are_not_taken_to_be_convex(target):
     assert plan.investment == cheapest_split(system, lambda rates: rates.mean(1) >= target)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [0.3, 0.6, 0.8])
 def test_a_fill_rate_counts_units_and_not_requisitions(target):
     system = {"demand_rate": [0.1, 0.1], "ship_time": 2, "depot_repair_time": 3}
@@ -169,6 +170,7 @@ def test_sherbrookes_points():
     assert plan.curve["buys"][4].as_py() == "depot -2; 0 +1; 1 +1; 2 +1; 3 +1; 4 +1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "system"),
     [

@@ -51,6 +51,7 @@ def test_no_numeric_key_gives_bars_that_count_a_depot_once(draw):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("figure", "fraction", "stock"),
     [(1, 0.1, 15), (2, 0.1, 19), (3, 0.1, 23), (4, 0.5, 11), (5, 0.9, 2)],

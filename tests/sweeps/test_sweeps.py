@@ -192,6 +192,7 @@ def test_a_folder_of_the_users_is_not_taken_for_chunks(cli):
     assert Path("out.csv.partial/notes.txt").exists()
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_file(cli, batches):
     sweep = ["evaluate", "-m", "scale.ship_time=range(0,60)", "chunk_rows=5"]
     cli(*sweep, "output=whole.csv")
@@ -207,6 +208,7 @@ def test_a_killed_sweep_resumes_to_the_same_file(cli, batches):
     assert Path("out.csv").read_bytes() == Path("whole.csv").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["joblib_local", "submitit_local"])
 def test_launchers_run_shards(cli, launcher):
     cli(*GRID, "output=here.csv")
@@ -302,6 +304,7 @@ def test_a_job_that_outlives_its_run_cannot_join_the_next(tmp_path):
     assert (new.chunks(), new.has(0)) == ([], False)
 
 
+@pytest.mark.slow
 def test_an_interrupt_cancels_the_submitted_jobs(cli):
     keys = ["shards=2", "hydra/launcher=submitit_local", "output=out.csv"]
     with started(*ENDLESS, *keys, until="out.csv.partial/chunk*") as command:

@@ -141,6 +141,7 @@ assert "jax" not in sys.modules
 """
 
 
+@pytest.mark.slow
 def test_limits_are_named_under_a_cap_on_memory_and_time(cli):
     rows = "".join(f"a,{base},1,1,1,1\n" for base in range(5001))
     Path("wide.csv").write_text(
