@@ -6,7 +6,8 @@ import platform
 
 import jax
 
-from rotables.batch.devices import core_count, local_devices
+from rotables.batch.devices import local_devices
+from rotables.batch.threads import core_count
 
 SECTIONS = (
     "kernel",

@@ -13,7 +13,7 @@ import baselines
 import rotables
 from benchmarks.measuring import at_least, at_most, note, warm_seconds
 from rotables.batch import execute
-from rotables.batch.devices import core_count
+from rotables.batch.threads import core_count
 
 SYSTEMS = 200_000
 # scipy_direct needs about 40 kB for each system, so it gets fewer.

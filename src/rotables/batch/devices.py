@@ -2,7 +2,6 @@
 
 import functools
 import logging
-import os
 import warnings
 from typing import Any
 
@@ -54,10 +53,3 @@ def started_gpus() -> tuple[list[Any], str]:
 def platform_of(device: Any) -> str:
     """Which arrangement of the kernels suits a device: ``cpu`` or ``gpu``."""
     return "cpu" if device.platform == "cpu" else "gpu"
-
-
-def core_count() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

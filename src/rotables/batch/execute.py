@@ -4,9 +4,8 @@ import functools
 import itertools
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import jax
 import numpy as np
@@ -14,16 +13,14 @@ import numpy as np
 from rotables.batch import progress
 from rotables.batch.chunks import Chunk, cpu_chunks, gpu_chunks, gpu_width, streaming_chunks
 from rotables.batch.compiling import run_tiles
-from rotables.batch.devices import core_count, local_devices, platform_of
+from rotables.batch.devices import local_devices, platform_of
 from rotables.batch.executables import are_kept
 from rotables.batch.grouping import Group, group_systems, size_codes
 from rotables.batch.kernel import BatchKernel, Layout, StreamingKernel, refuse_defects
 from rotables.batch.memory import CALLS_IN_FLIGHT, call_bytes, system_bytes
 from rotables.batch.systems import Arrays, Rows, Systems, row_numbers
+from rotables.batch.threads import core_count, in_threads
 from rotables.errors import DeviceMemoryError
-
-_Task = TypeVar("_Task")
-_Outcome = TypeVar("_Outcome")
 
 
 def execute(
@@ -71,7 +68,7 @@ def execute(
 
     # Taking each group's first chunk early lets the groups compile side by side.
     ordered = [group[0] for group in chunks] + [chunk for group in chunks for chunk in group[1:]]
-    for count in _in_threads(run, list(zip(ordered, places, strict=False)), workers):
+    for count in in_threads(run, list(zip(ordered, places, strict=False)), workers):
         progress.advance(count)
     return outputs.finish()
 
@@ -103,7 +100,7 @@ def _groups(kernel: BatchKernel, systems: Systems, workers: int) -> list[Group]:
             inputs = {name: np.ascontiguousarray(values.T) for name, values in inputs.items()}
         codes[block] = size_codes(kernel.needed_sizes(inputs))
 
-    list(_in_threads(measure, list(systems.blocks()), workers))
+    list(in_threads(measure, list(systems.blocks()), workers))
     groups = group_systems(codes, kernel.common_sizes, kernel.cost)
     return sorted(groups, key=lambda group: -kernel.cost(group.sizes))
 
@@ -168,16 +165,3 @@ def _as_records(array: np.ndarray) -> np.ndarray:
     """View each system's numbers as one item, which NumPy scatters several times faster."""
     flat = array.reshape(len(array), -1)
     return flat.view(np.dtype((np.void, flat.shape[1] * flat.itemsize)))[:, 0]
-
-
-def _in_threads(
-    function: Callable[[_Task], _Outcome], tasks: Sequence[_Task], workers: int
-) -> Iterator[_Outcome]:
-    if len(tasks) == 1:
-        yield function(tasks[0])
-        return
-    pool = ThreadPoolExecutor(workers)
-    try:
-        yield from pool.map(function, tasks)
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -2,7 +2,8 @@
 
 import jax
 
-from rotables.batch.devices import core_count, local_devices, started_gpus
+from rotables.batch.devices import local_devices, started_gpus
+from rotables.batch.threads import core_count
 from rotables.report.terminal import format_columns
 
 

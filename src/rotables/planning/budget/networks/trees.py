@@ -8,14 +8,13 @@ child, and so on. Losses are laid out at [units, part, combination].
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from rotables.batch.devices import core_count
 from rotables.batch.graph import Nodes, depths
 from rotables.batch.progress import advance
+from rotables.batch.threads import in_threads
 from rotables.kernels.laws.size_bounds import highest_count
 from rotables.models.multi_echelon.solving import rate_nodes
 from rotables.planning.budget.frontier import LEAST_GAIN, Frontier, Loss
@@ -24,7 +23,6 @@ from rotables.planning.budget.networks.site_laws import TooLargeError, check_siz
 from rotables.planning.budget.networks.stocking import Stocking
 
 _ENTRIES_IN_A_BATCH = 1_000_000
-_MOST_THREADS = 8
 
 
 class _Choices(NamedTuple):
@@ -58,13 +56,9 @@ def enumerated(
         return [found for half in np.array_split(parts, 2) for found in solve(half)]
 
     batches, found = _batches(stocking), list[Frontier | int]()
-    pool = ThreadPoolExecutor(min(core_count(), _MOST_THREADS))
-    try:
-        for parts, some in zip(batches, pool.map(solve, batches), strict=True):
-            advance(len(parts) - sum(isinstance(one, int) for one in some))
-            found += some
-    finally:
-        pool.shutdown(cancel_futures=True)
+    for parts, some in zip(batches, in_threads(solve, batches), strict=True):
+        advance(len(parts) - sum(isinstance(one, int) for one in some))
+        found += some
     too_large = np.array([one for one in found if isinstance(one, int)], int)
     return [one for one in found if isinstance(one, Frontier)], too_large
 
