@@ -170,3 +170,22 @@ def test_the_narrow_search_of_a_large_catalogue_is_close_to_brute_force(monkeypa
     assert found.backorders <= target
     assert found.spent <= 1.005 * np.argmax(least <= target)
     assert (sum(steps), max(steps) < count) == (2 * count, True)
+
+
+@pytest.mark.parametrize(
+    ("change", "spent"),
+    [
+        ({"budget": 0}, 0),
+        ({"budget": 99, "demand_rate": [[0], [0]]}, 0),
+        ({"budget": 99, "max_depot_stock": 0, "min_base_stock": 1, "max_base_stock": 1}, 13),
+        ({"target_backorders": 99}, 0),
+    ],
+    ids=str,
+)
+def test_a_family_with_nothing_to_choose(change, spent):
+    assert plan(FAMILY | change, unit_cost=[10, 3], backend="numpy").spent == spent
+
+
+def test_a_target_that_a_family_cannot_reach_is_refused():
+    with pytest.raises(rotables.InputError, match="no plan reaches"):
+        plan(FAMILY, unit_cost=[10, 3], target_backorders=0.1, max_base_stock=0, backend="numpy")

@@ -57,18 +57,13 @@ def evaluate_graph(
 ) -> Arrays:
     """Every node's measures, and its pipeline's moments in requisitions. Suppliers go first."""
     nodes, links, count = graph.nodes, graph.links, len(graph.nodes.rate)
-    depth, starts, reach, laws = (
-        depths(count, links.node, links.supplier),
-        graph.starts,
-        graph.reach(),
-        _Laws(count),
-    )
+    depth, starts = depths(count, links.node, links.supplier), graph.starts
+    reach, laws = graph.reach(), _Laws(count)
     results = {name: np.zeros(count) for name in (*_MEASURES, "mean", "variance")}
     supplies, is_fitted = np.bincount(links.supplier, minlength=count) > 0, "metric" in method
     is_plain, waits = np.ones(count, bool), np.diff(starts) * (not is_fitted)
     for group in diamonds:
         is_plain[group.node] = False
-
     all_suppliers, all_shares = np.append(links.supplier, -1), np.append(links.share, 0)
 
     def suppliers_of(some: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:

@@ -23,7 +23,8 @@ _FREE = 1e-30
 _NEARLY_BEST = 0.8
 _MOST_STEPS = 12
 """In one descent."""
-_FEWEST_KICKS, _SMALL_REACH = 2, 20
+_SMALL_REACH = 20
+_FEWEST_KICKS = 2
 _KICKED_NODES, _NEIGHBOURS_NODES, _BEST_FIRST_POINTS = 10_000, 150_000, 100
 """What a round may spend on each, for all families together. So a few get a wider search."""
 _DOWN_OVER_UP = 3
@@ -72,10 +73,8 @@ class Families:
 
     def is_past(self, stock: np.ndarray) -> bool:
         """Whether the climb has found anything that a plan with this stock leaves unbought."""
-        entries = self.stocking.entries(self.all)
-        return bool(
-            (self.stocking.cost(*entries, stock) < self.stocking.cost(*entries, self.tip)).any()
-        )
+        cost = functools.partial(self.stocking.cost, *self.stocking.entries(self.all))
+        return bool((cost(stock) < cost(self.tip)).any())
 
     def improve(self, stock: np.ndarray, loss_of: Loss, price: float, round_number: int) -> None:
         """Try stocks around a plan's. Long steps are halved from round to round."""
@@ -104,10 +103,8 @@ class Families:
         """Of the moves that have had the fewest turns, those that are dear and nearly pay."""
         cost, down = self.stocking.sites.price[moves.entry] * moves.change, moves.change < 0
         promise = _merit(moves._replace(cost=cost), price) * np.abs(cost) * _DOWN_OVER_UP**down
-        family, turns = (
-            self.stocking.graph.nodes.family[moves.entry],
-            self.turns[1 * down, moves.entry],
-        )
+        family = self.stocking.graph.nodes.family[moves.entry]
+        turns = self.turns[1 * down, moves.entry]
         count = max(_KICKED_NODES // (self.effort * len(self.step)), _FEWEST_KICKS)
         kick = np.lexsort((-promise, turns, family))[runs(np.bincount(family))[1] < count]
         self.turns[1 * down[kick], moves.entry[kick]] += 1
@@ -158,11 +155,8 @@ class Families:
 
     def _try_neighbours(self, stock: np.ndarray, step: np.ndarray) -> None:
         """For a few small families, all stocks within as many steps as a round has room for."""
-        sites, room, found = (
-            self.stocking.sites,
-            _NEIGHBOURS_NODES / self.effort / len(self.all),
-            [],
-        )
+        sites, found = self.stocking.sites, []
+        room = _NEIGHBOURS_NODES / self.effort / len(self.all)
         ends = np.cumsum(sizes := self.stocking.sizes)
         for family in np.flatnonzero(2 * sizes**2 <= room):
             own = slice(ends[family] - sizes[family], ends[family])

@@ -42,7 +42,7 @@ class Rounds:
                 self._verify(self._plan(), rivals=few)
             found = self._plan()
             plans = [*plans[-_IDLE_ROUNDS:], np.append(found.depot_stock, found.base_stock)]
-            if number >= halvings + _IDLE_ROUNDS and (plans == plans[0]).all():
+            if number >= halvings + _IDLE_ROUNDS and (np.array(plans) == plans[0]).all():
                 break
             for some in self.searched:
                 some.improve(some.stocking.stock_in(found), *self._terms(found), number)
