@@ -139,7 +139,7 @@ def test_parts_that_are_too_large_to_enumerate_are_searched(monkeypatch):
         )
 
 
-def test_the_narrow_search_of_a_large_catalogue_is_close_to_brute_force(monkeypatch):
+def test_the_narrow_search_of_a_large_catalogue_matches_brute_force(monkeypatch):
     rng, count, target = np.random.default_rng(0), 24, 2.4
     rates, prices = rng.uniform(0.04, 0.2, count), rng.integers([6, 1], [16, 6], (count, 2))
     stocks = np.indices((5, 6, 9, 5)).reshape(4, -1).T.reshape(-1, 2, 2)
@@ -168,7 +168,7 @@ def test_the_narrow_search_of_a_large_catalogue_is_close_to_brute_force(monkeypa
     with progress.listening(steps.append):
         found = plan(system, unit_cost=prices.ravel(), target_backorders=target)
     assert found.backorders <= target
-    assert found.spent <= 1.005 * np.argmax(least <= target)
+    assert found.spent == np.argmax(least <= target)  # Without kicks it spends more.
     assert (sum(steps), max(steps) < count) == (2 * count, True)
 
 
@@ -183,9 +183,11 @@ def test_the_narrow_search_of_a_large_catalogue_is_close_to_brute_force(monkeypa
     ids=str,
 )
 def test_a_family_with_nothing_to_choose(change, spent):
-    assert plan(FAMILY | change, unit_cost=[10, 3], backend="numpy").spent == spent
+    assert plan(FAMILY | change, unit_cost=[10, 3], method="independent").spent == spent
 
 
 def test_a_target_that_a_family_cannot_reach_is_refused():
     with pytest.raises(rotables.InputError, match="no plan reaches"):
-        plan(FAMILY, unit_cost=[10, 3], target_backorders=0.1, max_base_stock=0, backend="numpy")
+        plan(
+            FAMILY, unit_cost=[10, 3], target_backorders=0.1, max_base_stock=0, method="independent"
+        )
