@@ -60,7 +60,7 @@ def test_links_lead_somewhere(page):
         assert target.exists(), name
         if anchor:
             titles = re.findall("^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w ]", "", title).replace(" ", "-") for title in titles]
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
 
 
 def test_docstring_examples():
