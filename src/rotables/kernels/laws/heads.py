@@ -11,6 +11,7 @@ adds positive terms only, so a backorder figure of 1e-13 keeps all its digits.
 import jax.numpy as jnp
 from jax import Array, lax
 
+from rotables.batch.kernel import FOR_A_GPU
 from rotables.kernels.laws.arrays import level_index, resize, running_sum, total
 
 
@@ -38,7 +39,9 @@ def add_binomial_mixture(
         return stay * mixed + moved + jnp.broadcast_to(weight, chance.shape)[None] * head, None
 
     if count is None:
-        return lax.scan(step, jnp.zeros_like(head), weights, reverse=True)[0]
+        # On a GPU every pass of a loop takes launches, and unrolled steps fuse.
+        unroll = 4 if FOR_A_GPU.get() else 1
+        return lax.scan(step, jnp.zeros_like(head), weights, reverse=True, unroll=unroll)[0]
     return lax.while_loop(
         lambda state: state[0] >= 0,
         lambda state: (state[0] - 1, step(state[1], weights[state[0]])[0]),
