@@ -8,12 +8,14 @@ import subprocess
 import time
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pytest
 
 import rotables
 from helpers import ROOT, column
 from rotables.cli import console
+from rotables.report.curve_chart import curve_svg
 
 AIRLINE = ROOT / "tests/cases/planners/airline.xlsx"
 PLAN = "optimize", "budget=500000", "keep_stock=true", "move_stock=true"
@@ -123,3 +125,13 @@ def test_long_work_shows_its_progress_in_a_pipe(capfd, monkeypatch):
         while "working, 40% after" not in (said := capfd.readouterr()).err:
             time.sleep(0.01)
     assert not said.out
+
+
+def test_a_label_stays_beside_its_mark_and_off_a_curve_that_hugs_the_axis():
+    investment = np.linspace(100, 200, 101)
+    marks = {"Today": (100, 1000), "Plan": (150, 1000 / 51)}
+    svg = curve_svg(investment, 1000 / (investment - 99), "Backorders", marks)
+    circles = np.array(re.findall(r'cx="(\S+)" cy="(\S+)"', svg), float)
+    labels = np.array(re.findall(r'x="(\S+)" y="(\S+)" [^>]*>(?:Today|Plan):', svg), float)
+    assert circles[0, 0] < circles[1, 0]
+    np.testing.assert_allclose(labels - circles, [[8, -10]] * 2, atol=0.11)

@@ -110,6 +110,9 @@ def heat_maps(measure: str, x: Axis, y: Axis, series: Mapping[str, np.ndarray]) 
         )
         plot.set_title(_plain(label))
         _whole_ticks(plot, x[1], y[1])
+        for axis, swept in ((plot.xaxis, x[1]), (plot.yaxis, y[1])):
+            if len(swept) <= 8:  # Other ticks would name values that were never computed.
+                axis.set_ticks(swept)
     figure.colorbar(
         mesh, ax=figure.axes, label=_plain(measure), extend=extend, format=_tick_style(measure)
     )

@@ -57,11 +57,12 @@ def curve_svg(
         shapes.append(
             f'<circle cx="{across(x):.1f}" cy="{down(y):.1f}" r="5" fill="{_COLOURS[label]}"/>'
         )
-        # Each label goes to the side of its mark that the curve leaves free.
-        above = rising == (label == "Plan")
+        # The curve leaves two corners of a mark free. The plan takes the left one if it has room.
         words = f"{label}: {f'{y:.1%}' if rising else figure(y)}"
-        height = np.clip(down(y) + (-10 if above else 20), _TOP + 4, _HEIGHT - _BOTTOM - 4)
-        side = -8 if label == "Plan" and across(x) > 200 else 8
+        limits, offsets = (_TOP + 4, _HEIGHT - _BOTTOM - 4), (-10, 20) if rising else (20, -10)
+        has_room = across(x) > 200 and limits[0] <= down(y) + offsets[0] <= limits[1]
+        side, offset = (-8, offsets[0]) if label == "Plan" and has_room else (8, offsets[1])
+        height = np.clip(down(y) + offset, *limits)
         shapes.append(_text(across(x) + side, height, words, "start" if side > 0 else "end"))
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" '
