@@ -17,10 +17,13 @@ _CPU_COMPILER_OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
-# A streaming kernel is one native function, so XLA must not make another of a short loop.
+# A streaming kernel is one native function, so XLA must not make another of a short loop,
+# nor hand a sum or a product to a library, which it could not call from there.
 # LLVM's third level takes half as long again over it, and gains nothing.
 _STREAMING_OPTIONS = {
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,small-while-loop-hoisting",
+    "xla_disable_hlo_passes": (
+        "cpu-parallel-task-assigner,small-while-loop-hoisting,dot-library-rewriter"
+    ),
     "xla_backend_optimization_level": 2,
 }
 
