@@ -9,15 +9,14 @@ from benchmarks.catalogue import made_up_catalogue
 from benchmarks.measuring import at_most, note, python_process, warm_seconds
 from rotables.models.registry import MODELS
 from rotables.tables.catalogue import Catalogue, catalogue_of
-from rotables.tables.files.read import load
-from rotables.tables.read import read_sheet
+from rotables.tables.read import sheet_of
 from rotables.tables.reading_options import Reading
 
 
 def read(path: str) -> Catalogue:
     """From the file to checked parts."""
     model = MODELS["two_echelon"]
-    return catalogue_of(read_sheet(path, load(path), model, Reading()), model, {})
+    return catalogue_of(sheet_of({"input": path}, model, Reading(), {}), model, {})
 
 
 def run(options: Namespace) -> None:
