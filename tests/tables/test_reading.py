@@ -16,7 +16,7 @@ from helpers import assert_same_tables, column, read_table
 from rotables import InputError, InputWarning
 from rotables.models.registry import MODELS
 from rotables.tables.catalogue import catalogue_of
-from rotables.tables.read import read_sheet
+from rotables.tables.read import sheet_of
 from rotables.tables.reading_options import reading_of
 
 HEADER = "part,base,demand_rate,base_repair_fraction,base_repair_time,"
@@ -58,7 +58,8 @@ def workbook_of(**sheets):
 
 def read(data, **options):
     model, data = MODELS["two_echelon"], data.encode() if isinstance(data, str) else data
-    catalogue = catalogue_of(read_sheet("parts.csv", data, model, reading_of(options)), model, {})
+    sheet = sheet_of({"input": "parts.csv"}, model, reading_of(options), {"parts.csv": data})
+    catalogue = catalogue_of(sheet, model, {})
     labels = {name: catalogue.sheet.table[name].to_pylist() for name in ("part", "base")}
     return labels | {name: values.tolist() for name, values in catalogue.values.items()}
 

@@ -16,8 +16,7 @@ from helpers import assert_same_tables, column, files_here, read_table
 from rotables import InputError
 from rotables.models.registry import MODELS
 from rotables.tables.files import write
-from rotables.tables.files.read import load
-from rotables.tables.read import read_sheet
+from rotables.tables.read import sheet_of
 from rotables.tables.reading_options import Reading
 
 RISKY = ["=1+1", "+44", "-A", "@sum", "'=x", "007", "1E5", "<r>x</r>"]
@@ -26,7 +25,7 @@ FORMATS = ["csv", "tsv", "parquet", "xlsx"]
 
 def round_trip(table, path):
     write.write_tables(str(path), table.schema, [table])
-    return read_sheet(str(path), load("input", str(path)), MODELS["two_echelon"], Reading()).table
+    return sheet_of({"input": str(path)}, MODELS["two_echelon"], Reading(), {}).table
 
 
 @pytest.mark.parametrize("suffix", FORMATS)

@@ -90,11 +90,6 @@ def _vocabulary(model: Model, reading: Reading, kind: str) -> Vocabulary:
     return Vocabulary(model, reading, kind)
 
 
-def read_sheet(path: str, data: bytes, model: Model, reading: Reading) -> Sheet:
-    """The table in a file's bytes."""
-    return sheet_of({"input": path}, model, reading, {path: data})
-
-
 def table_cells(
     key: str, source: Any, vocabulary: Vocabulary, reading: Reading, loaded: dict[str, bytes]
 ) -> tuple[str, Cells]:
