@@ -1,15 +1,12 @@
 """Keep every core busy with work that releases the interpreter's lock."""
 
-import collections
-import contextvars
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
-_MOST_LARGE_TASKS = 4
 
 
 def core_count() -> int:
@@ -20,24 +17,14 @@ def core_count() -> int:
 
 
 def in_threads(
-    function: Callable[[_Task], _Outcome], tasks: Sequence[_Task], workers: int | None = None
+    function: Callable[[_Task], _Outcome], tasks: Sequence[_Task], workers: int
 ) -> Iterator[_Outcome]:
-    """The outcomes in order. Each task sees the caller's context variables.
-
-    Without a number of ``workers``, tasks are taken to need much memory: only a few run at a time,
-    and they wait for the caller to take their outcomes.
-    """
-    if len(tasks) < 2:
-        yield from map(function, tasks)
+    """The outcomes in order. Tasks that have not started are dropped if one fails."""
+    if len(tasks) == 1:
+        yield function(tasks[0])
         return
-    ahead = len(tasks) if workers else min(core_count(), _MOST_LARGE_TASKS)
-    pool, started = ThreadPoolExecutor(workers or ahead), collections.deque[Future[_Outcome]]()
+    pool = ThreadPoolExecutor(workers)
     try:
-        for task in tasks:
-            started.append(pool.submit(contextvars.copy_context().run, function, task))
-            if len(started) > ahead:
-                yield started.popleft().result()
-        while started:
-            yield started.popleft().result()
+        yield from pool.map(function, tasks)
     finally:
         pool.shutdown(cancel_futures=True)

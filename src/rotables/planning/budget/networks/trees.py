@@ -14,7 +14,7 @@ import numpy as np
 
 from rotables.batch.graph import Nodes, depths
 from rotables.batch.progress import advance
-from rotables.batch.threads import in_threads
+from rotables.batch.threads import core_count, in_threads
 from rotables.kernels.laws.size_bounds import highest_count
 from rotables.models.multi_echelon.solving import rate_nodes
 from rotables.planning.budget.frontier import LEAST_GAIN, Frontier, Loss
@@ -23,6 +23,8 @@ from rotables.planning.budget.networks.site_laws import TooLargeError, check_siz
 from rotables.planning.budget.networks.stocking import Stocking
 
 _ENTRIES_IN_A_BATCH = 1_000_000
+_MOST_THREADS = 4
+"""A batch can need much memory."""
 
 
 class _Choices(NamedTuple):
@@ -56,7 +58,8 @@ def enumerated(
         return [found for half in np.array_split(parts, 2) for found in solve(half)]
 
     batches, found = _batches(stocking), list[Frontier | int]()
-    for parts, some in zip(batches, in_threads(solve, batches), strict=True):
+    solved = in_threads(solve, batches, min(core_count(), _MOST_THREADS))
+    for parts, some in zip(batches, solved, strict=True):
         advance(len(parts) - sum(isinstance(one, int) for one in some))
         found += some
     too_large = np.array([one for one in found if isinstance(one, int)], int)
