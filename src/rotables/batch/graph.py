@@ -82,12 +82,12 @@ class Graph(NamedTuple):
         """
         count, by_supplier = len(self.nodes.rate), np.argsort(self.links.supplier, kind="stable")
         customers = self.links.node[by_supplier]
-        first = np.searchsorted(self.links.supplier[by_supplier], np.arange(count + 1))
+        served = np.bincount(self.links.supplier, minlength=count)
         reached = [np.arange(len(changed)) * count + changed]
         while len(reached[-1]):
             variant, node = np.divmod(reached[-1], count)
-            run, number = runs(np.diff(first)[node])
-            reached.append(_distinct(variant[run] * count + customers[first[node[run]] + number]))
+            run, link = chosen_runs(served, node)
+            reached.append(_distinct(variant[run] * count + customers[link]))
         variant, original = np.divmod(keys := _distinct(np.concatenate(reached)), count)
         nodes, links = self._copied(original)
         wanted = variant[links.node] * count + links.supplier
@@ -102,9 +102,7 @@ class Graph(NamedTuple):
 
     def _copied(self, original: np.ndarray) -> tuple[Nodes, Links]:
         """These nodes, with links that still lead to the original suppliers."""
-        starts = self.starts
-        node, number = runs(np.diff(starts)[original])
-        own = starts[original][node] + number
+        node, own = chosen_runs(np.diff(self.starts), original)
         links = Links(node, *(values[own] for values in self.links[1:]))
         return Nodes(*(values[original] for values in self.nodes)), links
 
@@ -129,6 +127,12 @@ def runs(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For runs of these lengths laid end to end, each entry's run and its place in it."""
     run = np.repeat(np.arange(len(lengths)), lengths)
     return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
+
+
+def chosen_runs(lengths: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The entries of some such runs: each one's place in ``chosen``, and among all entries."""
+    run, within = runs(lengths[chosen])
+    return run, (np.cumsum(lengths) - lengths)[chosen][run] + within
 
 
 def _distinct(keys: np.ndarray) -> np.ndarray:

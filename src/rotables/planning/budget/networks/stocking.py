@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rotables.batch.graph import Graph, runs
+from rotables.batch.graph import Graph, chosen_runs
 from rotables.declaring.arguments import checked_systems
 from rotables.models.multi_echelon.network import graph_of, structure_of
 from rotables.models.multi_echelon.solving import users_share
@@ -63,9 +63,7 @@ class Stocking(NamedTuple):
 
     def entries(self, family: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The point and the node of each entry, for points of these families."""
-        sizes = self.sizes
-        point, within = runs(sizes[family])
-        return point, (np.cumsum(sizes) - sizes)[family][point] + within
+        return chosen_runs(self.sizes, family)
 
     def loss(
         self, loss_of: Loss, node: np.ndarray, short: np.ndarray, fill_rate: np.ndarray | None
@@ -106,8 +104,7 @@ class Stocking(NamedTuple):
         to_save = np.roll(best, 1) - best[last]
         kept = kept[(kept == kept[first]) | (to_save > NEGLIGIBLE * np.minimum(best[first], 1))]
 
-        number, within = runs(lengths[kept])
-        entry = (np.cumsum(lengths) - lengths)[kept][number] + within
+        number, entry = chosen_runs(lengths, kept)
         is_base = self.sites.row[node[entry]] >= 0
         entry, node = entry[is_base], node[entry[is_base]]
         return Frontier(

@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from rotables.batch.graph import Graph, runs
+from rotables.batch.graph import Graph, chosen_runs
 from rotables.models.multi_echelon.solving import measures_of
 from rotables.planning.budget.frontier import LEAST_GAIN, Frontier, Loss
 from rotables.planning.budget.networks.stocking import Stocking
@@ -78,9 +78,7 @@ class Tried:
         self._correction = (self._true[:, entries] + 1e-12) / (self._rough[:, entries] + 1e-12)
 
     def _entries(self, points: np.ndarray) -> np.ndarray:
-        lengths = self.stocking.sizes[self.family]
-        number, within = runs(lengths[points])
-        return (np.cumsum(lengths) - lengths)[points][number] + within
+        return chosen_runs(self.stocking.sizes[self.family], points)[1]
 
     def loss(self, loss_of: Loss, node: np.ndarray, rough: np.ndarray) -> np.ndarray:
         """At some nodes, as estimated from the search's measures there."""
