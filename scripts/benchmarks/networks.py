@@ -24,6 +24,9 @@ def run(options: Namespace) -> None:
             goal = "optimize", "model=multi_echelon", f"target_backorders={count / 10}"
             plan = python_process("-m", "rotables", *goal, *keys, *common)
             at_most("optimize, over evaluate", plan.seconds / once.seconds, 15)
+            fewer = f"target_backorders={count / 100}", *make(folder, count // 10)
+            small = python_process("-m", "rotables", *goal[:2], *fewer, *common)
+            at_most("its time over that of a tenth of them", plan.seconds / small.seconds, 12)
             at_most("GB", max(once.peak_bytes, plan.peak_bytes) / 1e9, 4)
             if make is _trees:
                 flat = evaluate(_trees(folder, count, flat=True), "two_echelon")
