@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from rotables.declaring.order_sizes import order_size_law
 from rotables.derived.stock_table import stock_table
 from rotables.errors import (
+    ApproximationWarning,
     BoundWarning,
     DeviceWarning,
     InputError,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "ApproximationWarning",
     "Backtest",
     "BoundWarning",
     "DeviceWarning",

@@ -55,6 +55,10 @@ class Notice(UserWarning):
     """Something that the command tells the user about a run, though nothing is wrong."""
 
 
+class ApproximationWarning(InputWarning, Notice):
+    """No method was named, and the best one that applies to some rows is not exact."""
+
+
 class BoundWarning(UserWarning):
     """A search stopped at the edge of what a model can evaluate."""
 

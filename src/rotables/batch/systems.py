@@ -94,6 +94,10 @@ class Systems:
         """The same systems with just these parameters, where they have them."""
         return self.with_arrays({name: self[name] for name in names if name in self})
 
+    def without(self, *names: str) -> "Systems":
+        """The same systems less these parameters."""
+        return self.only(*(name for name in self.arrays if name not in names))
+
 
 def row_numbers(rows: Rows, count: int) -> np.ndarray:
     """The rows as an array, whether they came as one or as a slice."""

@@ -26,6 +26,9 @@ def checked_systems(model: Model, arguments: Mapping[str, Any]) -> Systems:
             _refuse_if_needed(parameter, values)
             values[parameter.name] = np.zeros(())
     systems = broadcast_systems(model.parameters, values)
+    if model.inventory:
+        model.inventory.check_physical(systems, arguments)
+        model.inventory.combinations.refuse(model.complete(systems), arguments)
     model.check(systems, arguments)
     return systems
 

@@ -5,20 +5,35 @@ from collections.abc import Callable
 import numpy as np
 
 from rotables.batch.systems import Arrays, Systems
+from rotables.declaring import features
 from rotables.declaring.arguments import refuse_above
+from rotables.declaring.combinations import Rule, Verdict
 from rotables.declaring.distributions import check_size
 from rotables.declaring.parameters import FRACTION, Condition, Domain, Option, Parameter, positive
 from rotables.declaring.time_laws import CV
 
 LARGEST_PIPELINE = 1_000_000
 _HIGHEST_LOAD = 0.9999
-USE_SIMULATOR = "The simulator, rotables simulate, takes such a system"
-SERVERS_ASSUMPTION = (
-    f"is {{}}; limited repair lines assume one Poisson stream of single units. {USE_SIMULATOR}"
+ONE_STREAM = "limited repair lines assume one Poisson stream of single units"
+NO_COMMON_FACTOR = "the order quantity must share no factor with all the scrapped order sizes"
+
+UNCERTAIN_RATE_RULES = (
+    Rule(
+        features.UNCERTAIN_RATE,
+        features.REPAIR_LINES,
+        Verdict.REFUSED,
+        "at some rates the queue would grow without end",
+        simulator_takes_it=False,
+    ),
+    Rule(
+        features.UNCERTAIN_RATE, features.DISTRIBUTIONS, Verdict.REFUSED, "the rate must be known"
+    ),
 )
-FACTOR_ASSUMPTION = (
-    "is {}; the snQ policy assumes that it shares no factor with all the scrapped order sizes. "
-    + USE_SIMULATOR
+METRIC_RULE = Rule(
+    features.METRIC, None, Verdict.APPROXIMATE, "it keeps only the mean of each pipeline"
+)
+VARI_METRIC_RULE = Rule(
+    features.VARI_METRIC, None, Verdict.APPROXIMATE, "it keeps only the mean and the variance"
 )
 
 DEMAND_RATE = Parameter(
@@ -82,7 +97,7 @@ DISTRIBUTIONS = Option("distributions", "Also return the full distributions", (F
 
 def without_costs(systems: Systems) -> Systems:
     """The parameters that decide how stock behaves."""
-    return systems.only(*systems.arrays.keys() - {cost.name for cost in COSTS + BASE_COSTS})
+    return systems.without(*(cost.name for cost in COSTS + BASE_COSTS))
 
 
 def add_cost(

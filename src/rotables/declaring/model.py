@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rotables.batch.systems import Arrays, Systems
+from rotables.declaring.combinations import Combinations
 from rotables.declaring.parameters import BACKEND, DEVICE, Option, Parameter
 
 Check = Callable[[Systems, Mapping[str, Any]], None]
@@ -21,11 +22,13 @@ class Inventory:
     """From inputs and results, what each kind of cost is charged on."""
     check_physical: Check
     """Refuses only what not even a simulation could take."""
+    combinations: Combinations
+    """Which of its features go together."""
     random_times: tuple[Parameter, ...]
     """The parameters that only the simulator has."""
     is_general: Callable[[Arrays], np.ndarray]
     """Which systems have other demand than Poisson single units."""
-    takes_steps: Callable[[Arrays, Mapping[str, Any]], np.ndarray] | None = None
+    takes_steps: Callable[[Systems, Mapping[str, Any]], np.ndarray] | None = None
     """Which systems, under these options, can be tabulated at levels that are not consecutive."""
 
 

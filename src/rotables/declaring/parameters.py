@@ -135,14 +135,18 @@ class Option:
     name: str
     help: str
     choices: tuple[Any, ...]
+    may_be_unnamed: bool = False
+    """Whether the default is None instead, which leaves the choice to the model."""
 
     @property
     def default(self) -> Any:
         """The choice that holds unless another is made."""
-        return self.choices[0]
+        return None if self.may_be_unnamed else self.choices[0]
 
     def check(self, value: Any) -> None:
         """Refuse a value that is not one of the choices."""
+        if value is None and self.may_be_unnamed:
+            return
         if not isinstance(value, str | int | np.bool_ | np.integer) or value not in self.choices:
             allowed = ", ".join(map(str, self.choices))
             raise ParameterError(self.name, f"is {value!r}; it must be one of {allowed}")

@@ -3,8 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from rotables.batch.systems import Arrays, Systems
+from rotables.declaring import approximations
 from rotables.declaring.arguments import checked_systems
+from rotables.declaring.combinations import EXACT, Combinations
 from rotables.declaring.distributions import lay_out
 from rotables.declaring.inventory import add_cost, without_costs
 from rotables.declaring.model import Model
@@ -20,9 +24,24 @@ def evaluate_arrays(model: Model, arguments: Mapping[str, Any]) -> Any:
     distributions = bool(options["distributions"])
     results = model.solve(without_costs(systems), options, distributions=distributions)
     add_cost(systems, results, model.inventory.amounts)
+    if model.methods:
+        _mark_approximations(model.inventory.combinations, systems, options, results)
     if distributions:
         lay_out(systems, results, model.has_bases)
     return result_of(model, given, results)
+
+
+def _mark_approximations(
+    combinations: Combinations, systems: Systems, options: Mapping[str, Any], results: Arrays
+) -> None:
+    """Add ``is_exact`` unless the exact method served all. Speak up if none was asked for."""
+    is_approximate = combinations.approximate_systems(systems, options)
+    was_asked_for = options["method"] not in (None, EXACT)
+    if was_asked_for or is_approximate.any():
+        marks = results.get("is_exact", 1.0) * ~is_approximate[:, None]
+        results["is_exact"] = np.broadcast_to(marks, results["backorders"].shape)
+    if not was_asked_for and not np.all(results.get("is_exact", 1)):
+        approximations.say(combinations.notice)
 
 
 def run_kernel(

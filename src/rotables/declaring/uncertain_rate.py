@@ -5,14 +5,13 @@ factor too, as busy outcomes hold more of the demand.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from rotables.batch.progress import advance, listening
 from rotables.batch.systems import Arrays, Systems, route
-from rotables.declaring.arguments import refuse_where
 from rotables.declaring.parameters import Domain, Parameter
 
 DEMAND_RATE_CV = Parameter(
@@ -36,15 +35,10 @@ def highest_factor(cv: np.ndarray) -> np.ndarray:
     return 1 + 7 * cv + 25 * cv**2
 
 
-def at_highest_rates(systems: Systems, options: Mapping[str, Any]) -> Systems:
-    """The systems as their size must be checked. Refuses what cannot go with an uncertain rate."""
+def at_highest_rates(systems: Systems) -> Systems:
+    """The systems as their size must be checked."""
     if not is_uncertain(systems):
         return systems
-    others = {"repair_servers": "repair_servers" in systems}
-    others |= {name: bool(options.get(name)) for name in ("distributions", "lost_sales")}
-    for name in (name for name, given in others.items() if given):
-        problem = f"is {{}}; it cannot go with {name}"
-        refuse_where(systems, lambda i: i["demand_rate_cv"] > 0, "demand_rate_cv", problem)
     rate, factor = systems["demand_rate"], highest_factor(systems["demand_rate_cv"])
     factor = factor.reshape(factor.shape + (1,) * (rate.ndim - factor.ndim))
     return systems.with_arrays({**systems.arrays, "demand_rate": rate * factor})
@@ -63,7 +57,7 @@ def over_the_rate(
     """
 
     def certain(some: Systems, **changes: Any) -> Arrays:
-        return solve(some.only(*some.arrays.keys() - {"demand_rate_cv"}), **request | changes)
+        return solve(some.without("demand_rate_cv"), **request | changes)
 
     def mixed(some: Systems) -> Arrays:
         if backend == "numpy":
@@ -110,8 +104,6 @@ def _finished(totals: Arrays, measure: str) -> Arrays:
     if "pipeline_variance" in totals:
         totals["pipeline_variance"] -= totals["pipeline_mean"] ** 2
     for name in totals:
-        if name.endswith(("fill_rate", "probability", "is_exact")):
-            totals[name] = (
-                totals[name].round() if name == "is_exact" else np.minimum(totals[name], 1)
-            )
+        if name.endswith(("fill_rate", "probability")):
+            totals[name] = np.minimum(totals[name], 1)
     return {"table": totals[measure]} if measure else totals

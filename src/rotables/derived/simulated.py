@@ -18,7 +18,7 @@ from rotables.declaring.model import Model
 from rotables.declaring.parameters import Domain, Parameter
 from rotables.declaring.results import Floats, Result, field_axes, measure, result_of, time_fields
 from rotables.declaring.unit_demand import mean_size
-from rotables.errors import InputError, ParameterError, SimulationWarning
+from rotables.errors import InputError, SimulationWarning
 from rotables.models.registry import INVENTORIES
 
 CONTROLS = (
@@ -90,8 +90,6 @@ def _simulate_system(
     if cv := system.get("demand_rate_cv"):
         from rotables.simulation.uncertain_rate import STRATA, over_factors
 
-        if "repair_servers" in system:
-            raise ParameterError("demand_rate_cv", f"is {cv:g}; it cannot go with repair_servers")
         run, copies = over_factors(run, pace), STRATA * (1 + cv)
         controls = {**controls, "max_requisitions": controls["max_requisitions"] / copies}
     values, events, requisitions, converged = replicate(rng, run, system, pace, controls)
@@ -159,7 +157,10 @@ def _simulated(model: Model) -> Model:
         options=tuple(option for option in model.options if option.name != "method"),
         result=result,
         function=functools.partial(_simulate, model.name),
-        check=model.inventory.check_physical,
+        check=lambda systems, options: None,
+        inventory=dataclasses.replace(
+            model.inventory, combinations=model.inventory.combinations.for_the_simulator()
+        ),
     )
 
 

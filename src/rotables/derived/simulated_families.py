@@ -32,12 +32,15 @@ def simulate_families(
         np.column_stack([at_depot, inputs["base_repair_cv"]]),
         dict[str, np.ndarray](),
     )
+    users_at_depot = inputs.get("users_at_depot", np.zeros(inputs["demand_rate"].shape))
+    shares_the_shelf = np.pad(users_at_depot > 0, [(0, 0), (1, 0)]).ravel()
     for number in range(graph.nodes.family.max() + 1):
         own, original = graph.copies(np.array([number]))
         nodes, parts = own.nodes, np.unique(own.nodes.part)
         system = {
             "graph": own,
             "policy": options["policy"],
+            "users_at_depot": shares_the_shelf[original],
             "repair_cv": repair_cv.ravel()[original],
         }
         system |= {"demand_rate": nodes.user_rate, "variance_to_mean": 2 * nodes.user_size - 1}

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from rotables.batch.systems import Arrays
+from rotables.declaring import approximations
 from rotables.declaring.arguments import checked_systems, refuse_unknown
 from rotables.declaring.inventory import without_costs
 from rotables.declaring.model import Model
 from rotables.declaring.results import Floats
 from rotables.errors import ParameterError
+from rotables.models.depot_users import NOT_THEIR_OWN
 
 # A fraction is worth varying only if the time that it would lead to is known.
 _NEEDS = {
@@ -41,7 +43,15 @@ def slopes(model: Model, /, **keywords: Any) -> dict[str, Floats]:
         if key in systems and all(keywords.get(other) is not None for other in needs)
     )
     full = model.complete(systems)
-    found = model.solve(full, options | {"differentiate": names}, distributions=False)
+    options["differentiate"] = names
+    if inventory.combinations.approximate_systems(full, options).any() and not options.get(
+        "method"
+    ):
+        approximations.say(inventory.combinations.notice)
+    found = model.solve(full, options, distributions=False)
+    if "users_at_depot" in full:
+        is_base = full.each(lambda inputs: inputs["users_at_depot"] == 0)
+        found |= {name: found[name] * is_base for name in NOT_THEIR_OWN if name in found}
 
     def undefined(inputs: Arrays) -> np.ndarray:
         condemned = inputs["condemnation_fraction"].reshape(len(inputs["demand_rate"]), -1)

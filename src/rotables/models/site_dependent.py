@@ -14,15 +14,18 @@ from numpy.typing import ArrayLike
 
 from rotables.batch.loop import each_system
 from rotables.batch.systems import Arrays, Systems
+from rotables.declaring import features as has
 from rotables.declaring import inventory
 from rotables.declaring.arguments import refuse_above
+from rotables.declaring.combinations import USE_SIMULATOR, Combinations, Rule, Verdict
 from rotables.declaring.model import Inventory, Model
 from rotables.declaring.parameters import Domain, Option, Parameter, absent, first_index
 from rotables.declaring.results import Floats, measure
 from rotables.declaring.running import evaluate_arrays, run_kernel
 from rotables.declaring.time_laws import check_law, law_parameters, with_table_means
 from rotables.errors import ParameterError
-from rotables.models.two_echelon.assumptions import lumpy_systems
+from rotables.models.depot_users import check_depot_users, with_depot_users
+from rotables.models.two_echelon.forms import lumpy_systems
 from rotables.models.two_echelon.model import PARAMETERS, TwoEchelonResult, network_amounts
 
 _LAW = "depot_repair_{}"
@@ -30,7 +33,7 @@ _LARGEST_PIPELINE = 1_000
 _TOLERANCE = 1e-8
 _SHARED = (
     *("demand_rate", "base_stock", "base_repair_fraction", "base_repair_time", "ship_time"),
-    "depot_stock",
+    *("depot_stock", "users_at_depot"),
 )
 WAIT_QUESTIONS = (
     Parameter("wait_time", "Ask for P(wait at the depot <= this)", per="base", unit="time"),
@@ -63,6 +66,7 @@ def site_dependent(
     depot_repair_law: ArrayLike = "gamma",
     depot_repair_values: ArrayLike | None = None,
     depot_repair_probabilities: ArrayLike | None = None,
+    users_at_depot: ArrayLike | None = None,
     wait_time: ArrayLike | None = None,
     wait_level: ArrayLike | None = None,
     holding_cost: ArrayLike | None = None,
@@ -111,7 +115,7 @@ def _solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Arra
         raise ParameterError(
             "depot_repair_time",
             f"gives an integral that could not be brought within {_TOLERANCE:g}; its error may be "
-            f"{errors[row]:.1g}. {inventory.USE_SIMULATOR}",
+            f"{errors[row]:.1g}. {USE_SIMULATOR}",
             systems.index_of(row),
         )
     return results
@@ -145,6 +149,7 @@ def _with_turnarounds(systems: Systems) -> Systems:
 def _check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
     """Refuse what not even a simulation could take."""
     check_law(systems, "depot_repair_time", _LAW)
+    check_depot_users(systems)
 
 
 def _check(systems: Systems, options: Mapping[str, Any]) -> None:
@@ -154,7 +159,6 @@ def _check(systems: Systems, options: Mapping[str, Any]) -> None:
         local = repaired * inputs["base_repair_time"] + sent * inputs["ship_time"]
         return np.maximum(local.max(1), (sent * inputs["depot_repair_time"]).sum(1))
 
-    _check_physical(systems, options)
     problem = (
         f"gives a pipeline with a mean of {{}} units; here the limit is {_LARGEST_PIPELINE:,}."
     )
@@ -163,9 +167,23 @@ def _check(systems: Systems, options: Mapping[str, Any]) -> None:
         _LARGEST_PIPELINE,
         largest_pipeline,
         "demand_rate",
-        f"{problem} {inventory.USE_SIMULATOR}",
+        f"{problem} {USE_SIMULATOR}",
     )
 
+
+_BY_DELAY = "it takes a base's wait at the depot to be independent of later demand"
+
+_COMBINATIONS = Combinations(
+    features=(
+        *(has.DISTRIBUTIONS, has.SENSITIVITIES, has.DELAY, has.POOLED_DELAY),
+        *(*has.PLANS, *has.BASES),
+    ),
+    rules=(
+        inventory.METRIC_RULE,
+        Rule(has.DELAY, None, Verdict.APPROXIMATE, _BY_DELAY),
+        Rule(has.POOLED_DELAY, None, Verdict.APPROXIMATE, _BY_DELAY),
+    ),
+)
 
 SITE_DEPENDENT = Model(
     name="site_dependent",
@@ -195,11 +213,11 @@ SITE_DEPENDENT = Model(
     ),
     result=SiteDependentResult,
     function=site_dependent,
-    solve=_solve,
+    solve=with_depot_users(_solve),
     check=_check,
     complete=_with_turnarounds,
     inventory=Inventory(
-        network_amounts, _check_physical, (inventory.BASE_REPAIR_CV,), lumpy_systems
+        network_amounts, _check_physical, _COMBINATIONS, (inventory.BASE_REPAIR_CV,), lumpy_systems
     ),
     headline=("backorders", "fill_rate", "depot_wait_mean"),
     decisions=("depot_stock", "base_stock"),

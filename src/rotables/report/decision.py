@@ -7,8 +7,12 @@ import pyarrow as pa
 
 from rotables.planning.budget.plan import Plan
 from rotables.planning.goals import Goal
-from rotables.tables.keys import first_rows, label_codes, labels_of
-from rotables.tables.totals import Evaluation, numbers
+from rotables.tables.keys import label_codes
+from rotables.tables.result_rows import numbers
+from rotables.tables.totals import Evaluation, rows_of
+
+_NO_GAP = 1e-6
+"""Below this share, a gap is the solver's tolerance."""
 
 SHARES = ("Fill rate", "availability")
 
@@ -25,9 +29,9 @@ def totals_of(evaluation: Evaluation) -> dict[str, float]:
         totals |= {
             f"{fleet} availability": v for fleet, v in evaluation.availability_by_fleet.items()
         }
-    if {"shortage_weight", "backorders"} <= set(evaluation.table.column_names):
-        weights = numbers(evaluation.table, "shortage_weight", 1)
-        totals["Weighted backorders"] = float(weights @ numbers(evaluation.table, "backorders"))
+    rows = rows_of(evaluation)
+    if rows.has("shortage_weight"):
+        totals["Weighted backorders"] = float(rows.numbers("shortage_weight", 1) @ rows.backorders)
     return {label: value for label, value in totals.items() if value is not None}
 
 
@@ -59,18 +63,12 @@ def _count(lines: pa.Table, kind: str) -> str:
 
 def describe_surplus(plan: Plan) -> str:
     """How a plan that started from nothing differs from the stock that is owned."""
-    table = plan.table
-    stocks = [
-        n for n in ("depot_stock", "base_stock", "stock") if f"{n}_before" in table.column_names
-    ]
-    if not stocks or plan.spent < (plan.investment or 0) * (1 - 1e-12):
+    rows = rows_of(plan)
+    if plan.spent < (plan.investment or 0) * (1 - 1e-12):
         return ""
-    part, price = label_codes(labels_of(table, "part")), numbers(table, "unit_cost")
-    changes = np.array(
-        [numbers(table, name) - numbers(table, f"{name}_before", 0) for name in stocks]
-    )
-    if stocks[0] == "depot_stock":
-        changes[0, np.delete(np.arange(len(part)), first_rows(part))] = 0
+    part = label_codes(rows.labels("part"))
+    price = rows.numbers("unit_cost")
+    changes = rows.stock_by_site() - rows.stock_by_site("_before")
     more, fewer = (np.maximum(sign * changes * price, 0).sum() for sign in (1, -1))
     if np.isclose(more, plan.spent, 1e-12, 0):
         return ""
@@ -92,7 +90,13 @@ def describe_bound(goal: Goal, plan: Plan) -> str:
         return "Some parts were planned by a local search, so there is no proven bound."
     *others, last = plan.held_fixed
     given = f"given {', '.join(others)}{' and ' * bool(others)}{last}"
-    if plan.gap <= 1e-6:
+    if rows_of(plan).approximate_count:
+        nearness = "the best" if plan.gap <= _NO_GAP else f"within {plan.gap:.4%} of the best"
+        return (
+            f"By its approximate figures it is {nearness}, {given}. Nothing is proven of the "
+            "exact ones."
+        )
+    if plan.gap <= _NO_GAP:
         return f"It is proven optimal, {given}."
     limit = f"spends less than {plan.bound:,.2f}"
     if goal.name == "budget":
@@ -110,7 +114,9 @@ def describe_plan(goal: Goal, plan: Plan) -> list[str]:
     )
 
 
-def describe_inexact(table: pa.Table) -> str:
+def describe_inexact(evaluation: Evaluation) -> str:
     """How many rows are approximate, if any are."""
-    count = int((numbers(table, "is_exact", 1) == 0).sum())
-    return f"{count:,} of {len(table):,} rows; rotables simulate can check them" * bool(count)
+    rows = rows_of(evaluation)
+    if not rows.approximate_count:
+        return ""
+    return f"{rows.approximate_count:,} of {len(rows):,} rows; rotables simulate can check them"

@@ -11,7 +11,8 @@ from rotables.report.curve_chart import curve_svg
 from rotables.report.decision import SHARES, describe_inexact, side_by_side, totals_of
 from rotables.report.document import document, figure, full_list, paragraphs, table_html
 from rotables.report.shortages import shortage_sections
-from rotables.tables.totals import Evaluation, numbers
+from rotables.tables.result_rows import numbers
+from rotables.tables.totals import Evaluation
 
 _TOP_LINES = 10
 _HEADERS = {"base": "To", "unit_cost": "Unit cost", "line_cost": "Line cost"}
@@ -38,7 +39,7 @@ def render_page(study: Study) -> str:
     """The whole page."""
     subject, plan = study.stocks[study.subject], study.stocks.get("Plan")
     sections = [_cards(study), paragraphs(study.decision)]
-    if inexact := describe_inexact(subject.table):
+    if inexact := describe_inexact(subject):
         sections.append(paragraphs([f"Not exact: {inexact}."]))
     if isinstance(subject, Plan):
         sections += [
@@ -122,6 +123,8 @@ def _totals(evaluations: Mapping[str, Evaluation]) -> str:
 
 def _curves(study: Study) -> list[str]:
     if study.curve is None:
+        if study.stocks[study.subject].investment is not None:
+            return []
         return [paragraphs(["Give every part a unit_cost to see what money could buy."])]
     remark = "The line shows the best that each investment can do, on the plan's terms."
     remark += (

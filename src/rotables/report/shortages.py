@@ -4,12 +4,11 @@ import re
 from collections.abc import Mapping
 
 import numpy as np
-import pyarrow as pa
 
 from rotables.report.document import figure, full_list, table_html
-from rotables.tables.fleets import fleets_of
-from rotables.tables.keys import first_rows, label_codes, labels_of
-from rotables.tables.totals import Evaluation, numbers, unit_demand
+from rotables.tables.keys import first_rows, label_codes
+from rotables.tables.result_rows import ResultRows
+from rotables.tables.totals import Evaluation, rows_of
 
 _TOP_ROWS = 10
 _Columns = dict[str, list[object]]
@@ -17,13 +16,10 @@ _Columns = dict[str, list[object]]
 
 def shortage_sections(stocks: Mapping[str, Evaluation], subject: str) -> list[str]:
     """Each ranked by backorders under the ``subject``."""
-    table, sections = (
-        stocks[subject].table,
-        [f"<h2>What is {'still ' * (subject == 'Plan')}short</h2>"],
-    )
+    sections = ["<h2>What is still short</h2>" if subject == "Plan" else "<h2>What is short</h2>"]
     if groups := _fleets(stocks, subject):
         sections += ["<h3>Fleets</h3>", table_html(groups, ("Base", "Worst parts"))]
-    for key in ("base", "part")["depot_backorders" not in table.column_names :]:
+    for key in ("base", "part") if rows_of(stocks[subject]).has_bases else ("part",):
         columns, text = _breakdown(stocks, subject, key)
         count, top = len(columns[key.capitalize()]), {n: c[:_TOP_ROWS] for n, c in columns.items()}
         sections += [f"<h3>{key.capitalize()}s</h3>", table_html(top, text)]
@@ -32,10 +28,11 @@ def shortage_sections(stocks: Mapping[str, Evaluation], subject: str) -> list[st
 
 
 def _fleets(stocks: Mapping[str, Evaluation], subject: str) -> _Columns:
-    table = stocks[subject].table
-    if not (fleets := fleets_of(table)):
+    table = rows_of(stocks[subject]).table
+    fleets = rows_of(stocks[subject]).fleets
+    if fleets is None:
         return {}
-    burden = numbers(table, "backorders")[:, None] * fleets.burden
+    burden = rows_of(stocks[subject]).backorders[:, None] * fleets.burden
     groups = np.flatnonzero(fleets.sizes)
     groups = groups[np.argsort(np.array(fleets.names)[groups], kind="stable")]
     worst = []
@@ -46,7 +43,7 @@ def _fleets(stocks: Mapping[str, Evaluation], subject: str) -> _Columns:
     columns["Base"] = table["base"].take([rows[0] for rows in worst]).to_pylist()
     columns["Systems"] = [f"{size:,g}" for size in fleets.sizes[groups]]
     for label, evaluation in stocks.items():
-        ready = fleets.ready(numbers(evaluation.table, "backorders"))[groups]
+        ready = fleets.ready(rows_of(evaluation).backorders)[groups]
         columns[f"Available, {label.lower()}"] = [f"{share:.1%}" for share in ready]
     return columns | {"Worst parts": [", ".join(table["part"].take(r).to_pylist()) for r in worst]}
 
@@ -56,8 +53,10 @@ def _breakdown(
 ) -> tuple[_Columns, list[str]]:
     """Parts or bases, worst first, with today's figures beside the plan's."""
     table = stocks[subject].table
-    group = label_codes(labels := labels_of(table, key))
-    backorders = np.bincount(group, numbers(table, "backorders"))
+    rows = rows_of(stocks[subject])
+    labels = rows.labels(key)
+    group = label_codes(labels)
+    backorders = np.bincount(group, rows.backorders)
     order = np.argsort(-backorders, kind="stable")
     first = first_rows(group)[order]
     columns: _Columns = {key.capitalize(): labels.take(first).to_pylist()}
@@ -67,13 +66,13 @@ def _breakdown(
     text = list(columns)
     for label, evaluation in stocks.items():
         columns[f"Stock, {label.lower()}"] = [
-            f"{n:,.0f}" for n in _stock(evaluation.table, group, key)[order]
+            f"{n:,.0f}" for n in _stock(rows_of(evaluation), group, key)[order]
         ]
     for label, evaluation in stocks.items():
-        own = np.bincount(group, numbers(evaluation.table, "backorders"))[order]
+        own = np.bincount(group, rows_of(evaluation).backorders)[order]
         columns[f"Backorders, {label.lower()}"] = list(map(figure, own.tolist()))
-    demand = unit_demand(table)
-    missed = np.bincount(group, demand * (1 - numbers(table, "fill_rate")))
+    demand = rows.unit_demand
+    missed = np.bincount(group, demand * (1 - rows.numbers("fill_rate")))
     fill_rate = 1 - missed / np.maximum(np.bincount(group, demand), 1e-300)
     for name, shares in (
         ("Fill rate", fill_rate),
@@ -83,8 +82,7 @@ def _breakdown(
     return columns, text
 
 
-def _stock(table: pa.Table, group: np.ndarray, key: str) -> np.ndarray:
-    if "depot_backorders" not in table.column_names:
-        return np.bincount(group, numbers(table, "stock"))
-    at_depot = numbers(table, "depot_stock")[first_rows(group)] * (key == "part")
-    return np.bincount(group, numbers(table, "base_stock")) + at_depot
+def _stock(rows: ResultRows, group: np.ndarray, key: str) -> np.ndarray:
+    """A part's includes the depot's."""
+    by_site = rows.stock_by_site()
+    return np.bincount(group, by_site.sum(0) if key == "part" else by_site[-1])

@@ -17,8 +17,9 @@ from rotables.report.decision import (
     side_by_side,
     totals_of,
 )
-from rotables.tables.keys import first_rows, label_codes, labels_of
-from rotables.tables.totals import Evaluation, numbers
+from rotables.tables.keys import first_rows, label_codes
+from rotables.tables.result_rows import numbers
+from rotables.tables.totals import Evaluation, rows_of
 
 MOST_ROWS = 60
 _WORST_PARTS = 5
@@ -60,24 +61,25 @@ def format_labelled(lines: Mapping[str, str]) -> str:
 
 def format_summary(evaluation: Evaluation, compared: Sequence[str] = ()) -> str:
     """The totals of one evaluated catalogue, and the parts with the most backorders."""
-    table, part = evaluation.table, label_codes(labels_of(evaluation.table, "part"))
+    rows = rows_of(evaluation)
+    part = label_codes(rows.labels("part"))
     lines = {"Parts": f"{part.max() + 1:,}"} | {
         format_cell(label): format_total(label, value)
         for label, value in totals_of(evaluation).items()
     }
-    for method in compared if "backorders" in table.column_names else ():
-        other = numbers(table, f"{method}_backorders").sum()
+    for method in compared:
+        other = rows.numbers(f"{method}_backorders").sum()
         lines["Total backorders"] += f" ({method}: {format_cell(float(other))})"
-    if "unit_cost" in table.column_names and "Investment" not in lines:
+    if rows.has("unit_cost") and "Investment" not in lines:
         lines["Investment"] = "unknown, as some parts have no unit_cost"
-    if inexact := describe_inexact(table):
+    if inexact := describe_inexact(evaluation):
         lines["Not exact"] = inexact
     text = format_labelled(lines)
-    backorders = np.bincount(part, numbers(table, "backorders", 0))
+    backorders = np.bincount(part, rows.backorders)
     if len(backorders) > 1 and backorders.any():
         worst = np.argsort(-backorders, kind="stable")[:_WORST_PARTS]
         columns = {
-            "part": labels_of(table, "part").take(first_rows(part)[worst]).to_pylist(),
+            "part": rows.labels("part").take(first_rows(part)[worst]).to_pylist(),
             "backorders": backorders[worst].tolist(),
             "share": [f"{share:6.1%}" for share in backorders[worst] / backorders.sum()],
         }
@@ -90,7 +92,7 @@ def format_plan(goal: Goal, plan: Plan) -> str:
     (_, labels), *figures = side_by_side(before_and_after(plan)).items()
     totals = {name: list(map(format_total, labels, values)) for name, values in figures}
     sections = [format_columns({"": labels} | totals, totals)]
-    if inexact := describe_inexact(plan.table):
+    if inexact := describe_inexact(plan):
         sections.append(f"Not exact: {inexact}")
     if len(lines := plan.purchases):
         columns = _first_lines(lines, ["base", "quantity", "unit_cost", "line_cost"])

@@ -13,10 +13,12 @@ from rotables.simulation.stock_point import (
     Units,
     failures,
     issue,
+    issued_at_once,
     merged,
     observe,
     occupancy,
     procure,
+    shelf_tallies,
 )
 from rotables.simulation.times import TimeLaw
 
@@ -59,6 +61,7 @@ def run(
         sent |= {link: demand.at(route == number) for number, link in enumerate(own, 2)}
 
     released, by_node = dict[int, Units](), dict[int, dict[str, Tally]]()
+    from_the_shelf = dict[int, dict[str, Tally]]()
     for node in order:
         (demand, customer), (repairable, scrapped) = demands[node], unlinked[node]
         own, repair = (
@@ -82,6 +85,10 @@ def run(
             for link in np.flatnonzero(links.supplier == node).tolist()
         }
         tallies, due = observe(demand, resupply, nodes.stock[node], period, nodes.size[node])
+        tallies |= from_the_shelf.get(node, {})
+        for link in np.flatnonzero((links.supplier == node) & system["users_at_depot"][links.node]):
+            filled = issued_at_once(demand, resupply, nodes.stock[node], period, customer == link)
+            from_the_shelf[int(links.node[link])] = shelf_tallies(tallies, filled)
         waiting = occupancy(users[node], issued.at(customer[owner] < 0), period)
         in_repair = occupancy(
             merged(repairable, *(sent[link] for link in needing))[0], repaired, period

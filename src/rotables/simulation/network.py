@@ -13,8 +13,10 @@ from rotables.simulation.stock_point import (
     Units,
     failures,
     issue,
+    issued_at_once,
     merged,
     observe,
+    shelf_tallies,
 )
 from rotables.simulation.supply import Inflow, lead_time_law, settling_time, supply
 from rotables.simulation.times import TimeLaw, ship
@@ -53,9 +55,8 @@ def run(
     demand, order = merged(*(sent for *_, sent in bases))
     depot, shortfall = observe(demand, flows.resupply, system["depot_stock"], period)
     issued, owner = issue(demand, system["depot_stock"], flows.resupply)
-    bound_for = np.repeat(np.arange(len(bases)), [len(sent.time) for *_, sent in bases])[
-        order[owner]
-    ]
+    sender = np.repeat(np.arange(len(bases)), [len(sent.time) for *_, sent in bases])[order]
+    bound_for = sender[owner]
 
     by_base, repairs, shipments = [], _laws(system, "base_repair"), _laws(system, "ship")
     for base, (units, kept, sent) in enumerate(bases):
@@ -65,6 +66,10 @@ def run(
         resupply, _ = merged(kept.after(rng, repairs[base]), shipped)
         measures, due = observe(units, resupply, system["base_stock"][base], period)
         by_base.append(measures | due.tallies("pipeline", system["distributions"]))
+        if "users_at_depot" in system and system["users_at_depot"][base]:
+            stock = system["depot_stock"]
+            filled = issued_at_once(demand, flows.resupply, stock, period, sender == base)
+            by_base[base] |= shelf_tallies(depot, filled)
         if "depot_repair_law" in system:
             observed = slice(*np.searchsorted(sent.time, period))
             by_base[base] |= _waits(system, base, (departures.time - sent.time)[observed])

@@ -143,19 +143,34 @@ def occupancy(entries: Units, exits: Units, period: Period) -> Occupancy:
     return Occupancy(np.arange(len(shares)), shares)
 
 
+def issued_at_once(
+    demand: Units, resupply: Units, stock: float, period: Period, among: np.ndarray | None = None
+) -> Tally:
+    """The units that found stock, out of those asked for; ``among`` picks some requisitions."""
+    observed = slice(*np.searchsorted(demand.time, period))
+    arrived = resupply.total_before(demand.time[observed])
+    left = int(stock) + arrived - demand.count.cumsum()[observed]
+    sizes = demand.count[observed] if among is None else (demand.count * among)[observed]
+    asked = sizes.sum()
+    return asked + np.maximum(np.minimum(left, 0), -sizes).sum(), asked
+
+
+def shelf_tallies(shelf: Mapping[str, Tally], filled: Tally) -> dict[str, Tally]:
+    """For users who draw on a supplier's own shelf, from its tallies and their own fill rate."""
+    return {
+        "fill_rate": filled if filled[1] else shelf["fill_rate"],
+        "in_stock_probability": shelf["in_stock_probability"],
+    }
+
+
 def observe(
     demand: Units, resupply: Units, stock: float, period: Period, mean_size: float = 1
 ) -> tuple[dict[str, Tally], Occupancy]:
     """What a stock achieves, and the units that it is due."""
     levels, shares = due = occupancy(demand, resupply, period)
-    net, observed = stock - levels, slice(*np.searchsorted(demand.time, period))
+    net = stock - levels
     backorders, in_stock = np.maximum(-net, 0) @ shares, min(shares[net > 0].sum(), 1)
-    sizes = demand.count[observed]
-    left = (
-        int(stock) + resupply.total_before(demand.time[observed]) - demand.count.cumsum()[observed]
-    )
-    asked = sizes.sum()
-    at_once = asked + np.maximum(np.minimum(left, 0), -sizes).sum()
+    at_once, asked = issued_at_once(demand, resupply, stock, period)
     # Where nothing is asked for: the share of a geometric request that would have been met.
     unasked = min((1 - (1 - 1 / mean_size) ** np.maximum(net, 0)) @ shares, 1)
     return {

@@ -9,14 +9,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rotables.declaring.arguments import is_number
+from rotables.declaring.model import Model
 from rotables.declaring.results import Field, field_axes
 from rotables.errors import InputError
 from rotables.sweeps.grid import column_name
 from rotables.sweeps.plan import SweepPlan
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.keys import first_rows, group_codes, label_codes
+from rotables.tables.keys import first_rows, label_codes
 from rotables.tables.planning_columns import stock_columns
-from rotables.tables.totals import numbers, totals_by_scenario, unit_demand
+from rotables.tables.result_rows import ResultRows, numbers
+from rotables.tables.totals import totals_by_scenario
 
 _MOST_POINTS = 2_000_000
 _MOST_SERIES = 12
@@ -42,7 +44,7 @@ class Chart:
     base: str | None
     is_total: bool
     """Whether the measure is one of a whole catalogue, and no column."""
-    member: str | None
+    model: Model
 
 
 def chart_of(plan: SweepPlan, measure: str | None, base: Any, methods: Sequence[str]) -> Chart:
@@ -85,7 +87,7 @@ def chart_of(plan: SweepPlan, measure: str | None, base: Any, methods: Sequence[
         field.listed,
         base,
         is_total,
-        model.member,
+        model,
     )
 
 
@@ -112,7 +114,7 @@ def series_of(chart: Chart, tables: Iterable[pa.Table]) -> dict[str, np.ndarray]
     for table in tables:
         if chart.is_total:
             at_base = table.filter(pc.equal(table["base"], chart.base)) if chart.base else table
-            totals = totals_by_scenario(at_base, chart.member)
+            totals = totals_by_scenario(at_base, chart.model)
             if chart.measure not in totals.column_names:
                 raise InputError(f"a plot of {chart.measure} needs {_TOTALS[chart.measure]}")
             reduced[""].extend(numbers(totals, chart.measure))
@@ -142,13 +144,12 @@ def _by_scenario(chart: Chart, table: pa.Table, name: str) -> Any:
         has_levels = levels != name and levels in table.column_names
         counts = table[levels].to_pylist() if has_levels else [range(len(law)) for law in laws]
         return list(zip(counts, laws, strict=True))
-    values, weights = numbers(table, name), np.ones(len(table))
-    if chart.repeated:
-        weights[:] = 0
-        weights[first_rows(group_codes([scenario, label_codes(table["part"])]))] = 1
+    rows = ResultRows.of(chart.model, table)
+    values = rows.numbers(name)
+    weights = rows.leads_its_part.astype(float) if chart.repeated else np.ones(len(rows))
     if name.endswith(_ADDITIVE):
         return np.bincount(scenario, weights * values)
-    demand = weights * unit_demand(table) if chart.per_base else weights
+    demand = weights * rows.unit_demand if chart.per_base else weights
     weights = np.where(np.bincount(scenario, demand)[scenario] > 0, demand, weights)
     return np.bincount(scenario, weights * values) / np.bincount(scenario, weights)
 

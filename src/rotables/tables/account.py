@@ -22,4 +22,9 @@ def account_of(catalogue: Catalogue, given: Collection[str]) -> tuple[str, ...]:
         lines.append(f"assumed {', '.join(assumed)}")
     if "procurement_lead_time" in known and "condemnation_fraction" in defaults.keys() - known:
         lines.append("nothing is scrapped, so procurement_lead_time has no effect")
+    if catalogue.column("users_at_depot", 0).any():
+        lines.append(
+            "users at the depot draw on its own stock, so their base_stock, ship_time and "
+            "base_repair_fraction are 0"
+        )
     return tuple(lines)

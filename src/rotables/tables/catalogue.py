@@ -200,7 +200,7 @@ def _blocks(
     options: Mapping[str, Any],
 ) -> tuple[Block, ...]:
     """Group parts by their options, the optional values they have, and how many bases."""
-    chosen = {option: np.nan_to_num(index[first]).astype(int) for option, index in choices.items()}
+    chosen = {option: _places(option, index[first]) for option, index in choices.items()}
     traits = [np.ceil(np.log2(np.maximum(np.bincount(part_of_row), 8))).astype(int)]
     traits += chosen.values()
     for parameter in model.parameters:
@@ -221,6 +221,15 @@ def _blocks(
     blocks = []
     for kind in np.unique(kinds):
         parts = np.flatnonzero(kinds == kind)
-        own = {option.name: option.choices[index[parts[0]]] for option, index in chosen.items()}
+        own = {
+            option.name: (*option.choices, option.default)[index[parts[0]]]
+            for option, index in chosen.items()
+        }
         blocks.append(Block(member_rows(part_of_row, parts), {**options, **own}))
     return tuple(blocks)
+
+
+def _places(option: Option, index: np.ndarray) -> np.ndarray:
+    """Among the choices. An empty cell is the first, or one past the last if none need be named."""
+    empty = len(option.choices) if option.may_be_unnamed else 0
+    return np.nan_to_num(index, nan=empty).astype(int)

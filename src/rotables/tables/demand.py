@@ -22,7 +22,8 @@ _NONE = np.full((1, 1), np.nan)
 def derived_ratio(columns: Mapping[str, np.ndarray], rate: np.ndarray) -> np.ndarray:
     """The ``variance_to_mean`` that ``demand_sd`` gives where there is no ``rate``."""
     ratio = ratio_of(*(columns.get(name, _NONE) for name in IN_UNITS))
-    return np.where(np.isnan(rate), np.maximum(ratio, 1), np.nan)
+    has_deviation = ~np.isnan(columns.get("demand_sd", _NONE))
+    return np.where(np.isnan(rate) & has_deviation, np.maximum(ratio, 1), np.nan)
 
 
 def derived_rate(columns: Mapping[str, np.ndarray], fleets_in_row: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from rotables.models.registry import MODELS
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.numbers import as_cells
 from rotables.tables.planning_columns import table_parameters
+from rotables.tables.result_rows import ResultRows
 from rotables.tables.scenarios import Scenarios, block_arguments, column_values, naming_rows
 
 Columns = dict[str, np.ndarray]
@@ -44,7 +45,9 @@ def by_row(
             values = values[:, part, base] if per_base else values[:, part]
             column = columns.get(name)
             if column is None:
-                column = np.full((scenarios.count, len(catalogue), *values.shape[2:]), np.nan)
+                # A block that has no marks was computed exactly.
+                absent = 1.0 if name == "is_exact" else np.nan
+                column = np.full((scenarios.count, len(catalogue), *values.shape[2:]), absent)
             if listed:
                 length = max(column.shape[-1], values.shape[-1])
                 column, values = _lengthen(name, column, length), _lengthen(name, values, length)
@@ -69,6 +72,11 @@ def with_levels(
     )
 
 
+def input_rows(catalogue: Catalogue) -> ResultRows:
+    """The values that a model would use, with no results yet."""
+    return ResultRows.of(catalogue.model, output_table(catalogue, Scenarios(), {}))
+
+
 def _arrays(result: Result | Mapping[str, np.ndarray]) -> list[tuple[str, np.ndarray, Field]]:
     if isinstance(result, Result):
         axes = field_axes(type(result))
@@ -91,7 +99,7 @@ def output_table(catalogue: Catalogue, scenarios: Scenarios, results: Columns) -
     stale = _earlier_results(catalogue.model, table.column_names)
     own = [name for name in table.column_names if name not in stale]
     # A planner's own column keeps its values even if a result has the same name.
-    taken = (results.keys() & set(own)) - set(catalogue.model.keywords)
+    taken = ({*results, "is_exact"} & set(own)) - set(catalogue.model.keywords)
     taken = {name for name in taken if not name.endswith("_before")}
     columns: dict[str, Any] = {f"{n}_input" if n in taken else n: None for n in own}
     table = table.rename_columns([f"{n}_input" if n in taken else n for n in table.column_names])
@@ -105,7 +113,8 @@ def output_table(catalogue: Catalogue, scenarios: Scenarios, results: Columns) -
             lengths = np.tile(catalogue.fleets_in_row, scenarios.count) if by_fleet else None
             columns[parameter.name] = as_cells(parameter, flat, lengths)
     for name, choice in _options_by_row(catalogue, table.column_names).items():
-        columns[name] = pa.array(np.tile(choice, scenarios.count))
+        column = pa.array(np.tile(choice, scenarios.count))
+        columns[name] = column.cast(pa.string()) if pa.types.is_null(column.type) else column
     rows = np.tile(np.arange(len(catalogue)), scenarios.count)
     for name, column in columns.items():
         if column is None:

@@ -70,7 +70,9 @@ class Vocabulary:
         numbers: Sequence[Parameter] = (),
     ) -> None:
         """``words`` and ``numbers`` are for a table that is no catalogue."""
-        self.model, self.mapped = model, reading.columns
+        self.model = model
+        self.mapped = reading.columns
+        self._kind = kind
         self.parameters = {
             p.name: p for p in numbers or table_parameters(model) if p.name != "parent"
         }
@@ -227,6 +229,8 @@ class Vocabulary:
             advice = "for bases that supply other bases, use model=multi_echelon"
         elif key in {squash(name) for name in others - set(self.names)}:
             advice = f"{model.name} has no such parameter here"
+        elif near[:1] == ["base_stock"] and self._kind == "parts":
+            advice = "stock belongs in the stock list, input=, with a row for each part and base"
         elif near:
             advice = f"if it is {near[0]}, rename it or add columns.{near[0]}={header!r}"
         else:

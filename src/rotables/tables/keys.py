@@ -84,9 +84,10 @@ def member_rows(codes: np.ndarray, groups: np.ndarray) -> np.ndarray:
 
 
 def labels_of(table: pa.Table, key: str) -> pa.Array:
-    """Each row's part or base. A single location's table needs neither column."""
+    """Each row's part or base, as text. A single location's table needs neither column."""
     if key in table.column_names:
-        return table[key].combine_chunks()
+        is_text = pa.types.is_string(table[key].type) and not table[key].null_count
+        return (table[key] if is_text else as_text(table[key])).combine_chunks()
     return (
         pa.array(np.arange(1, len(table) + 1)).cast(pa.string())
         if key == "part"

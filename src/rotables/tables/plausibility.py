@@ -1,4 +1,4 @@
-"""Warn of a catalogue whose rates and times seem to be in different units."""
+"""Warn of a catalogue that is valid, but unlikely to be what was meant."""
 
 import warnings
 
@@ -7,6 +7,8 @@ import numpy as np
 from rotables.errors import InputWarning
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.keys import first_rows
+from rotables.tables.planning_columns import BY_FLEET
+from rotables.tables.scenarios import Scenarios
 
 _HUGE, _LARGE, _TYPICALLY_LARGE, _TIMES_THE_STOCK = 10_000, 50, 300, 20
 
@@ -45,3 +47,19 @@ def warn_of_mixed_units(catalogue: Catalogue) -> None:
             InputWarning,
             stacklevel=1,
         )
+
+
+def warn_of_fixed_demand(catalogue: Catalogue, changes: Scenarios) -> None:
+    """A change to the fleet or its use reaches only the demand that follows from ``mtbf``."""
+    has_column = catalogue.sheet.table.column_names
+    changed = {*changes.scale, *(name for name in changes.replace if name in has_column)}
+    if changed & {"demand_rate", "demand_mean"} or "mtbf" in changes.replace:
+        return
+    stated = [catalogue.column(name, 0) > 0 for name in ("demand_rate", "demand_mean")]
+    count = int(np.logical_or(*stated).sum())
+    for parameter in BY_FLEET:
+        if count and parameter.name in changed:
+            catalogue.sheet.warn(
+                f"{parameter.name} is changed, but {count:,} rows have a demand of their own, "
+                "which does not follow it. To change that too, add scale.demand_rate"
+            )

@@ -12,6 +12,7 @@ from rotables.declaring.arguments import checked_systems, checked_values
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import Condition, Parameter, first_index
 from rotables.errors import InputError, ParameterError, SelfCheckError
+from rotables.models.depot_users import NOT_THEIR_OWN
 from rotables.tables.catalogue import Block, Catalogue
 from rotables.tables.demand import IN_UNITS, INGREDIENTS, SOURCES, derived_rate, derived_ratio
 from rotables.tables.planning_columns import table_parameters
@@ -77,7 +78,19 @@ def column_values(
         return None
     if parameter.default is not None:
         values = np.where(np.isnan(values), checked_values(parameter, parameter.default), values)
+    if name in NOT_THEIR_OWN:
+        values = _zero_for_users_at_the_depot(catalogue, scenarios, name, values)
     return _scaled(catalogue, parameter, values, scenarios) if name in scenarios.scale else values
+
+
+def _zero_for_users_at_the_depot(
+    catalogue: Catalogue, scenarios: Scenarios, name: str, values: np.ndarray
+) -> np.ndarray:
+    """Stock that their own row lists is left for the model to refuse, so that none is lost."""
+    at_depot = _stated(catalogue, scenarios, "users_at_depot")
+    if at_depot is None or (name == "base_stock" and name not in scenarios.replace):
+        return values
+    return np.where(at_depot > 0, 0.0, values)
 
 
 def _stated(catalogue: Catalogue, scenarios: Scenarios, name: str) -> np.ndarray | None:
@@ -186,14 +199,18 @@ def _check_needed(
         )
 
 
-def check_scenarios(catalogue: Catalogue, scenarios: Scenarios) -> None:
-    """Refuse whatever the model would refuse, without computing anything."""
+def check_scenarios(catalogue: Catalogue, scenarios: Scenarios, **purpose: object) -> None:
+    """Refuse whatever the model would refuse, without computing anything.
+
+    The ``purpose`` is what else the run asks for, such as a goal.
+    """
     for parameter in table_parameters(catalogue.model):
         if parameter.name in scenarios.scale:
             column_values(catalogue, scenarios, parameter)
     for block in catalogue.blocks:
         with naming_rows(catalogue, block):
-            checked_systems(catalogue.model, block_arguments(catalogue, scenarios, block))
+            arguments = block_arguments(catalogue, scenarios, block)
+            checked_systems(catalogue.model, arguments | purpose)
 
 
 @contextmanager

@@ -3,14 +3,15 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from rotables.declaring.display import Tabular
-from rotables.tables.fleets import fleets_of
-from rotables.tables.keys import first_rows, group_codes, label_codes
+from rotables.declaring.model import Model
+from rotables.tables.fleets import Fleets
+from rotables.tables.keys import first_rows
+from rotables.tables.result_rows import ResultRows
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,94 +31,76 @@ class Evaluation(Tabular):
     availability_by_fleet: Mapping[str, float] = field(default_factory=dict, repr=False)
     account: tuple[str, ...] = field(default=(), repr=False)
     """How the input was understood: headers, units, unused columns and assumed values."""
+    _rows: ResultRows | None = field(default=None, repr=False)
 
-    def _headline(self) -> Mapping[str, Any]:
+    def _headline(self) -> Mapping[str, object]:
         return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
 
 
-def evaluation_of(table: pa.Table, member: str | None = "base") -> Evaluation:
-    """Total the evaluated rows of a model whose systems have a row for each such ``member``."""
-    totals: dict[str, Any] = dict.fromkeys(
-        ("backorders", "fill_rate", "investment", "availability")
+def rows_of(evaluation: Evaluation) -> ResultRows:
+    """What its totals were made from. Reports read this, and not its table."""
+    assert evaluation._rows is not None
+    return evaluation._rows
+
+
+def evaluation_of(model: Model, table: pa.Table) -> Evaluation:
+    """Total a table that ``output_table`` made for this model."""
+    rows = ResultRows.of(model, table)
+    evaluation = Evaluation(
+        backorders=None, fill_rate=None, investment=None, availability=None, table=table, _rows=rows
     )
-    if "pipeline_mean" not in table.column_names or holds_scenarios(table):
-        return Evaluation(**totals, table=table)
-    backorders, demand = numbers(table, "backorders"), unit_demand(table)
-    if member == "mode":
-        backorders = backorders[first_rows(label_codes(table["part"]))]
-    filled = numbers(table, "fill_rate") @ demand / demand.sum() if demand.any() else 1.0
-    totals |= {"backorders": float(backorders.sum()), "fill_rate": float(filled)}
-    if member != "mode" and not np.isnan(investment := float(row_investment(table).sum())):
-        totals["investment"] = investment
-    if member == "base" and (fleets := fleets_of(table)):
-        ready = fleets.ready(backorders)
-        totals["availability"] = float(ready @ fleets.shares)
-        totals["availability_by_fleet"] = fleets.by_fleet(ready)
-    return Evaluation(**totals, table=table)
+    if not rows.has_backorders or holds_scenarios(table):
+        return evaluation
+    demand = rows.unit_demand
+    filled = rows.numbers("fill_rate") @ demand / demand.sum() if demand.any() else 1.0
+    investment = float(rows.investment.sum())
+    evaluation = dataclasses.replace(
+        evaluation,
+        backorders=float(rows.backorders.sum()),
+        fill_rate=float(filled),
+        investment=None if np.isnan(investment) else investment,
+    )
+    if rows.fleets is None:
+        return evaluation
+    ready = rows.fleets.ready(rows.backorders)
+    return dataclasses.replace(
+        evaluation,
+        availability=float(ready @ rows.fleets.shares),
+        availability_by_fleet=rows.fleets.by_fleet(ready),
+    )
 
 
-def totals_by_scenario(table: pa.Table, member: str | None, labels: Sequence[str] = ()) -> pa.Table:
+def totals_by_scenario(table: pa.Table, model: Model, labels: Sequence[str] = ()) -> pa.Table:
     """A row for each scenario of a sweep, with these columns and the totals that are known."""
-    scenario, names = label_codes(table["scenario"]), table.column_names
-    first = first_rows(scenario)
-    columns = {name: table[name].take(first) for name in ("scenario", *labels) if name in names}
-    once = np.ones(len(table), int)
-    if member == "mode":
-        once = np.bincount(first_rows(_parts(table)), minlength=len(table))
-    totals = dict[str, np.ndarray]()
-    totals["backorders"] = np.bincount(scenario, once * numbers(table, "backorders"))
-    demand = np.bincount(scenario, units := unit_demand(table))
-    missed = np.bincount(scenario, units * (1 - numbers(table, "fill_rate")))
-    totals["fill_rate"] = 1 - missed / np.where(demand > 0, demand, 1)
-    totals["investment"] = np.bincount(scenario, row_investment(table))
-    if member == "base" and (fleets := fleets_of(table)):
-        owner = np.zeros(len(fleets.sizes), int)
-        rows, slots = np.nonzero(fleets.places)
-        owner[fleets.group[rows, slots]] = scenario[rows]
-        ready = fleets.ready(numbers(table, "backorders")) * fleets.sizes
-        sizes = np.bincount(owner, fleets.sizes, len(first))
-        totals["availability"] = np.bincount(owner, ready, len(first)) / np.where(
-            sizes, sizes, np.nan
-        )
-    known = {
-        name: pa.array(v, from_pandas=True) for name, v in totals.items() if not np.isnan(v).all()
+    rows = ResultRows.of(model, table)
+    demand = np.bincount(rows.scenario, rows.unit_demand)
+    missed = np.bincount(rows.scenario, rows.unit_demand * (1 - rows.numbers("fill_rate")))
+    totals = {
+        "backorders": np.bincount(rows.scenario, rows.backorders),
+        "fill_rate": 1 - missed / np.where(demand > 0, demand, 1),
+        "investment": np.bincount(rows.scenario, rows.investment),
     }
-    return pa.table(columns | known)
+    if rows.fleets is not None:
+        totals["availability"] = _availability_by_scenario(rows, rows.fleets)
+    first = first_rows(rows.scenario)
+    shown = [name for name in ("scenario", *labels) if name in table.column_names]
+    columns = {name: table[name].take(first) for name in shown}
+    for name, values in totals.items():
+        if not np.isnan(values).all():
+            columns[name] = pa.array(values, from_pandas=True)
+    return pa.table(columns)
 
 
-def _parts(table: pa.Table) -> np.ndarray:
-    keys = [key for key in ("scenario", "part") if key in table.column_names]
-    return group_codes([label_codes(table[key]) for key in keys])
+def _availability_by_scenario(rows: ResultRows, fleets: Fleets) -> np.ndarray:
+    count = rows.scenario.max() + 1
+    scenario_of_group = np.zeros(len(fleets.sizes), int)
+    row, slot = np.nonzero(fleets.places)
+    scenario_of_group[fleets.group[row, slot]] = rows.scenario[row]
+    ready = np.bincount(scenario_of_group, fleets.ready(rows.backorders) * fleets.sizes, count)
+    sizes = np.bincount(scenario_of_group, fleets.sizes, count)
+    return ready / np.where(sizes, sizes, np.nan)
 
 
 def holds_scenarios(table: pa.Table) -> bool:
     """Whether the table is a sweep's, with several copies of its catalogue."""
     return "scenario" in table.column_names and len(table["scenario"].unique()) > 1
-
-
-def unit_demand(table: pa.Table) -> np.ndarray:
-    """The units that each row asks for per unit time."""
-    size = (numbers(table, "variance_to_mean", 1) + 1) / 2
-    if "order_size" in table.column_names:
-        lists = table["order_size"].combine_chunks()
-        rows = lists.value_parent_indices().to_numpy()
-        further = np.arange(len(rows)) - np.searchsorted(rows, rows)
-        size = size + np.bincount(rows, further * lists.flatten().to_numpy(), len(table))
-    return numbers(table, "demand_rate", 1) * size
-
-
-def row_investment(table: pa.Table) -> np.ndarray:
-    """The price of each row's stock. A part's depot stock counts on its first row."""
-    if not {"depot_stock", "base_stock"} <= set(table.column_names):
-        return numbers(table, "stock") * numbers(table, "unit_cost")
-    units = numbers(table, "base_stock").copy()
-    first = first_rows(_parts(table))
-    units[first] += numbers(table, "depot_stock")[first]
-    return units * numbers(table, "unit_cost")
-
-
-def numbers(table: pa.Table, name: str, missing: float = np.nan) -> np.ndarray:
-    """A column as floats, with ``missing`` for an empty cell or an absent column."""
-    if name not in table.column_names:
-        return np.full(len(table), float(missing))
-    return table[name].cast(pa.float64()).fill_null(missing).to_numpy()

@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from rotables.batch.grouping import used_for
+from rotables.declaring.approximations import each_said_once
 from rotables.declaring.display import Tabular
 from rotables.errors import InputError
 from rotables.planning.goals import goal_of
@@ -67,7 +68,7 @@ def backtest(
         raise InputError(
             f"holdout is {holdout}; of {periods:,} periods, it must leave at least 2 to fit"
         )
-    with owning_outputs(request), used_for(calls=1):
+    with owning_outputs(request), used_for(calls=1), each_said_once():
         trial = Trial(request, whole, holdout)
         request.tell(trial.account)
         rows = [

@@ -17,11 +17,10 @@ from rotables.history.replay import by_events, by_periods
 from rotables.planning.budget.plan import Plan
 from rotables.tables.catalogue import Catalogue, catalogue_of
 from rotables.tables.evaluation import output_table
-from rotables.tables.fleets import fleets_of
 from rotables.tables.keys import comparable, labels_of
 from rotables.tables.scenarios import Scenarios, applied
 from rotables.tables.sheet import Sheet
-from rotables.tables.totals import numbers
+from rotables.tables.totals import rows_of
 from rotables.verbs.request import Request
 
 _FEWEST_SCORED = 4
@@ -115,7 +114,7 @@ class Trial:
         """Promised beside delivered."""
         if self.plain:
             demand = np.nan_to_num(self.whole.demand[self.rows, -self.holdout :])
-            found = by_periods(demand, self.unscored.astype(int), numbers(plan.table, "stock"))
+            found = by_periods(demand, self.unscored.astype(int), rows_of(plan).numbers("stock"))
         else:
             stocked = self._catalogue(plan.table, SIMULATED[self.request.model.name])
             found = by_events(
@@ -130,7 +129,7 @@ class Trial:
             "fill_rate": (plan.fill_rate, found.filled.sum() / max(found.asked.sum(), 1e-300)),
             "backorders": (plan.backorders, found.backorders.sum()),
         }
-        if plan.availability is not None and (fleets := fleets_of(plan.table)):
+        if plan.availability is not None and (fleets := rows_of(plan).fleets):
             figures["availability"] = (
                 plan.availability,
                 fleets.ready(found.backorders) @ fleets.shares,

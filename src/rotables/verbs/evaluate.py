@@ -43,7 +43,7 @@ def evaluate(
     keywords |= {"compare": compare, "sensitivities": sensitivities}
     request = request_of(EVALUATE, catalogue, model, keywords)
     with started(request) as parts:
-        evaluation = evaluation_of(rows(request, parts, request.scenarios()), request.model.member)
+        evaluation = evaluation_of(request.model, rows(request, parts, request.scenarios()))
         result = delivered(request, parts, evaluation)
         if request["report"]:
             report_on_today(request, applied(parts, request.scenarios()), evaluation)
@@ -77,6 +77,8 @@ def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
     ):
         raise InputError(f"sensitivities need backend=jax and one of {', '.join(INVENTORIES)}")
     check_scenarios(catalogue, scenarios)
+    if request["sensitivities"]:
+        check_scenarios(catalogue, scenarios, differentiate=())
     check_report(request, catalogue)
 
 

@@ -63,7 +63,7 @@ def optimize(
         parts = applied(given, request.scenarios())
         if not _has_goal(request):
             table = _cheapest_policies(request, parts)
-            return delivered(request, parts, evaluation_of(table, request.model.member))
+            return delivered(request, parts, evaluation_of(request.model, table))
         plan = make_plan(request, parts, goal := goal_of(request.settings))
         lists = {request[key]: getattr(plan, key) for key in LISTS if request[key]}
         for path, table in lists.items():
@@ -130,24 +130,19 @@ def _check(request: Request, catalogue: Catalogue) -> None:
             )
         if floors:
             raise InputError(f"{floors[0]} cannot go with {goal.name}; see target_fill_rate")
-        lost = any(block.options.get("lost_sales") for block in catalogue.blocks)
-        if lost and goal.name != "target_fill_rate":
-            raise InputError(
-                f"lost_sales leaves no backorders, so use target_fill_rate, not {goal.name}"
-            )
         if catalogue.values.keys() & set(LIMITS):
             catalogue.sheet.warn(
                 f"with {goal.name}, order quantities stay as given, whatever their limits"
             )
-        if request["move_stock"] and not (request["keep_stock"] and model.has_bases):
-            raise InputError("move_stock needs keep_stock=true, and a model with bases")
+        if request["move_stock"] and not request["keep_stock"]:
+            raise InputError("move_stock needs keep_stock=true")
         stock_limits(catalogue, request["keep_stock"], request["move_stock"])
         lowest = {name: np.array([1e9 * (name == "depot_stock")]) for name in stock_columns(model)}
     else:
         priced = catalogue.values.keys() & {"holding_cost", "base_holding_cost"}
         if model.inventory and not (priced or floors):
-            goals = ", ".join(goal.name for goal in (*GOALS, *FLOORS))
-            raise InputError(f"optimize needs one of {goals}, or a holding_cost and other costs")
+            keys = ", ".join(goal.name for goal in (*GOALS, *FLOORS))
+            raise InputError(f"optimize needs one of {keys}, or a holding_cost and other costs")
         limits = [name for name in catalogue.values if re.fullmatch(r"(min|max)_.*_stock", name)]
         if (
             needless := [
@@ -163,7 +158,9 @@ def _check(request: Request, catalogue: Catalogue) -> None:
             for p in model.parameters
             if p.name in model.decisions
         }
-    check_scenarios(dataclasses.replace(catalogue, model=MODELS[model.name]), Scenarios(1, lowest))
+    goals = {goal.name: request[goal.name] for goal in GOALS}
+    with_levels_required = dataclasses.replace(catalogue, model=MODELS[model.name])
+    check_scenarios(with_levels_required, Scenarios(1, lowest), **goals)
 
 
 def _cheapest_policies(request: Request, catalogue: Catalogue) -> pa.Table:

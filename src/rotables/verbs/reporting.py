@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from rotables.batch.progress import listening
+from rotables.declaring.combinations import EXACT
 from rotables.errors import InputError, InputWarning
-from rotables.models.two_echelon.assumptions import POOLED
+from rotables.models.two_echelon.forms import POOLED
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF
 from rotables.planning.budget.plan import Plan, Terms, plan_catalogue, rough_curve
 from rotables.planning.goals import TIME_LIMIT, Goal
@@ -21,7 +22,7 @@ from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import with_levels
 from rotables.tables.files.atomic import replacing
 from rotables.tables.planning_columns import stock_columns
-from rotables.tables.totals import Evaluation, evaluation_of, holds_scenarios, numbers
+from rotables.tables.totals import Evaluation, evaluation_of, holds_scenarios, rows_of
 from rotables.verbs.request import Request
 from rotables.verbs.running import facts_of
 
@@ -51,55 +52,82 @@ def make_plan(
 def report_on_today(request: Request, catalogue: Catalogue, today: Evaluation) -> None:
     """Report on given stock and, if it has prices, on the best plan for the same money."""
     stocks = {"Today": today}
-    lost = any(block.options.get("lost_sales") for block in catalogue.blocks)
-    if today.investment is not None and not lost:
-        stocks["Plan"] = make_plan(request, catalogue, Goal("budget", today.investment))
-    metric = _beside_metric(request, catalogue, {}, today)
+    loses_sales = any(block.options.get("lost_sales") for block in catalogue.blocks)
+    if today.investment is not None and not loses_sales:
+        with _left_out_if_refused("the best plan for today's investment"):
+            stocks["Plan"] = make_plan(request, catalogue, Goal("budget", today.investment))
+    metric = {}
+    with _left_out_if_refused("METRIC"):
+        metric = _beside_metric(request, catalogue, {}, today)
     _write(request, catalogue, stocks, "Today", [], metric)
 
 
 def report_on_plan(request: Request, catalogue: Catalogue, goal: Goal, plan: Plan) -> None:
     """Report on a plan, beside today's stock if there is any, and beside METRIC."""
-    stocks = stock_columns(catalogue.model)
-    if len(plan.depot_stock) > MOST_PARTS_FOR_PROOF or "metric" not in catalogue.model.methods:
-        metric = _beside_metric(
-            request, catalogue, {n: numbers(plan.table, n) for n in stocks}, plan
-        )
-    else:
-        with warnings.catch_warnings(action="ignore", category=InputWarning), listening(None):
-            promised = make_plan(request, catalogue, goal, method="metric")
-        levels = {name: numbers(promised.table, name) for name in stocks}
-        delivered = evaluation_of(
-            with_levels(catalogue, levels, request.execution | _best_method(request))
-        )
-        metric = {
-            "METRIC promises": promised,
-            "Its plan delivers": delivered,
-            "The plan here": plan,
-        }
+    metric = {}
+    with _left_out_if_refused("METRIC"):
+        if len(plan.depot_stock) > MOST_PARTS_FOR_PROOF or "metric" not in catalogue.model.methods:
+            metric = _beside_metric(request, catalogue, _levels_of(plan, catalogue), plan)
+        else:
+            metric = _beside_metrics_plan(request, catalogue, goal, plan)
     _write(request, catalogue, before_and_after(plan), "Plan", describe_plan(goal, plan), metric)
 
 
-def _best_method(request: Request) -> dict[str, str]:
-    """The exact one, unless the user chose pooling, which may be all that can be computed."""
-    return {"method": POOLED if request.options.get("method") == POOLED else "exact"}
+@contextmanager
+def _left_out_if_refused(comparison: str) -> Iterator[None]:
+    """The user asked for none of a report's comparisons, so none may stop the run."""
+    try:
+        yield
+    except InputError as error:
+        warnings.warn(f"the report leaves out {comparison}: {error}", InputWarning, stacklevel=1)
+
+
+def _levels_of(plan: Plan, catalogue: Catalogue) -> dict[str, np.ndarray]:
+    return {name: rows_of(plan).numbers(name) for name in stock_columns(catalogue.model)}
+
+
+def _best_method(request: Request) -> str | None:
+    """The model's default, unless the user chose pooling, which is far quicker."""
+    if request.options.get("method") == POOLED:
+        return POOLED
+    return request.model.choices({})["method"]
+
+
+def _evaluated(
+    request: Request, catalogue: Catalogue, levels: Mapping[str, np.ndarray], method: str | None
+) -> Evaluation:
+    with listening(None):
+        table = with_levels(catalogue, levels, {**request.execution, "method": method})
+    return evaluation_of(catalogue.model, table)
+
+
+def _beside_metrics_plan(
+    request: Request, catalogue: Catalogue, goal: Goal, plan: Plan
+) -> dict[str, Evaluation]:
+    with warnings.catch_warnings(action="ignore", category=InputWarning), listening(None):
+        promised = make_plan(request, catalogue, goal, method="metric")
+    levels = _levels_of(promised, catalogue)
+    return {
+        "METRIC promises": promised,
+        "Its plan delivers": _evaluated(request, catalogue, levels, _best_method(request)),
+        "The plan here": plan,
+    }
 
 
 def _beside_metric(
-    request: Request, catalogue: Catalogue, levels: Mapping[str, np.ndarray], own: Evaluation
+    request: Request, catalogue: Catalogue, levels: Mapping[str, np.ndarray], known: Evaluation
 ) -> dict[str, Evaluation]:
+    """These levels under METRIC and under the best method. One of the two may be ``known``."""
     if "metric" not in catalogue.model.methods:
         return {}
-    best, found = _best_method(request), {}
-    for label, method in (("METRIC's estimate", {"method": "metric"}), ("This model", best)):
-        is_own = all(b.options.get("method", "exact") == method["method"] for b in catalogue.blocks)
-        with listening(None):
-            found[label] = (
-                own
-                if is_own
-                else evaluation_of(with_levels(catalogue, levels, request.execution | method))
-            )
-    return found
+    used = {block.options.get("method") or EXACT for block in catalogue.blocks}
+    methods = {"METRIC's estimate": "metric", "This model": _best_method(request)}
+    return {
+        label: known
+        if used == {method or EXACT}
+        else _evaluated(request, catalogue, levels, method)
+        for label, method in methods.items()
+    }
 
 
 def _write(

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from rotables.declaring.approximations import said_so_far
 from rotables.declaring.arguments import checked_values, is_number, refuse_unknown
 from rotables.declaring.model import Model, model_among
 from rotables.declaring.parameters import NON_NEGATIVE, Parameter
@@ -21,12 +22,13 @@ from rotables.tables.catalogue import Catalogue, catalogue_of
 from rotables.tables.common_units import with_units
 from rotables.tables.files.write import check_length
 from rotables.tables.planning_columns import table_parameters
-from rotables.tables.plausibility import warn_of_mixed_units
+from rotables.tables.plausibility import warn_of_fixed_demand, warn_of_mixed_units
 from rotables.tables.read import TABLE_KEYS, sheet_of
 from rotables.tables.reading_options import Reading, reading_of
 from rotables.tables.scenarios import Scenarios, applied, scenario_of
 from rotables.verbs.declared import Verb
 from rotables.verbs.example import example_catalogue
+from rotables.verbs.foreign_keys import refuse_foreign_keys
 from rotables.verbs.settings import plain
 
 _NO_MODEL = Model("none", "", (), (), Result, print, print)  # type: ignore[arg-type]
@@ -98,7 +100,8 @@ class Request:
         model = {"name": self.model.name, **self.values, **self.options}
         groups = {"model": model, "scale": self.scale, "columns": self.reading.columns}
         plainly = {k: {n: plain(v) for n, v in group.items()} for k, group in groups.items()}
-        return {**self.settings, **in_memory, **plainly}
+        settings = {k: plain(v) for k, v in self.settings.items() if k not in in_memory}
+        return {**self.settings, **settings, **in_memory, **plainly}
 
     @property
     def inherited(self) -> dict[str, Any]:
@@ -149,11 +152,12 @@ class Request:
         check_length(self["output"], len(catalogue))
         if sources:
             warn_of_mixed_units(applied(catalogue, changes))
+        warn_of_fixed_demand(catalogue, changes)
         return catalogue
 
     def account(self, catalogue: Catalogue) -> tuple[str, ...]:
         """How the input was understood."""
-        return account_of(catalogue, self.values)
+        return (*account_of(catalogue, self.values), *said_so_far())
 
     def tell(self, lines: Iterable[str]) -> None:
         """Say something on the command's standard error. From Python, results carry it."""
@@ -181,6 +185,7 @@ def request_of(verb: Verb, catalogue: Any, model: Any, keywords: Mapping[str, An
     values = {name: given[name] for name in numbers if given.get(name) is not None}
     prefix, reading = "model." * bool(invocation), reading_of(given, values)
     known = {*(s.name for s in verb.settings), *numbers, *chosen.keywords, "columns"} - {"input"}
+    refuse_foreign_keys(verb, chosen, given)
     refuse_unknown(given, known, verb.name + f" with model={chosen.name}" * bool(verb.models))
     settings = {s.name: s.checked(given.get(s.name, s.default)) for s in verb.settings}
     settings["input"] = os.fspath(catalogue) if isinstance(catalogue, os.PathLike) else catalogue

@@ -12,6 +12,7 @@ import numpy as np
 import rotables
 from rotables.batch.grouping import used_for
 from rotables.batch.progress import expecting
+from rotables.declaring.approximations import each_said_once
 from rotables.errors import InputError
 from rotables.planning.budget.plan import Plan
 from rotables.planning.goals import goal_of
@@ -23,6 +24,7 @@ from rotables.tables.files.write import Styled
 from rotables.tables.totals import Evaluation
 from rotables.verbs.outputs import check_outputs, owning_outputs
 from rotables.verbs.request import Request, tell_inherited
+from rotables.verbs.settings import plain
 
 _Evaluation = TypeVar("_Evaluation", bound=Evaluation)
 
@@ -35,7 +37,7 @@ def started(request: Request) -> Iterator[Catalogue]:
             "plot=, totals= and shards= are for sweeps; add -m and the values to sweep"
         )
     check_outputs(request)
-    with owning_outputs(request), used_for(calls=1):
+    with owning_outputs(request), used_for(calls=1), each_said_once():
         catalogue = request.catalogue({})
         request.verb.module.check(request, catalogue, request.scenarios())
         tell_inherited(request)
@@ -78,7 +80,7 @@ def facts_of(request: Request, catalogue: Catalogue) -> list[str]:
         if given.get(s.name, s.default) != s.default
     }
     given |= {**request.options, **{f"scale.{name}": f for name, f in request.scale.items()}}
-    given |= {name: value for name, value in request.values.items() if np.ndim(value) == 0}
+    given |= {name: value for name, value in request.values.items() if np.isscalar(plain(value))}
     keys = " ".join(
         f"{name}={str(value).lower() if value is True else value}" for name, value in given.items()
     )

@@ -41,12 +41,17 @@ class Setting:
 
 
 def plain(value: Any) -> Any:
-    """Paths as text, and NumPy's numbers and arrays as Python's."""
-    if isinstance(value, os.PathLike | Decimal | Fraction):
-        return os.fspath(value) if isinstance(value, os.PathLike) else float(value)
-    if isinstance(value, tuple):
-        return list(value)
-    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    """Paths as text, and any library's numbers and arrays as Python's, at any depth."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Decimal | Fraction):
+        return float(value)
+    if isinstance(value, list | tuple | range):
+        return [plain(entry) for entry in value]
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        return plain(array.tolist()) if array.dtype == object and array.ndim else array.tolist()
+    return value
 
 
 def from_percent(text: str) -> Any:

@@ -33,7 +33,7 @@ def simulate(catalogue: Any = None, model: Any = "two_echelon", **keywords: Any)
     request = request_of(SIMULATE, catalogue, model, keywords)
     with started(request) as parts:
         table = rows(request, parts, request.scenarios())
-        return delivered(request, parts, evaluation_of(table, request.model.member))
+        return delivered(request, parts, evaluation_of(request.model, table))
 
 
 def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:

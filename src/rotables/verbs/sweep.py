@@ -185,7 +185,7 @@ def _has_totals(request: Request, plan: SweepPlan) -> bool:
 def _totals(request: Request, plan: SweepPlan, tables: Iterable[pa.Table]) -> pa.Table:
     swept = [column_name(key) for key in plan.axes.written]
     totals = pa.concat_tables(
-        [totals_by_scenario(table, request.model.member, swept) for table in tables],
+        [totals_by_scenario(table, request.model, swept) for table in tables],
         promote_options="default",
     )
     if request["totals"]:

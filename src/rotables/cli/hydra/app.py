@@ -20,6 +20,7 @@ from rotables.cli.hydra.overrides import MULTIRUN_FLAGS, CommandLine, split_argu
 from rotables.cli.hydra.schema import call_of, known_keys, register_schemas
 from rotables.errors import InputError, suggestion
 from rotables.verbs.declared import Verb
+from rotables.verbs.foreign_keys import refuse_foreign_keys
 from rotables.verbs.request import request_of
 
 
@@ -28,7 +29,7 @@ def run_verb(verb: Verb, arguments: Sequence[str]) -> None:
     register_schemas(verb)
     command = split_arguments(verb, arguments)
     command.check_flags()
-    with _short_errors(verb), progress_bars():
+    with _short_errors(verb, command), progress_bars():
         if command.only_asks:
             flags = [flag for flag in command.flags if flag not in MULTIRUN_FLAGS]
             run_hydra(verb, command._replace(flags=flags), lambda config: None)
@@ -54,7 +55,7 @@ def _run_once(verb: Verb, command: CommandLine, config: DictConfig) -> None:
 
 
 @contextmanager
-def _short_errors(verb: Verb) -> Iterator[None]:
+def _short_errors(verb: Verb, command: CommandLine) -> Iterator[None]:
     try:
         yield
     except OverrideParseException as error:
@@ -66,7 +67,17 @@ def _short_errors(verb: Verb) -> Iterator[None]:
         choices = f"; choose from {', '.join(error.options)}" if error.options else ""
         raise InputError(f"there is no config {error.missing_cfg_file}{choices}") from None
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
+        _refuse_a_foreign_key(verb, command, error)
         raise InputError(_explain(verb, error)) from None
+
+
+def _refuse_a_foreign_key(verb: Verb, command: CommandLine, error: Exception) -> None:
+    """Hydra knows only that a key is missing, and not that another verb or model has it."""
+    typed = dict(word.lstrip("+").partition("=")[::2] for word in command.overrides)
+    model = verb.models.get(typed.get("model", "two_echelon"))
+    if model and str(error).startswith("Could not override"):
+        keywords = {key.removeprefix("model."): value for key, value in typed.items()}
+        refuse_foreign_keys(verb, model, keywords)
 
 
 def _explain(verb: Verb, error: Exception) -> str:

@@ -12,13 +12,14 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from rotables.batch.systems import Systems
-from rotables.declaring import inventory
 from rotables.declaring.model import Inventory
 from rotables.declaring.parameters import Domain, Option, Parameter
 from rotables.declaring.results import Floats, measure
 from rotables.declaring.running import evaluate_arrays
 from rotables.declaring.uncertain_rate import highest_factor
 from rotables.errors import InputError, ParameterError
+from rotables.models.depot_users import check_depot_users
+from rotables.models.multi_echelon.combinations import COMBINATIONS, NEGATIVE_POSITION
 from rotables.models.multi_echelon.network import check_parents, graph_of, structure_of
 from rotables.models.multi_echelon.solving import family_cv, solve
 from rotables.models.two_echelon.model import TWO_ECHELON, TwoEchelonResult, network_amounts
@@ -63,6 +64,7 @@ def multi_echelon(
     demand_sd: ArrayLike | None = None,
     demand_rate_cv: ArrayLike = 0,
     repair_servers: ArrayLike | None = None,
+    users_at_depot: ArrayLike | None = None,
     holding_cost: ArrayLike | None = None,
     backorder_cost: ArrayLike | None = None,
     shortage_cost: ArrayLike | None = None,
@@ -94,42 +96,32 @@ def multi_echelon(
 
 
 def _check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
-    is_lumpy = systems["variance_to_mean"].max(initial=1) > 1
-    others = {name: name in systems for name in ("order_size", "repair_servers", "in_repair_cost")}
-    others["distributions"] = bool(options.get("distributions"))
-    others["inspection"] = is_lumpy and options.get("inspection") == "unit"
-    for name in (name for name, given in others.items() if given):
-        raise ParameterError(name, "is not supported by multi_echelon; two_echelon has it")
+    if "in_repair_cost" in systems:
+        problem = "is not supported by multi_echelon; two_echelon has it"
+        raise ParameterError("in_repair_cost", problem)
     check_parents(systems)
+    check_depot_users(systems)
     structure_of(systems, options)
 
 
 def _check(systems: Systems, options: Mapping[str, Any]) -> None:
-    _check_physical(systems, options)
+    """Refuse what only the whole graph shows: a pipeline too long, or a lot too large."""
     if not len(systems):
         raise InputError("there is no system to evaluate")
-    graph, sites = (
-        graph_of(systems, structure_of(systems, options)),
-        systems.own_shape("parent")[0] + 1,
-    )
+    graph = graph_of(systems, structure_of(systems, options))
     nodes = graph.nodes
-    if options.get("method") == "vari_metric" and nodes.size.max() > 1:
-        raise ParameterError(
-            "method", "is 'vari_metric', which multi_echelon has for single units only"
-        )
-    reach = graph.reach() * highest_factor(family_cv(graph))[nodes.family]
+    sites = systems.own_shape("parent")[0] + 1
+    reach = graph.scaled(highest_factor(family_cv(graph))[nodes.family]).reach()
     if reach.max() > _LARGEST_PIPELINE:
         problem = (
             f"gives up to {reach.max():,.0f} requisitions in a pipeline and a lot; in "
-            "multi_echelon "
-            f"the limit is {_LARGEST_PIPELINE:,}. Do rates and times share one unit?"
+            f"multi_echelon the limit is {_LARGEST_PIPELINE:,}. Do rates and times share one unit?"
         )
         raise ParameterError("demand_rate", problem, systems.index_of(int(reach.argmax()) // sites))
-    if (negative := (nodes.size > 1) & (nodes.stock + 1 < nodes.lot)).any():
-        problem = f"must be at most depot_stock + 1 for lumpy demand. {inventory.USE_SIMULATOR}"
-        raise ParameterError(
-            "order_quantity", problem, systems.index_of(int(negative.argmax()) // sites)
-        )
+    goes_negative = (nodes.size > 1) & (nodes.stock + 1 < nodes.lot)
+    if goes_negative.any():
+        node = int(goes_negative.argmax())
+        raise NEGATIVE_POSITION.refusal(nodes.lot[node], systems.index_of(node // sites))
 
 
 assert TWO_ECHELON.inventory
@@ -153,6 +145,10 @@ MULTI_ECHELON = dataclasses.replace(
     solve=solve,
     check=_check,
     inventory=Inventory(
-        network_amounts, _check_physical, _REPAIR_CVS, TWO_ECHELON.inventory.is_general
+        network_amounts,
+        _check_physical,
+        COMBINATIONS,
+        _REPAIR_CVS,
+        TWO_ECHELON.inventory.is_general,
     ),
 )

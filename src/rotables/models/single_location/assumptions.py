@@ -1,5 +1,6 @@
-"""Where the single-location model stops being exact, and the limits on its size."""
+"""Which form of the single-location model a system takes, and the limits on its size."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring import inventory
 from rotables.declaring.arguments import refuse_above, refuse_where
-from rotables.declaring.inventory import USE_SIMULATOR
+from rotables.declaring.combinations import USE_SIMULATOR
 from rotables.declaring.order_sizes import (
     check_general_ratio,
     check_order_sizes,
@@ -18,7 +19,6 @@ from rotables.declaring.order_sizes import (
 )
 from rotables.declaring.uncertain_rate import at_highest_rates
 from rotables.declaring.unit_demand import mean_size
-from rotables.errors import ParameterError
 
 _MOST_RENEWALS = 1_000
 _MOST_RENEWAL_UNITS = 20_000
@@ -58,79 +58,39 @@ def is_geometric(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
     return simple & ~is_plain(inputs) & (not options.get("distributions"))
 
 
+def is_general(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
+    """The systems that are left, whose sizes are followed unit by unit."""
+    return ~is_plain(inputs) & ~is_geometric(inputs, options)
+
+
 def check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
     """Refuse what not even a simulation could take."""
     check_order_sizes(systems)
-    if options.get("lost_sales"):
-        if options.get("distributions") or "differentiate" in options:
-            raise ParameterError("lost_sales", "gives neither distributions nor sensitivities")
-        _check_lost_sales(with_modes(systems))
     if "repair_servers" in systems:
         inventory.check_load(with_modes(systems), lambda inputs: _in_repair(inputs).sum(1))
 
 
 def check_location(systems: Systems, options: Mapping[str, Any]) -> None:
-    """Refuse what the exact model cannot compute."""
-    check_physical(systems, options)
-    systems = at_highest_rates(systems, options)
-    systems, by_unit = with_modes(systems), options.get("inspection") == "unit"
-
-    def is_general(inputs: Arrays) -> np.ndarray:
-        return ~is_plain(inputs) & ~is_geometric(inputs, options)
-
-    rule = "all streams need Poisson arrivals, one ratio and batch inspection, and no distributions"
-    check_general_ratio(systems, is_general, f"{rule}. {USE_SIMULATOR}")
+    """Refuse what is too large for its form, or has too many streams for it."""
+    systems = with_modes(at_highest_rates(systems))
+    general = functools.partial(is_general, options=options)
+    check_general_ratio(systems, general, f"all streams need one ratio. {USE_SIMULATOR}")
     inventory.check_pipeline(
-        systems, lambda i: np.where(is_general(i), _units(i), _arrivals(i).sum(1))
+        systems, lambda inputs: np.where(general(inputs), _units(inputs), requisitions_away(inputs))
     )
     if options.get("distributions"):
         inventory.check_distributions(systems, 1, _units)
     if "repair_servers" in systems:
-        refuse_where(
-            systems, lambda i: ~is_plain(i), "repair_servers", inventory.SERVERS_ASSUMPTION
-        )
+        problem = f"is {{}}; {inventory.ONE_STREAM}. {USE_SIMULATOR}"
+        refuse_where(systems, lambda inputs: ~is_plain(inputs), "repair_servers", problem)
     if (systems["arrival_cv"] != 1).any():
         _check_renewals(systems)
-
-    def uneven_position(inputs: Arrays) -> np.ndarray:
-        return ((_scraps(inputs) & is_lumpy(inputs)).any(1) & (inputs["order_quantity"] > 1))[
-            :, None
-        ]
-
-    def slow_repair(inputs: Arrays) -> np.ndarray:
-        shared = _scraps(inputs) & (inputs["condemnation_fraction"] < 1)
-        dependent = (by_unit & is_lumpy(inputs)) | (inputs["arrival_cv"] != 1)
-        slower = inputs["repair_time"] > inputs["procurement_lead_time"][:, None]
-        return uneven_position(inputs) & shared & dependent & slower
-
-    def mixed_scrap(inputs: Arrays) -> np.ndarray:
-        several = _scraps(inputs).sum(1, keepdims=True) > 1
-        return uneven_position(inputs) & several & _scraps(inputs) & (inputs["arrival_cv"] != 1)
-
-    if options.get("policy") == "snQ":
-        refuse_where(
-            systems,
-            lambda inputs: shares_factor(inputs, options),
-            "order_quantity",
-            inventory.FACTOR_ASSUMPTION,
-        )
-        return
-    assumes = "under the sS policy with several units per requisition, the model assumes that"
-    refuse_where(
-        systems,
-        slow_repair,
-        "repair_time",
-        f"is {{}}; {assumes} it is at most procurement_lead_time, unless arrivals are Poisson and "
-        f"inspection is by batch. {USE_SIMULATOR}",
-    )
-    problem = f"is {{}}; {assumes} several modes that scrap are all Poisson. {USE_SIMULATOR}"
-    refuse_where(systems, mixed_scrap, "arrival_cv", problem)
 
 
 def shares_factor(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
     """Which systems have an order quantity that shares a factor with all scrapped sizes."""
     split = (options.get("inspection") == "unit") & (inputs["condemnation_fraction"] < 1)
-    return common_factor(inputs, _scraps(inputs), split) > 1
+    return common_factor(inputs, scrapping_streams(inputs), split) > 1
 
 
 def requisitions_away(inputs: Arrays) -> np.ndarray:
@@ -138,28 +98,7 @@ def requisitions_away(inputs: Arrays) -> np.ndarray:
     return _arrivals(inputs).sum(1)
 
 
-def _check_lost_sales(systems: Systems) -> None:
-    rule = "lost_sales is for Poisson single units, ordered one for one, with unlimited repair"
-    if "repair_servers" in systems:
-        raise ParameterError("repair_servers", f"is given; {rule}")
-    for name, breaks in (
-        ("order_quantity", lambda i: (i["order_quantity"] > 1) & _scraps(i).any(1)),
-        ("arrival_cv", lambda i: i["arrival_cv"] != 1),
-        ("variance_to_mean", lambda i: i["variance_to_mean"] > 1),
-    ):
-        refuse_where(systems, breaks, name, f"is {{}}; {rule}")
-    if "order_size" in systems:
-        refuse_where(systems, is_lumpy, "order_size", f"has several units; {rule}")
-
-
 def _check_renewals(systems: Systems) -> None:
-    refuse_where(
-        systems,
-        lambda inputs: (inputs["arrival_cv"] != 1).any(1) & (inputs["demand_rate_cv"] > 0),
-        "demand_rate_cv",
-        f"is {{}}; it needs Poisson arrivals. {USE_SIMULATOR}",
-    )
-
     def renewals(inputs: Arrays) -> np.ndarray:
         return _arrivals(inputs) * (inputs["arrival_cv"] != 1)
 
@@ -184,7 +123,8 @@ def _check_renewals(systems: Systems) -> None:
     refuse_where(systems, too_even, "arrival_cv", problem + USE_SIMULATOR)
 
 
-def _scraps(inputs: Arrays) -> np.ndarray:
+def scrapping_streams(inputs: Arrays) -> np.ndarray:
+    """Which streams scrap any units."""
     return inputs["demand_rate"] * inputs["condemnation_fraction"] > 0
 
 

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rotables.batch.systems import Arrays
+from rotables.batch.systems import Arrays, Systems
 from rotables.declaring import inventory
 from rotables.declaring.model import Inventory, Model
 from rotables.declaring.order_sizes import size_parameters
@@ -28,6 +28,7 @@ from rotables.models.single_location.assumptions import (
     is_plain,
     with_modes,
 )
+from rotables.models.single_location.combinations import COMBINATIONS
 from rotables.models.single_location.solving import solve
 
 LOST_SALES = Option("lost_sales", "Demand that finds no stock is lost", (False, True))
@@ -168,14 +169,19 @@ def _amounts(inputs: Arrays, results: Arrays) -> dict[str, np.ndarray]:
     }
 
 
-def _every(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
-    return np.ones(len(inputs["demand_rate"]), bool)
+def _every(systems: Systems, options: Mapping[str, Any]) -> np.ndarray:
+    return np.ones(len(systems), bool)
 
 
 def _inventory(per: Literal["system", "mode"]) -> Inventory:
     random_times = Parameter("repair_cv", inventory.REPAIR_CV_HELP, CV, per), inventory.LEAD_CV
     return Inventory(
-        _amounts, check_physical, random_times, lambda inputs: ~is_plain(inputs), _every
+        _amounts,
+        check_physical,
+        COMBINATIONS,
+        random_times,
+        lambda inputs: ~is_plain(inputs),
+        _every,
     )
 
 

@@ -79,7 +79,7 @@ def _table(systems: Systems, options: Mapping[str, Any], measure: str, levels: i
     def point_by_point(some: Systems) -> Arrays:
         some = some.subset(np.arange(len(some)))
         stocks = some["stock"][:, None] + some["level_step"][:, None] * np.arange(levels)
-        points = some.only(*some.arrays.keys() - {"level_step"}).with_axis(stock=stocks)
+        points = some.without("level_step").with_axis(stock=stocks)
         return {"table": solve(points, options, distributions=False)[measure].reshape(-1, levels)}
 
     if options["backend"] == "numpy" or options["lost_sales"] or "repair_servers" in systems:

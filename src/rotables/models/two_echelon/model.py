@@ -20,14 +20,11 @@ from rotables.declaring.running import evaluate_arrays
 from rotables.declaring.time_laws import CV
 from rotables.declaring.uncertain_rate import DEMAND_RATE_CV
 from rotables.declaring.unit_demand import mean_size, unit_demand_parameters
-from rotables.models.two_echelon.assumptions import (
-    POOLED,
-    check_network,
-    check_physical,
-    geometric_systems,
-    lumpy_systems,
-)
-from rotables.models.two_echelon.solving import solve
+from rotables.models.depot_users import USERS_AT_DEPOT, with_depot_users
+from rotables.models.two_echelon.assumptions import check_physical, check_size
+from rotables.models.two_echelon.combinations import COMBINATIONS
+from rotables.models.two_echelon.forms import POOLED, lumpy_systems
+from rotables.models.two_echelon.solving import solve, takes_steps
 
 PARAMETERS = (
     inventory.DEMAND_RATE,
@@ -65,6 +62,7 @@ PARAMETERS = (
     *unit_demand_parameters("base"),
     DEMAND_RATE_CV,
     inventory.REPAIR_SERVERS,
+    USERS_AT_DEPOT,
 )
 _RANDOM_TIMES = (
     inventory.BASE_REPAIR_CV,
@@ -73,7 +71,10 @@ _RANDOM_TIMES = (
     inventory.LEAD_CV,
 )
 METHOD = Option(
-    "method", "The exact model or an approximation", ("exact", "metric", "vari_metric", POOLED)
+    "method",
+    f"If none is named, exact for each part that it applies to, and else {POOLED}",
+    ("exact", "metric", "vari_metric", POOLED),
+    may_be_unnamed=True,
 )
 
 
@@ -106,7 +107,7 @@ class TwoEchelonResult(Result):
     cost: Floats | None = measure(optional=True)
     """Per unit time, if any cost was given."""
     is_exact: Floats | None = measure(per_base=True, optional=True)
-    """Under ``pooled_turnaround``, and in ``multi_echelon``: 1 where it is exact, else 0."""
+    """1 where the result is exact, else 0. None if the exact method served every system."""
     pipeline_pmf: Floats | None = measure(per_base=True, listed=True, optional=True)
     """P(pipeline = k) at ``[..., base, k]``."""
     depot_position_pmf: Floats | None = measure(listed=True, optional=True)
@@ -136,6 +137,7 @@ def two_echelon(
     demand_sd: ArrayLike | None = None,
     demand_rate_cv: ArrayLike = 0,
     repair_servers: ArrayLike | None = None,
+    users_at_depot: ArrayLike | None = None,
     holding_cost: ArrayLike | None = None,
     backorder_cost: ArrayLike | None = None,
     shortage_cost: ArrayLike | None = None,
@@ -145,7 +147,7 @@ def two_echelon(
     base_backorder_cost: ArrayLike | None = None,
     inspection: Literal["batch", "unit"] = "batch",
     policy: Literal["sS", "snQ"] = "sS",
-    method: Literal["exact", "metric", "vari_metric", "pooled_turnaround"] = "exact",
+    method: Literal["exact", "metric", "vari_metric", "pooled_turnaround"] | None = None,
     distributions: bool = False,
     backend: Literal["jax", "numpy"] = "jax",
     device: Literal["auto", "cpu", "gpu"] = "auto",
@@ -156,6 +158,9 @@ def two_echelon(
     ``ship_time`` and ``variance_to_mean`` have the bases on their last axis, and ``order_size``
     on the one before. The other parameters have no such axis, and all remaining axes broadcast.
     Bad input raises ``InputError``.
+
+    With no ``method``, a system is exact if it can be. Otherwise it takes ``pooled_turnaround``,
+    with ``is_exact`` 0 and an ``ApproximationWarning``.
 
     Base 2 of Shanker's Table II:
 
@@ -194,10 +199,10 @@ TWO_ECHELON = Model(
     options=(METHOD, inventory.INSPECTION, inventory.POLICY, inventory.DISTRIBUTIONS),
     result=TwoEchelonResult,
     function=two_echelon,
-    solve=solve,
-    check=check_network,
+    solve=with_depot_users(solve),
+    check=check_size,
     inventory=Inventory(
-        network_amounts, check_physical, _RANDOM_TIMES, lumpy_systems, geometric_systems
+        network_amounts, check_physical, COMBINATIONS, _RANDOM_TIMES, lumpy_systems, takes_steps
     ),
     headline=("backorders", "fill_rate", "waiting_time"),
     decisions=("depot_stock", "base_stock", "order_quantity"),

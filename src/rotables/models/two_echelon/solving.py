@@ -8,21 +8,38 @@ import numpy as np
 
 from rotables.batch.loop import each_system
 from rotables.batch.systems import Arrays, Systems, route
+from rotables.declaring.combinations import EXACT
 from rotables.declaring.order_sizes import may_be_lumpy
 from rotables.declaring.running import run_kernel
 from rotables.declaring.uncertain_rate import is_uncertain, over_the_rate
-from rotables.models.two_echelon.assumptions import (
+from rotables.models.two_echelon.assumptions import warn_if_long
+from rotables.models.two_echelon.combinations import COMBINATIONS
+from rotables.models.two_echelon.forms import (
     POOLED,
     geometric_systems,
     lumpy_systems,
-    pools_exactly,
     requisitions_at_stake,
-    warn_if_long,
 )
 
 
 def solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Arrays:
-    """Results or a stock table, as their mean over the rate where that is uncertain."""
+    """Results or a stock table, by the method that was named or the best that applies."""
+
+    def by(method: str) -> Callable[[Systems], Arrays]:
+        return lambda some: _by_one_method(some, {**options, "method": method}, **request)
+
+    falls_back = COMBINATIONS.falls_back(systems, options)
+    return route(systems, falls_back, by(POOLED), by(options["method"] or EXACT))
+
+
+def takes_steps(systems: Systems, options: Mapping[str, Any]) -> np.ndarray:
+    """Only binomial stocks can be tabulated at levels that are not consecutive."""
+    is_geometric = systems.each(lambda inputs: geometric_systems(inputs, options))
+    return is_geometric | COMBINATIONS.falls_back(systems, options)
+
+
+def _by_one_method(systems: Systems, options: Mapping[str, Any], **request: Any) -> Arrays:
+    """The mean over the rate, where that is uncertain."""
 
     def at_nodes(some: Systems) -> Arrays:
         each = functools.partial(_at_certain_rates, options=options)
@@ -53,17 +70,13 @@ def _at_certain_rates(systems: Systems, options: Mapping[str, Any], **request: A
     if may_be_lumpy(systems):
         is_lumpy = systems.each(lumpy_systems)
         has_ratio = systems.each(lambda inputs: geometric_systems(inputs, {**options, **request}))
-    results = route(systems, is_lumpy, lumpy, lambda some: _single_units(some, plain, request))
-    if options["method"] == POOLED and "backorders" in results:
-        is_exact = ~has_ratio | systems.each(pools_exactly)
-        results["is_exact"] = np.broadcast_to(1.0 * is_exact[:, None], results["backorders"].shape)
-    return results
+    return route(systems, is_lumpy, lumpy, lambda some: _single_units(some, plain, request))
 
 
 def _single_units(
     systems: Systems, options: Mapping[str, Any], request: Mapping[str, Any]
 ) -> Arrays:
-    systems = systems.only(*systems.arrays.keys() - {"order_size", "variance_to_mean"})
+    systems = systems.without("order_size", "variance_to_mean")
     (bases,), method = systems.own_shape("demand_rate"), options["method"]
     if options["backend"] == "numpy":
         from rotables.reference.two_echelon import evaluate_system
@@ -122,7 +135,7 @@ def _geometric(systems: Systems, options: Mapping[str, Any], request: Mapping[st
             shape=shape,
         )["table"]
 
-    systems = systems.only(*systems.arrays.keys() - {"order_size"})
+    systems = systems.without("order_size")
     if "shape" in request:
         return {"table": geometric_table(systems, single_unit, *choices, **request)}
     return run_kernel(GeometricKernel(bases, *choices), systems, options)

@@ -45,6 +45,7 @@ def _by_gains(loss: np.ndarray) -> tuple[np.ndarray, _Split]:
     level = np.minimum.accumulate(loss, -1)
     with np.errstate(invalid="ignore"):
         gains = np.where(allowed[..., 1:], level[..., :-1] - level[..., 1:], -1.0)
+    gains.sort(-1)
     ranked = np.sort(gains.reshape(*loss.shape[:2], -1), -1)
     # Summing from the smallest gain keeps the digits of a small loss.
     to_come = np.cumsum(np.maximum(ranked, 0), -1)[..., ::-1]
@@ -54,13 +55,27 @@ def _by_gains(loss: np.ndarray) -> tuple[np.ndarray, _Split]:
     by_units[..., 1:][ranked < 0] = np.inf
 
     def split(part: np.ndarray, depot: np.ndarray, units: np.ndarray) -> np.ndarray:
-        own = gains[part, depot]
-        cut = np.where(units > 0, ranked[part, depot, units - 1], np.inf)[:, None, None]
-        stocks, tied = (own > cut).sum(-1), (own == cut).sum(-1)
+        cut = np.where(units > 0, ranked[part, depot, units - 1], np.inf)[:, None]
+        stocks = _count_above(gains, part, depot, cut)
+        tied = _count_above(gains, part, depot, np.nextafter(cut, -np.inf)) - stocks
         left = units[:, None] - stocks.sum(1, keepdims=True)
         return stocks + np.clip(left - (np.cumsum(tied, 1) - tied), 0, tied)
 
     return by_units, split
+
+
+def _count_above(
+    gains: np.ndarray, part: np.ndarray, depot: np.ndarray, cut: np.ndarray
+) -> np.ndarray:
+    """At [point, base], how many of the rising gains lie above the cut, by bisection."""
+    bases, length = gains.shape[2:]
+    rows = part[:, None], depot[:, None], np.arange(bases)
+    count = np.zeros((len(part), bases), int)
+    for power in reversed(range(length.bit_length())):
+        trial = count + 2**power
+        is_above = gains[(*rows, np.maximum(length - trial, 0))] > cut
+        count = np.where(is_above & (trial <= length), trial, count)
+    return count
 
 
 def _by_programme(loss: np.ndarray) -> tuple[np.ndarray, _Split]:

@@ -5,9 +5,8 @@ import numpy as np
 from rotables.planning.budget.frontier import Frontier, Loss
 from rotables.planning.budget.stock_tables import StockTables
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.evaluation import output_table
-from rotables.tables.fleets import Fleets, fleets_of
-from rotables.tables.scenarios import Scenarios
+from rotables.tables.evaluation import input_rows
+from rotables.tables.fleets import Fleets
 
 _NEARLY_GROUNDED = 1 - 1e-6
 
@@ -45,5 +44,5 @@ def fleet_of(catalogue: Catalogue) -> Fleet | None:
     """The fleets, if any has a size."""
     if "fleet_size" not in catalogue.values:
         return None
-    fleets = fleets_of(output_table(catalogue, Scenarios(), {}))
+    fleets = input_rows(catalogue).fleets
     return fleets and Fleet(*fleets)

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from rotables.batch.progress import listening
+from rotables.declaring.combinations import EXACT
 from rotables.declaring.results import Floats
 from rotables.errors import InputError, InputWarning, SelfCheckError
 from rotables.planning.budget.curve import curve_table
@@ -21,11 +22,11 @@ from rotables.planning.budget.stock_limits import StockLimits, by_site, stock_li
 from rotables.planning.budget.stock_tables import NEGLIGIBLE, Tabulator
 from rotables.planning.goals import Goal
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.evaluation import output_table, with_levels
+from rotables.tables.evaluation import input_rows, with_levels
 from rotables.tables.keys import first_rows, labels_of, member_rows
 from rotables.tables.planning_columns import stock_columns
-from rotables.tables.scenarios import Scenarios
-from rotables.tables.totals import Evaluation, evaluation_of, holds_scenarios, numbers, unit_demand
+from rotables.tables.result_rows import ResultRows
+from rotables.tables.totals import Evaluation, evaluation_of, holds_scenarios, rows_of
 
 _SOLVER_TOLERANCE = 1e-7
 
@@ -95,7 +96,7 @@ def plan_catalogue(
     _warn_of_free_parts(catalogue, limits)
     units = None
     if goal.name == "target_fill_rate":
-        units = float(limits.weight @ unit_demand(output_table(catalogue, Scenarios(), {})))
+        units = float(limits.weight @ input_rows(catalogue).unit_demand)
     tabulators = [
         Tabulator(catalogue, block, limits, options, units is not None)
         for block in (() if catalogue.model.links else catalogue.blocks)
@@ -122,6 +123,7 @@ def plan_catalogue(
         levels = dict(zip(stocks[::-1], (at_bases, stock[part, 0]), strict=False))
         table = with_levels(catalogue, {name: levels[name] for name in stocks}, options)
         today = _today(catalogue, options)
+    evaluation = evaluation_of(catalogue.model, table)
     owned = [
         catalogue.column(n, 0) * (terms.keep_stock and n in stocks)
         for n in ("depot_stock", stocks[-1])
@@ -140,10 +142,10 @@ def plan_catalogue(
     if goal.name == "budget":
         # Tables end where less than NEGLIGIBLE is left, and real stock goes on to save that.
         slack += 2 * NEGLIGIBLE * np.maximum(limits.weight, 1).sum()
-        figure, bound = float(limits.weight @ numbers(table, "backorders")), found.bound
+        figure, bound = float(limits.weight @ rows_of(evaluation).backorders), found.bound
     bound = None if bound is None else _checked_bound(bound, figure, slack)
     return Plan(
-        **vars(evaluation_of(table, catalogue.model.member)),
+        **vars(evaluation),
         **orders._asdict(),
         spent=spent,
         bound=bound,
@@ -151,7 +153,7 @@ def plan_catalogue(
         depot_stock=stock[:, 0],
         base_stock=stock[:, 1:],
         today=today,
-        held_fixed=_held_fixed(catalogue, terms),
+        held_fixed=_held_fixed(catalogue, terms, rows_of(evaluation)),
         _curve=curve,
     )
 
@@ -173,18 +175,17 @@ def _today(catalogue: Catalogue, options: Mapping[str, Any]) -> Evaluation | Non
     if any(np.isnan(catalogue.column(name)).any() for name in stock_columns(catalogue.model)):
         return None
     try:
-        return evaluation_of(with_levels(catalogue, {}, options), catalogue.model.member)
+        return evaluation_of(catalogue.model, with_levels(catalogue, {}, options))
     except InputError as error:
         warnings.warn(f"today's stock is not evaluated: {error}", InputWarning, stacklevel=4)
         return None
 
 
-def _held_fixed(catalogue: Catalogue, terms: Terms) -> tuple[str, ...]:
+def _held_fixed(catalogue: Catalogue, terms: Terms, rows: ResultRows) -> tuple[str, ...]:
     limited = any(
         name.startswith(("min_", "max_")) and "stock" in name for name in catalogue.values
     )
-    methods = {block.options.get("method", "exact") for block in catalogue.blocks}
-    methods -= set() if catalogue.model.links else {"exact"}
+    methods = {block.options.get("method") or EXACT for block in catalogue.blocks} - {EXACT}
     facts = {
         "the repair and lead times": True,
         "the order quantities": catalogue.column("condemnation_fraction", 0).any(),
@@ -193,6 +194,7 @@ def _held_fixed(catalogue: Catalogue, terms: Terms) -> tuple[str, ...]:
         "the stock limits": limited,
         "the shortage weights": "shortage_weight" in catalogue.values,
         f"method={' and '.join(sorted(methods))}": methods,
+        "the approximation in the rows with is_exact 0": rows.approximate_count and not methods,
     }
     return tuple(words for words, holds in facts.items() if holds)
 

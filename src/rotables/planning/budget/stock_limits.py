@@ -7,7 +7,7 @@ import numpy as np
 from rotables.declaring.arguments import checked_systems
 from rotables.errors import InputError
 from rotables.models.multi_echelon.network import graph_of, structure_of
-from rotables.models.two_echelon.assumptions import lowest_depot_stock
+from rotables.models.two_echelon.forms import lowest_depot_stock
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.keys import first_rows
 from rotables.tables.planning_columns import stock_columns
@@ -73,6 +73,10 @@ def stock_limits(catalogue: Catalogue, keep_stock: bool, move_stock: bool = Fals
         if site == "depot_stock":
             least = np.maximum(least, _lowest_depot(catalogue))
         most = catalogue.column(f"max_{site}", _NO_LIMIT * (site in stocks))
+        if site == "base_stock":  # Users at the depot have no shelf of their own.
+            is_base = catalogue.column("users_at_depot", 0) == 0
+            least = least * is_base
+            most = most * is_base
         rows = np.flatnonzero(least > most)
         problems = (f"{most[r]:.0f} is below the least stock allowed, {least[r]:.0f}" for r in rows)
         faults.add(rows, f"max_{site}", problems)

@@ -21,6 +21,9 @@ from rotables.tables.scenarios import Scenarios, block_arguments, naming_rows
 
 NEGLIGIBLE = 1e-8
 """A whole table ends where a base's backorders, and what a depot unit saves, are below this."""
+_FARTHEST_DEVIATIONS = 30
+"""Far more than float64 can tell from never, since a tail is only roughly known here."""
+
 _LARGEST_PART = 150_000_000
 
 
@@ -107,7 +110,7 @@ class Tabulator:
         self.fewest_levels = np.array([1 + self.model.has_bases, 2])
         assert self.model.inventory
         takes_steps = self.model.inventory.takes_steps or (lambda *_: np.zeros(len(checked), bool))
-        self.takes_steps = takes_steps(self.inputs, self.choices)
+        self.takes_steps = takes_steps(self.model.complete(self.systems), self.choices)
 
     def likely_boxes(self, worth: np.ndarray | float = NEGLIGIBLE) -> Boxes:
         """Up to where a unit probably saves less than this many backorders."""
@@ -142,7 +145,7 @@ class Tabulator:
         lengths = _by_echelon(-(-width // step[:, None]) + 1)
         # A model that takes no steps is tabulated from 0, though not past where stock can matter.
         stepped = self.takes_steps[parts]
-        reach = np.column_stack(likely_levels(self.inputs, 30))[parts]
+        reach = _farthest_levels(self.inputs)[parts]
         from_zero = np.minimum(
             _by_echelon(low + width + step[:, None]), np.maximum(reach, _by_echelon(width) + 1)
         )
@@ -195,9 +198,8 @@ class Tabulator:
 
     def _check_size(self, parts: np.ndarray, lengths: np.ndarray) -> None:
         """Steps do not shorten the table in requisitions that lies behind them."""
-        single = {
-            k: v for k, v in self.inputs.items() if k not in ("variance_to_mean", "order_quantity")
-        }
+        left_out = ("variance_to_mean", "order_quantity", "repair_servers")
+        single = {name: values for name, values in self.inputs.items() if name not in left_out}
         lengths = np.maximum(lengths, np.column_stack(likely_levels(single, 6))[parts])
         if (entries := self.rows.shape[1] * lengths.prod(1)).max() > _LARGEST_PART:
             with self.naming_rows():
@@ -223,6 +225,32 @@ def entries_of(tabulators: Sequence[Tabulator], most_levels: int) -> float:
         lengths /= np.maximum(lengths.max(1, keepdims=True) / most_levels, 1)
         total += tabulator.rows.shape[1] * lengths.prod(1).sum()
     return total
+
+
+def _farthest_levels(inputs: Arrays) -> np.ndarray:
+    """At [system, echelon], stocks past which nothing can be short.
+
+    A table may end there and repeat its last level, so this allows for the longest tails: of a
+    queue, of a rare large order, and of a random time that many units share.
+    """
+    widened = dict(inputs)
+    if "order_size" in inputs:
+        sizes = 1 + np.arange(inputs["order_size"].shape[-1])
+        largest = ((inputs["order_size"] > 0) * sizes).max(-1)
+        widened["variance_to_mean"] = np.maximum(inputs["variance_to_mean"], 2 * largest - 1)
+        del widened["order_size"]
+    for name in inputs.keys() & {"ship_cv", "depot_repair_cv"}:
+        widened["demand_rate_cv"] = np.hypot(widened.get("demand_rate_cv", 0), inputs[name].max(1))
+    return np.column_stack(likely_levels(widened, _FARTHEST_DEVIATIONS))
+
+
+def _queue_levels(inputs: Arrays, repairable: np.ndarray, deviations: Any) -> np.ndarray | float:
+    """What waiting for a repair line adds. Each further unit is less likely by the lines' load."""
+    if "repair_servers" not in inputs:
+        return 0.0
+    work = (repairable * inputs["depot_repair_time"].reshape(len(repairable), -1)).sum(1)
+    load = np.maximum(work / inputs["repair_servers"], 1e-300)
+    return np.asarray(deviations**2 / 2 / -np.log(load))
 
 
 def likely_levels(inputs: Arrays, deviations: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -251,4 +279,6 @@ def likely_levels(inputs: Arrays, deviations: Any) -> tuple[np.ndarray, np.ndarr
         wide = ratio + mean * inputs.get("demand_rate_cv", 0) ** 2
         return mean + deviations * np.sqrt(wide * mean) + deviations**2 * (3 * wide - 1) / 12 + 1
 
-    return cover((sent * turnaround).sum(1)) + lot, cover((base + share * lot[:, None]).max(1))
+    beyond = lot + _queue_levels(inputs, sent * (1 - condemned[:, None]), deviations)
+    at_depot = cover((sent * turnaround).sum(1)) + beyond
+    return at_depot, cover((base + share * beyond[:, None]).max(1))

@@ -15,7 +15,7 @@ from rotables.declaring.model import Model
 from rotables.declaring.order_sizes import may_be_lumpy
 from rotables.declaring.unit_demand import mean_size
 from rotables.derived.stock_table import tabulate
-from rotables.models.single_location.assumptions import shares_factor
+from rotables.models.single_location.assumptions import scrapping_streams, shares_factor
 from rotables.planning.policies.search import (
     ENTRIES_AT_ONCE,
     LIMITS,
@@ -36,8 +36,15 @@ def cheapest_location_policy(
 ) -> Arrays:
     """Each item's ``stock`` and ``order_quantity``."""
     systems = model.complete(with_search_costs(systems, floors))
+    least_lot = systems["min_order_quantity"]
     if options["lost_sales"]:
-        systems = systems.with_arrays({**systems.arrays, **dict.fromkeys(LIMITS, np.ones(1))})
+        assert model.inventory
+        at_least_lot = systems.with_arrays({**systems.arrays, "order_quantity": least_lot})
+        model.inventory.combinations.refuse(at_least_lot, options)
+    # An item that buys nothing stays at its highest position, as if its lot were 1.
+    has_lots = scrapping_streams(dict(systems.arrays)).any(1) & (not options["lost_sales"])
+    limits = {name: np.where(has_lots, systems[name], 1) for name in LIMITS}
+    systems = systems.with_arrays({**systems.arrays, **limits})
     inputs = systems.take(slice(None))
     size, condemned = mean_size(inputs), inputs["condemnation_fraction"]
     units, lead_time = inputs["demand_rate"] * size, inputs["procurement_lead_time"][:, None]
@@ -45,12 +52,13 @@ def cheapest_location_policy(
     ratio = (2 * size - 1).max(1) + mean * inputs["demand_rate_cv"] ** 2
     spread = np.sqrt(ratio * mean) + ratio
     quantity = likely_quantity(inputs, (units * condemned).sum(1), spread)
-    return search(
+    levels = search(
         systems,
         np.stack([quantity, mean + 5 * spread + quantity], 1),
         lambda sizes: sizes[0] * sizes[1],
         lambda some, sizes: _attempt(model, some, options, floors, *sizes),
     )
+    return levels | {"order_quantity": np.maximum(levels["order_quantity"], least_lot)}
 
 
 def _attempt(

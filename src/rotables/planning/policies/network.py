@@ -14,7 +14,7 @@ from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.model import Model
 from rotables.declaring.unit_demand import mean_size
 from rotables.derived.stock_table import tabulate
-from rotables.models.two_echelon.assumptions import lowest_depot_stock, shares_factor
+from rotables.models.two_echelon.forms import lowest_depot_stock, shares_factor
 from rotables.planning.budget.stock_tables import likely_levels
 from rotables.planning.policies.search import (
     ENTRIES_AT_ONCE,

@@ -52,8 +52,12 @@ class Source:
     @classmethod
     def of_labels(cls, other: "Source", key: str) -> "Source":
         """A table of nothing but the distinct labels in another's column."""
-        table = pa.table({key: other.table[key].unique()})
-        return cls(Faults(Sheet(other.sheet.name, table, np.arange(len(table)), joined=True)), {})
+        return cls.of_table(other.sheet.name, pa.table({key: other.table[key].unique()}))
+
+    @classmethod
+    def of_table(cls, name: str, labels: pa.Table) -> "Source":
+        """One that is in no file, and has no parameters."""
+        return cls(Faults(Sheet(name, labels, np.arange(len(labels)), joined=True)), {})
 
     @property
     def sheet(self) -> Sheet:

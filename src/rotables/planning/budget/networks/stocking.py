@@ -33,6 +33,9 @@ class Sites(NamedTuple):
     units: np.ndarray
     """Those that its users ask for per unit time."""
     users_share: np.ndarray
+    issuing_row: np.ndarray
+    issued_units: np.ndarray
+    """The row and the units of the users who draw on the node's shelf, which may be the depot's."""
 
     def of(self, nodes: np.ndarray) -> "Sites":
         """Those of some nodes."""
@@ -69,13 +72,20 @@ class Stocking(NamedTuple):
         self, loss_of: Loss, node: np.ndarray, short: np.ndarray, fill_rate: np.ndarray | None
     ) -> np.ndarray:
         """The users' loss, from all backorders and the fill rate at [node, choice of stock]."""
-        sites, used = self.sites, np.flatnonzero(self.sites.units[node] > 0)
-        if len(used) < len(node):
-            loss, rates = np.zeros(short.shape), None if fill_rate is None else fill_rate[used]
-            loss[used] = self.loss(loss_of, node[used], short[used], rates)
-            return loss
-        backorders = short * sites.users_share[node, None]
-        return loss_at(loss_of, sites.row[node], backorders, sites.units[node], fill_rate)
+        sites = self.sites
+        row = sites.row if fill_rate is None else sites.issuing_row
+        units = sites.units if fill_rate is None else sites.issued_units
+        has_users = units[node] > 0
+        used = node[has_users]
+        loss = np.zeros(short.shape)
+        loss[has_users] = loss_at(
+            loss_of,
+            row[used],
+            short[has_users] * sites.users_share[used, None],
+            units[used],
+            None if fill_rate is None else fill_rate[has_users],
+        )
+        return loss
 
     def unowned(self, node: np.ndarray, stock: np.ndarray) -> np.ndarray:
         """For each part among some entries, its units above the least stock and the spare ones."""
@@ -135,16 +145,25 @@ def stocking_of(
     graph, (least, most) = graph_of(systems, structure_of(systems, arguments)), limits.boxes(rows)
     nodes, leads = graph.nodes, rows[graph.nodes.part, 0]
     today = by_site(*limits.today, rows) if limits.today else most
+    row = np.pad(rows, [(0, 0), (1, 0)], constant_values=-1).ravel()
+    units = nodes.user_rate * nodes.user_size
+    at_depot = np.flatnonzero((row >= 0) & (catalogue.column("users_at_depot", 0)[row] > 0))
+    depot = at_depot - at_depot % (rows.shape[1] + 1)
+    users_of = np.arange(len(row))  # The node whose users draw on each node's shelf.
+    users_of[depot] = at_depot
+    users_of[at_depot] = depot
     sites = Sites(
-        np.pad(rows, [(0, 0), (1, 0)], constant_values=-1).ravel(),
+        row,
         least.ravel().astype(int),
         most.ravel().astype(int),
         today.ravel().astype(int),
         limits.price[leads],
         limits.spare[leads],
         limits.weight[leads],
-        nodes.user_rate * nodes.user_size,
+        units,
         users_share(graph),
+        row[users_of],
+        units[users_of],
     )
     whole = Stocking(graph, sites, rows.shape[1] + 1, model.choices(arguments))
     return whole.of(np.arange(len(whole.sizes)))

@@ -1,0 +1,36 @@
+"""Refuse a feature that only other models have, and say what it therefore cannot go with."""
+
+from collections.abc import Iterable
+
+from rotables.declaring.features import Choices, Feature
+from rotables.declaring.model import Model
+from rotables.errors import InputError
+from rotables.models.registry import INVENTORIES
+
+_SAID_ELSEWHERE = ("structure",)
+"""A structure that a model cannot use draws a warning from the reader, and the run goes on."""
+
+
+def refuse_absent_features(model: Model, keywords: Choices) -> None:
+    """Look through a verb's keywords. A model's own keywords are left to its rules."""
+    if model.inventory is None:
+        return
+    absent = [f for f in _features_of(INVENTORIES.values()) if f not in _features_of([model])]
+    for feature in absent:
+        is_checked_later = feature.name in (*model.keywords, *_SAID_ELSEWHERE)
+        if not is_checked_later and feature.is_among(keywords):
+            raise InputError(_wording(feature, model, keywords))
+
+
+def _features_of(models: Iterable[Model]) -> list[Feature]:
+    lists = (model.inventory.combinations.features for model in models if model.inventory)
+    return list(dict.fromkeys(feature for features in lists for feature in features))
+
+
+def _wording(feature: Feature, model: Model, keywords: Choices) -> str:
+    given = [key for key in feature.other_keys if keywords.get(key) is not None]
+    name = f"{given[0]}= ({feature.name})" if given else feature.name
+    owners = [other for other in INVENTORIES.values() if feature in _features_of([other])]
+    words = f"{name} needs model={' or '.join(owner.name for owner in owners)}, not {model.name}"
+    rivals = [other.name for other in _features_of([model]) if other not in _features_of(owners)]
+    return f"{words}, so it cannot go with {', '.join(rivals)}" if rivals else words

@@ -1,0 +1,74 @@
+"""Which features of ``multi_echelon`` go together.
+
+Here a row depends on other parts and sites, so the model finds the approximate ones in its graph.
+"""
+
+from rotables.declaring import features as has
+from rotables.declaring.combinations import Combinations, Rule, Verdict, found_by_the_model
+
+_DIAMOND_ERROR = "on 105 made-up families, backorders were up to 23% too low"
+
+
+def _unsupported(feature: has.Feature, other: has.Feature | None = None) -> Rule:
+    reason = (
+        f"{feature.name} is not supported by multi_echelon, so it cannot go with parent, "
+        "structure or method=independent; two_echelon has it"
+    )
+    return Rule(feature, other, Verdict.REFUSED, reason, simulator_takes_it=False)
+
+
+def _approximate(first: has.Feature, second: has.Feature | None, reason: str) -> Rule:
+    return Rule(first, second, Verdict.APPROXIMATE, reason, found_by_the_model)
+
+
+NEGATIVE_POSITION = Rule(
+    has.LOTS,
+    has.GEOMETRIC_SIZES,
+    Verdict.REFUSED,
+    "with scrap, the order quantity must be at most depot_stock + 1",
+    found_by_the_model,
+)
+
+_OVERTAKING = "below a supplier that is resupplied by several routes, or where ratios differ"
+_BY_MOMENTS = "wherever a site waits for another"
+
+COMBINATIONS = Combinations(
+    features=(
+        *(has.SCRAP, has.LOTS, has.GEOMETRIC_SIZES, has.UNCERTAIN_RATE),
+        *(has.UNIT_INSPECTION, has.WHOLE_LOTS, has.SENSITIVITIES),
+        *(has.INNER_SITES, has.SUB_ASSEMBLIES),
+        *(has.VARI_METRIC, has.INDEPENDENT, *has.PLANS, *has.BASES),
+    ),
+    rules=(
+        *map(_unsupported, (has.ORDER_SIZES, has.REPAIR_LINES, has.DISTRIBUTIONS)),
+        _unsupported(has.UNIT_INSPECTION, has.GEOMETRIC_SIZES),
+        Rule(
+            has.VARI_METRIC,
+            has.GEOMETRIC_SIZES,
+            Verdict.REFUSED,
+            "multi_echelon has it for single units only",
+        ),
+        NEGATIVE_POSITION,
+        *(
+            _approximate(has.GEOMETRIC_SIZES, other, _OVERTAKING)
+            for other in (has.SCRAP, has.INNER_SITES, has.SUB_ASSEMBLIES)
+        ),
+        _approximate(has.GEOMETRIC_SIZES, None, "where a part's bases have different ratios"),
+        _approximate(has.UNCERTAIN_RATE, has.SUB_ASSEMBLIES, "if several linked parts have users"),
+        _approximate(
+            has.SUB_ASSEMBLIES,
+            None,
+            "where a site waits for one supplier by two paths, and the exact form does not solve "
+            f"that; {_DIAMOND_ERROR}",
+        ),
+        _approximate(
+            has.INDEPENDENT, has.SUB_ASSEMBLIES, "where a site waits for one supplier by two paths"
+        ),
+        _approximate(has.METRIC, None, _BY_MOMENTS),
+        _approximate(has.VARI_METRIC, None, _BY_MOMENTS),
+    ),
+    notice=(
+        "no exact form is known for the rows with is_exact 0, so their waits are taken as "
+        f"independent. Its error with sub-assemblies: {_DIAMOND_ERROR}"
+    ),
+)
