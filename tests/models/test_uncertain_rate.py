@@ -25,6 +25,29 @@ def test_the_nodes_turn_a_poisson_law_into_a_negative_binomial(rule, cv):
         assert factor[own] @ weight[own] == pytest.approx(1, 1e-7)
 
 
+@pytest.mark.parametrize("cv", [0.05, 0.3, 0.6, 0.85, 1.25, 1.5, 5])
+def test_each_rule_holds_at_the_top_of_its_range(cv):
+    means = np.outer(rate_factors._DISPERSIONS, [0.9999, 1.0001]).ravel() / cv**2
+    system, factor, weight = rate_factors.rate_factors(np.full(len(means), float(cv)), means)
+    for number, mean in enumerate(means):
+        own = system == number
+        # Weighing by demand, as a fill rate does, adds 1 to the gamma law's shape.
+        for power in (0, 1):
+            law = stats.nbinom(cv**-2 + power, 1 / (1 + mean * cv**2))
+            counts = np.arange(law.isf(1e-9))
+            mixed = stats.poisson.cdf(counts[:, None], mean * factor[own])
+            mixed = mixed @ (weight * factor**power)[own]
+            np.testing.assert_allclose(mixed, law.cdf(counts), 0, 5e-8, err_msg=str(mean))
+
+
+def test_a_fill_rate_keeps_the_promised_accuracy():
+    found = rotables.two_echelon(
+        demand_rate=[2.9], depot_repair_time=1, depot_stock=0, base_stock=7, demand_rate_cv=1.5
+    )
+    expected = stats.nbinom.cdf(6, 1.5**-2 + 1, 1 / (1 + 2.9 * 1.5**2))
+    assert found.fill_rate[0] == pytest.approx(expected, abs=1e-7)
+
+
 @pytest.mark.parametrize(
     ("measure", "change"),
     [("fill_rate", {"variance_to_mean": 5}), ("backorders", {}), ("pipeline_variance", {})],

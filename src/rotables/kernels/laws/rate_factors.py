@@ -11,15 +11,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-_LAGUERRE_NODES = np.array([6, 8, 10, 12, 16, 20, 24, 32, 40, 48])
+_LAGUERRE_NODES = np.array([6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 56])
+_DISPERSIONS = np.array([0.04, 0.22, 0.45, 0.72, 1.27, 1.78, 2.3, 3.37, 4.46, 5.57, 6.67])
+"""The m·cv² that each of those serves. Up to there, for any cv, the negative binomial law comes out
+within 4e-8, over time and over demands. The first few are lower, as their nodes cost little."""
 _SPACING, _LOWEST = 0.4, -10
 _NEGLIGIBLE = 1e-13
 
 
 def rate_factors(cv: np.ndarray, requisitions: np.ndarray) -> tuple[np.ndarray, ...]:
     """All systems' nodes in order, as each node's system, its factor and its weight."""
-    dispersion = requisitions * cv**2
-    rung = np.searchsorted(_LAGUERRE_NODES, 5 + 4 * np.sqrt(dispersion) + 5 * dispersion)
+    rung = rung_of(cv, requisitions)
     pieces = list[tuple[np.ndarray, ...]]()
     for number in np.unique(rung):
         members = np.flatnonzero(rung == number)
@@ -30,6 +32,11 @@ def rate_factors(cv: np.ndarray, requisitions: np.ndarray) -> tuple[np.ndarray, 
     system, factor, weight = map(np.concatenate, zip(*_flat(pieces, requisitions), strict=True))
     order = np.argsort(system, kind="stable")
     return system[order], factor[order], weight[order]
+
+
+def rung_of(cv: np.ndarray, requisitions: np.ndarray) -> np.ndarray:
+    """Which rule each system gets. From one to the next, results jump by the rules' error."""
+    return np.searchsorted(_DISPERSIONS, requisitions * cv**2, "right")
 
 
 def _flat(
