@@ -12,8 +12,8 @@ from helpers import QUICK, ROOT, SHANKER, random_networks, without
 from rotables import InputError, kernels
 from rotables.declaring.arguments import checked_systems
 from rotables.declaring.results import present_fields
+from rotables.models.multi_echelon.measures import Method, measures_of
 from rotables.models.multi_echelon.network import graph_of, structure_of
-from rotables.models.multi_echelon.solving import measures_of
 from rotables.models.registry import MODELS
 
 CASES = {
@@ -120,17 +120,17 @@ def test_backends_agree_and_a_family_does_not_depend_on_its_batch(seed):
 def test_a_variant_equals_the_whole_family_with_that_stock():
     systems = checked_systems(MODELS["multi_echelon"], arguments := random_family(1))
     graph = graph_of(systems, structure_of(systems, arguments))
-    options = {"method": "independent", "backend": "numpy", "policy": "sS"}
+    method = Method("independent", backend="numpy")
     count = len(graph.nodes.rate)
     whole, variant, original = graph.with_variants(np.arange(count))
     whole.nodes.stock[count:] += variant == original
-    here, there = np.split(measures_of(whole, options, graph)["backorders"], [count])
+    here, there = np.split(measures_of(whole, method, graph).backorders, [count])
     assert len(there) < count**2 / 2
     for changed in range(count):
         nodes = graph.nodes._replace(stock=graph.nodes.stock + (np.arange(count) == changed))
         found = here.copy()
         found[original[variant == changed]] = there[variant == changed]
-        expected = measures_of(graph._replace(nodes=nodes), options)["backorders"]
+        expected = measures_of(graph._replace(nodes=nodes), method).backorders
         np.testing.assert_allclose(found, expected, 1e-12)
 
 

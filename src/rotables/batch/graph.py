@@ -52,6 +52,24 @@ class Diamonds(NamedTuple):
     """At [diamond], or at [diamond, spoke]."""
 
 
+class Measures(NamedTuple):
+    """Of each node, for all its demands."""
+
+    backorders: np.ndarray
+    fill_rate: np.ndarray
+    on_hand: np.ndarray
+    in_stock_probability: np.ndarray
+    no_backorder_probability: np.ndarray
+    mean: np.ndarray
+    """Of its pipeline. This and the variance count requisitions, and the others units."""
+    variance: np.ndarray
+
+    @classmethod
+    def zeros(cls, count: int) -> "Measures":
+        """For so many nodes, to be filled in."""
+        return cls(*np.zeros((len(cls._fields), count)))
+
+
 class Graph(NamedTuple):
     """Any number of families."""
 
@@ -62,6 +80,11 @@ class Graph(NamedTuple):
     def starts(self) -> np.ndarray:
         """Each node's first link, and then their number."""
         return np.searchsorted(self.links.node, np.arange(len(self.nodes.rate) + 1))
+
+    def links_by_depth(self) -> list[np.ndarray]:
+        """The links in levels, such that a supplier's own are in a level before those to it."""
+        depth = depths(len(self.nodes.rate), self.links.node, self.links.supplier)[self.links.node]
+        return [np.flatnonzero(depth == level) for level in range(1, depth.max(initial=0) + 1)]
 
     def copies(self, families: np.ndarray) -> tuple["Graph", np.ndarray]:
         """These families, as often as they are listed, and each new node's original."""

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import signal, stats
 
-from rotables.batch.graph import Diamonds, Graph, depths
+from rotables.batch.graph import Diamonds, Graph, Measures, depths
 from rotables.reference.geometric import measures_in_units, net_requisitions, position_law
 from rotables.reference.laws import Law, fitted, poisson, stock_measures, thinned
 
 
 def evaluate_graph(
     graph: Graph, diamonds: Sequence[Diamonds], method: str, policy: str
-) -> dict[str, np.ndarray]:
+) -> Measures:
     """Every node's measures, and its pipeline's moments in requisitions."""
     nodes, links, starts = graph.nodes, graph.links, graph.starts
     joint = {
@@ -54,7 +54,7 @@ def evaluate_graph(
         }
         for name, value in (found | {"mean": due.mean, "variance": due.variance}).items():
             results.setdefault(name, np.zeros(len(nodes.rate)))[node] = value
-    return results
+    return Measures(**results)
 
 
 def _trimmed(law: Law) -> Law:

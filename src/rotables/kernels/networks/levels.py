@@ -1,17 +1,17 @@
 """Take a graph through its kernels, a depth at a time, with like nodes together."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from rotables.batch.graph import Diamonds, Graph, depths
+from rotables.batch.graph import Diamonds, Graph, Measures, depths
 from rotables.batch.grouping import in_pieces
 from rotables.batch.systems import Arrays
 from rotables.kernels.laws.size_bounds import highest_count
-from rotables.kernels.networks.batched import DiamondKernel, node_kernels, power_of_two
+from rotables.kernels.networks.batched import DiamondKernel, NodeKernel, node_kernels, power_of_two
 
-Run = Callable[[Any, Arrays, np.ndarray], Arrays]
+Kernel = NodeKernel | DiamondKernel
+Run = Callable[[Kernel, Arrays, np.ndarray], Arrays]
 """From a kernel, its inputs and the nodes that they belong to, to its outputs."""
 _MEASURES = (
     "backorders",
@@ -54,7 +54,7 @@ class _Laws:
 
 def evaluate_graph(
     graph: Graph, diamonds: Sequence[Diamonds], method: str, policy: str, run: Run
-) -> Arrays:
+) -> Measures:
     """Every node's measures, and its pipeline's moments in requisitions. Suppliers go first."""
     nodes, links, count = graph.nodes, graph.links, len(graph.nodes.rate)
     depth, starts = depths(count, links.node, links.supplier), graph.starts
@@ -122,4 +122,4 @@ def evaluate_graph(
                     np.column_stack([inputs["hub_share"], inputs["share"]]) * laws.mean[parts]
                 ).sum(1)
                 laws.put(some, run(DiamondKernel(spokes, width), inputs, some)["excess"])
-    return results
+    return Measures(**results)

@@ -1,4 +1,4 @@
-"""Find where a node waits for one supplier by two paths, and so which nodes are exact.
+"""Find where a node waits for one supplier by two paths.
 
 Adding a node's waits as if they were independent is exact unless there is such a *diamond*. Where a
 diamond has the shape that the exact form needs, the graph is rewritten: the hub and the spokes are
@@ -24,13 +24,27 @@ class _Shape(NamedTuple):
     """To each spoke, from the hub to their shared supplier, and from the spoke to it."""
 
 
-def with_diamonds(graph: Graph, rewrite: bool) -> tuple[Graph, list[Diamonds], np.ndarray]:
-    """The graph to evaluate, its joint waits, and whether each of the given nodes is then exact."""
+class FoundDiamonds(NamedTuple):
+    """Those of a graph."""
+
+    is_at: np.ndarray
+    """Whether each node has one."""
+    shapes: dict[int, _Shape]
+    """By node, those that the exact form solves."""
+
+    @property
+    def is_unsolved(self) -> np.ndarray:
+        """Whether each node has one that is left to the recursion."""
+        is_unsolved = self.is_at.copy()
+        is_unsolved[list(self.shapes)] = False
+        return is_unsolved
+
+
+def find_diamonds(graph: Graph, solve: bool) -> FoundDiamonds:
+    """All of them and, to ``solve`` them, the shapes of those that the exact form takes."""
     nodes, links = graph
-    exact, depth = (
-        np.ones(len(nodes.rate), bool),
-        depths(len(nodes.rate), links.node, links.supplier),
-    )
+    is_at = np.zeros(len(nodes.rate), bool)
+    depth = depths(len(nodes.rate), links.node, links.supplier)
     starts, supplier, reach = graph.starts, links.supplier.tolist(), graph.reach()
     branching = np.isin(nodes.family, nodes.family[np.diff(starts) > 1])
     above: dict[int, frozenset[int]] = {}
@@ -39,27 +53,29 @@ def with_diamonds(graph: Graph, rewrite: bool) -> tuple[Graph, list[Diamonds], n
         own = range(first[node], first[node + 1])
         sets = [above[supplier[link]] for link in own]
         above[node] = frozenset([node]).union(*sets)
-        exact[node] = all(exact[supplier[link]] for link in own)
         if sum(map(len, sets)) < len(above[node]):
             simple.add(node)
-        elif rewrite and (shape := _shape(graph, own, above, first, simple, reach)):
+            continue
+        is_at[node] = True
+        if solve and (shape := _shape(graph, own, above, first, simple, reach)):
             shapes[node] = shape
-        else:
-            exact[node] = False
-    # Lumps are unlike single units once a supplier's own replenishments overtake one another.
-    routes = np.diff(starts) + (nodes.chances > 0).sum(1)
-    in_order = (routes == 1) | ((np.diff(starts) == 0) & (np.ptp(nodes.times, axis=1) == 0))
-    alone = (np.diff(starts) == 0)[links.supplier] & (links.share == 1)
-    in_order = in_order[links.supplier] | alone
-    lumpy, inexact = nodes.size > 1, np.zeros(len(exact), bool)
-    unlike = ~np.isclose(nodes.size[links.node], nodes.size[links.supplier], 1e-12, 0)
-    inexact[links.node[unlike | (lumpy[links.node] & ~in_order)]] = inexact[
-        links.supplier[unlike]
-    ] = True
-    exact &= ~inexact & (np.isclose(nodes.size, nodes.user_size, 1e-12, 0) | (nodes.user_rate == 0))
-    for level in range(1, depth.max(initial=0) + 1):
-        exact[links.node[(depth[links.node] == level) & ~exact[links.supplier]]] = False
-    return *_rewritten(graph, shapes, reach), exact
+    return FoundDiamonds(is_at, shapes)
+
+
+def overlaps(graph: Graph, shapes: dict[int, _Shape]) -> tuple[np.ndarray, np.ndarray]:
+    """By node, its shared suppliers' routes that outlast the gap, and those at least as long."""
+    nodes, links = graph
+    rows = [(node, shape.hub, *spoke) for node, shape in shapes.items() for spoke in shape.spokes]
+    node, hub, spoke, from_hub, from_spoke = np.array(rows, int).reshape(-1, 5).T
+    by_spoke = links.delay[spoke] + links.delay[from_spoke]
+    by_hub = links.delay[hub] + links.delay[from_hub]
+    shared = links.supplier[from_hub]
+    margin = nodes.times[shared] - np.abs(by_spoke - by_hub)[:, None]
+    rounding = 1e-12 * np.maximum(by_spoke, by_hub)[:, None]
+    is_taken = nodes.chances[shared] > 0
+    longer = np.bincount(node, (is_taken & (margin > rounding)).sum(1), len(nodes.rate))
+    as_long = np.bincount(node, (is_taken & (margin >= -rounding)).sum(1), len(nodes.rate))
+    return longer.astype(int), as_long.astype(int)
 
 
 def _shape(
@@ -107,12 +123,11 @@ def _shape(
     return _Shape(hub, spokes) if fits else None
 
 
-def _rewritten(
-    graph: Graph, shapes: dict[int, _Shape], reach: np.ndarray
-) -> tuple[Graph, list[Diamonds]]:
+def rewritten(graph: Graph, shapes: dict[int, _Shape]) -> tuple[Graph, list[Diamonds]]:
     """Each diamond adds a copy of its hub, one of each spoke, and its own node."""
     if not shapes:
         return graph, []
+    reach = graph.reach()
     (nodes, links), starts, count = graph, graph.starts, len(graph.nodes.rate)
     kept, added, new_links, diamonds = np.ones(len(links.node), bool), [], [], []
     for spokes in sorted({len(shape.spokes) for shape in shapes.values()}):

@@ -27,7 +27,7 @@ class Structure(NamedTuple):
     """Which base each [part, base] is, or −1; without this, its place says."""
 
 
-def structure_of(systems: Systems, options: Mapping[str, Any]) -> Structure:
+def structure_of(systems: Systems, options: Mapping[str, object]) -> Structure:
     """The checked structure that the keywords give."""
     given = [
         options[name] for name in ("cause_fraction", "structure") if options.get(name) is not None
@@ -93,8 +93,29 @@ def check_parents(systems: Systems) -> None:
         )
 
 
+class Routed(NamedTuple):
+    """A graph that has not been checked."""
+
+    graph: Graph
+    is_stranded: np.ndarray
+    """Whether a node's repairs need a component that has no row there."""
+
+
 def graph_of(systems: Systems, structure: Structure) -> Graph:
     """Node n × (bases + 1) is system n's depot, and its bases follow."""
+    graph, is_stranded = routed(systems, structure)
+    if is_stranded.any():
+        system, site = divmod(int(is_stranded.argmax()), systems.own_shape("demand_rate")[0] + 1)
+        problem = (
+            "is above 0, so the part is repaired here, but one of its components has no row "
+            "at this base"
+        )
+        raise ParameterError("base_repair_fraction", problem, (*systems.index_of(system), site - 1))
+    return graph
+
+
+def routed(systems: Systems, structure: Structure) -> Routed:
+    """The same graph, without the links to components that have no row."""
     inputs = systems.take(slice(None))
     count, sites = len(systems), systems.own_shape("demand_rate")[0] + 1
 
@@ -125,13 +146,8 @@ def graph_of(systems: Systems, structure: Structure) -> Graph:
         own = depth == level
         np.add.at(flows, supplier[own], chance[own, None] * flows[node[own]])
     rate, used = flows[:, 0], chance * flows[node, 0] > 0
-    if (lost := used & ~real).any():
-        system, site = divmod(int(node[lost][0]), sites)
-        problem = (
-            "is above 0, so the part is repaired here, but one of its components has no row "
-            "at this base"
-        )
-        raise ParameterError("base_repair_fraction", problem, (*systems.index_of(system), site - 1))
+    is_stranded = np.bincount(node[used & ~real], minlength=len(rate)) > 0
+    used &= real
 
     scrapped = by_node(inputs["condemnation_fraction"], 0)
     plain = kept * np.maximum(1 - np.bincount(assembly, fraction, len(kept)), 0)
@@ -151,9 +167,8 @@ def graph_of(systems: Systems, structure: Structure) -> Graph:
     )
     own = np.flatnonzero(used)[np.argsort(node[used], kind="stable")]
     share = np.minimum(chance[own] * rate[node[own]] / rate[supplier[own]], 1)
-    return Graph(
-        nodes, Links(node[own], supplier[own], chance[own], delay[own], share, own >= len(bases))
-    )
+    links = Links(node[own], supplier[own], chance[own], delay[own], share, own >= len(bases))
+    return Routed(Graph(nodes, links), is_stranded)
 
 
 def _component_links(systems: Systems, structure: Structure, sites: int) -> tuple[np.ndarray, ...]:

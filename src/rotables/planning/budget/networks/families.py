@@ -11,7 +11,7 @@ import functools
 import numpy as np
 
 from rotables.batch.graph import runs
-from rotables.models.multi_echelon.solving import rate_nodes
+from rotables.models.multi_echelon.uncertain_rates import quadrature_of
 from rotables.planning.budget.frontier import Loss
 from rotables.planning.budget.networks.moves import LossAt, Moves, try_moves
 from rotables.planning.budget.networks.stocking import Stocking
@@ -43,7 +43,7 @@ class Families:
         self.step = step.astype(int) * (nodes.rate > 0) * (sites.most > sites.least)
         self.tip, self.worth = sites.least.copy(), np.where(self.step > 0, np.inf, 0)
         """The end of the climb, and what each step saved for a unit of money when last tried."""
-        factors = np.bincount(rate_nodes(stocking.graph, "jax")[0])[nodes.family]
+        factors = np.bincount(quadrature_of(stocking.graph, "jax")[0])[nodes.family]
         self.effort = float(np.mean(factors * (1 + reach / _SMALL_REACH) ** 1.5))
         """About what a node costs to evaluate, over what a small one does."""
         self.turns = np.zeros((2, len(step)), int)

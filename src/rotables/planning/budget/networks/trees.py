@@ -16,7 +16,7 @@ from rotables.batch.graph import Nodes, depths
 from rotables.batch.progress import advance
 from rotables.batch.threads import core_count, in_threads
 from rotables.kernels.laws.size_bounds import highest_count
-from rotables.models.multi_echelon.solving import rate_nodes
+from rotables.models.multi_echelon.uncertain_rates import quadrature_of
 from rotables.planning.budget.frontier import LEAST_GAIN, Frontier, Loss
 from rotables.planning.budget.networks import site_laws
 from rotables.planning.budget.networks.site_laws import TooLargeError, check_size
@@ -80,7 +80,7 @@ def _batches(stocking: Stocking) -> list[np.ndarray]:
         values.reshape(-1, stocking.width).max(1)
         for values in (np.maximum(entries, length**2), depth, nodes.size)
     )
-    factors = np.bincount(rate_nodes(stocking.graph, "jax")[0])
+    factors = np.bincount(quadrature_of(stocking.graph, "jax")[0])
     entries = np.minimum(entries * factors, _ENTRIES_IN_A_BATCH)
     kinds = np.stack([np.log2(entries) // 2, depth, size > 1, factors > 1])
     order = np.lexsort((-entries, *kinds))
@@ -92,7 +92,7 @@ class _Trees:
     def __init__(self, stocking: Stocking, loss_of: Loss, fill_rates: bool, penalty: float) -> None:
         self.stocking, self.loss_of, self.fill_rates = stocking, loss_of, fill_rates
         nodes, links = stocking.graph
-        part, factor, weight = rate_nodes(stocking.graph, "jax")
+        part, factor, weight = quadrature_of(stocking.graph, "jax")
         order, counts = np.argsort(part, kind="stable"), np.bincount(part)
         is_used = np.arange(counts.max()) < counts[:, None]
         self.factors, self.weights = np.zeros((2, *is_used.shape))

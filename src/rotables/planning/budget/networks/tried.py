@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 
 from rotables.batch.graph import Graph, chosen_runs
-from rotables.models.multi_echelon.solving import measures_of
+from rotables.models.multi_echelon.measures import Method, measures_of
 from rotables.planning.budget.frontier import LEAST_GAIN, Frontier, Loss
 from rotables.planning.budget.networks.stocking import Stocking
 
@@ -29,9 +29,8 @@ class Tried:
     def measures(self, graph: Graph, plain: Graph | None = None, own: bool = False) -> np.ndarray:
         """At [measure, node], by the search's method or by the model's ``own``."""
         method = "independent" if self._method == "exact" and not own else self._method
-        options = {**self.stocking.options, "method": method, "unflagged": method != "exact"}
-        found = measures_of(graph, options, plain)
-        return np.stack([found["backorders"], 1 - found["fill_rate"]][: 1 + self.fill_rates])
+        found = measures_of(graph, Method.of(self.stocking.options)._replace(name=method), plain)
+        return np.stack([found.backorders, 1 - found.fill_rate][: 1 + self.fill_rates])
 
     def graph(self, family: np.ndarray, stock: np.ndarray) -> Graph:
         """That of some points."""
