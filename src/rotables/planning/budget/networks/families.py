@@ -43,7 +43,7 @@ class Families:
         self.step = step.astype(int) * (nodes.rate > 0) * (sites.most > sites.least)
         self.tip, self.worth = sites.least.copy(), np.where(self.step > 0, np.inf, 0)
         """The end of the climb, and what each step saved for a unit of money when last tried."""
-        factors = np.bincount(quadrature_of(stocking.graph, "jax")[0])[nodes.family]
+        factors = np.bincount(quadrature_of(stocking.graph, "jax").family)[nodes.family]
         self.effort = float(np.mean(factors * (1 + reach / _SMALL_REACH) ** 1.5))
         """About what a node costs to evaluate, over what a small one does."""
         self.turns = np.zeros((2, len(step)), int)
@@ -52,18 +52,24 @@ class Families:
         today = np.where(sites.today < sites.most, sites.today, 0)
         self.tried.add(self.all, np.maximum(today, sites.least))
 
-    def climb(self, least_worth: float) -> None:
+    def climb(self, loss_of: Loss, least_worth: float) -> None:
         """Take greedy steps while they save this much for a unit of money.
 
-        More stock only lowers a step's worth, so one that fell short is not tried again.
+        More stock only lowers a step's worth in backorders, so one that fell short is not tried
+        again. Its worth in fill rate can rise, so then a family that moves tries all its steps.
         """
+        loss_at = functools.partial(self.tried.climbing_loss, loss_of)
         owner, most = self.stocking.graph.nodes.family, self.stocking.sites.most
         family = np.unique(owner[self.worth > least_worth])
         while len(family):
             node = self.stocking.entries(family)[1]
-            stock, entry = self.tip[node], np.flatnonzero(self.worth[node] > least_worth)
+            stock = self.tip[node]
+            may_pay = (
+                self.step[node] > 0 if self.tried.fill_rates else self.worth[node] > least_worth
+            )
+            entry = np.flatnonzero(may_pay)
             step = np.minimum(self.step[node], most[node] - stock)[entry]
-            moves = try_moves(self.tried, self.tried.shortage, family, stock, entry, step)
+            moves = try_moves(self.tried, loss_at, family, stock, entry, step)
             worth, moved = _worth(moves), node[moves.entry]
             self.worth[node[entry]] = 0
             self.worth[moved] = worth

@@ -63,7 +63,7 @@ class Rounds:
         """Lower the price at which the climbs stop, unless they have all ended."""
         worth = min(max(some.worth.max() for some in self.searched), _HIGHEST_PRICE)
         for some in self.searched:
-            some.climb(worth / _PRICE_FALL)
+            some.climb(self.plain, worth / _PRICE_FALL)
         return bool(worth)
 
     def _plan(self) -> Found:

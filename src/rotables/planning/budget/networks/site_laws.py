@@ -14,6 +14,8 @@ from rotables.planning.budget.stock_tables import NEGLIGIBLE
 
 _MOST_ENTRIES = 40_000_000
 _NEGLIGIBLE_MASS = 1e-16
+_LONGEST_REQUISITION = 21
+"""In mean sizes. A longer one has a chance below e⁻²¹, which is negligible."""
 
 
 class TooLargeError(Exception):
@@ -63,6 +65,15 @@ def chances_of_issue(law: np.ndarray) -> np.ndarray:
     return np.concatenate([np.zeros_like(law[:, :, :1]), law.cumsum(2)], 2)
 
 
+def with_unfilled(short: np.ndarray, has_users: np.ndarray) -> np.ndarray:
+    """``shortages`` at [part, stock], raised where there are users to bound P(X ≥ S) too.
+
+    That chance is at most E(X − S + 1)⁺, and is 1 without stock, even if nothing is ever due.
+    """
+    one_lower = np.column_stack([np.maximum(short[:, 0], 1), short[:, :-1]])
+    return np.where(has_users[:, None], one_lower, short)
+
+
 class Levels(NamedTuple):
     """The stocks worth trying at one site of each part."""
 
@@ -106,7 +117,8 @@ def levels_for(
     """Up to where a unit saves nothing, given the worst ``shortages`` at [part, count]."""
     size, short = nodes.size, nodes.size[:, None] * short
     enough = (short > NEGLIGIBLE / 10).sum(1)
-    in_units = (size * (enough + 4 * enough**0.5 + 8) + nodes.lot) * (enough > 0)
+    requisitions = np.maximum(enough + 4 * enough**0.5 + 8, _LONGEST_REQUISITION)
+    in_units = (size * requisitions + nodes.lot) * (enough > 0)
     last = np.clip(np.where(size > 1, in_units, enough).astype(int), least, most)
     check_size(short.size * (count := int((last - least).max()) + 1))
     stock, filled = least[:, None] + np.arange(count), None

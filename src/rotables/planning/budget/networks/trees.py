@@ -80,7 +80,7 @@ def _batches(stocking: Stocking) -> list[np.ndarray]:
         values.reshape(-1, stocking.width).max(1)
         for values in (np.maximum(entries, length**2), depth, nodes.size)
     )
-    factors = np.bincount(quadrature_of(stocking.graph, "jax")[0])
+    factors = np.bincount(quadrature_of(stocking.graph, "jax").family)
     entries = np.minimum(entries * factors, _ENTRIES_IN_A_BATCH)
     kinds = np.stack([np.log2(entries) // 2, depth, size > 1, factors > 1])
     order = np.lexsort((-entries, *kinds))
@@ -190,6 +190,8 @@ class _Trees:
         pipeline = site_laws.pipelines(nodes, self.share[node], factors, owed.shape[2], length)
         by_count = site_laws.shortages(pipeline)
         worst = (weights[..., None] * (by_count @ owed[..., :1])[..., 0]).sum(1)
+        if self.fill_rates:
+            worst = site_laws.with_unfilled(worst, sites.units[node] > 0)
         limits = sites.least[node], sites.most[node], stocking.options["policy"]
         levels = site_laws.levels_for(nodes, worst, *limits)
         check_size(levels.stock.size * max(owed[0, ..., 0].size, owed.shape[3]))

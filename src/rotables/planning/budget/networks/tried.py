@@ -25,6 +25,7 @@ class Tried:
         self._places = dict[tuple[int, bytes], int]()
         self._rough, self._true = np.zeros((2, 1 + fill_rates, 0))
         self._correction = np.ones((1 + fill_rates, len(stocking.sites.row)))
+        self._most_short = stocking.graph.nodes.size * (1 + stocking.graph.reach())
 
     def measures(self, graph: Graph, plain: Graph | None = None, own: bool = False) -> np.ndarray:
         """At [measure, node], by the search's method or by the model's ``own``."""
@@ -87,10 +88,18 @@ class Tried:
         fill_rate = 1 - np.minimum(measures[1, :, None], 1) if self.fill_rates else None
         return self.stocking.loss(loss_of, node, measures[0, :, None], fill_rate)[:, 0]
 
-    def shortage(self, node: np.ndarray, rough: np.ndarray) -> np.ndarray:
-        """The same for the weighted backorders, which every step up lowers, whatever the goal."""
-        sites = self.stocking.sites
-        return rough[0] * self._correction[0, node] * sites.users_share[node] * sites.weight[node]
+    def climbing_loss(self, loss_of: Loss, node: np.ndarray, rough: np.ndarray) -> np.ndarray:
+        """The same with a slope wherever stock is short, so that a climb does not stall.
+
+        A fill rate is flat at 0 until a site's stock nears its pipeline, and no supplier's stock
+        moves it before. So the backorders count too, as a share of the most that there can be.
+        """
+        measures = rough * self._correction[:, node]
+        loss = self._loss(loss_of, node, measures)
+        if self.fill_rates:
+            measures[1] = measures[0] / self._most_short[node]
+            loss = loss + self._loss(loss_of, node, measures)
+        return loss
 
     def _valued(self, loss_of: Loss) -> tuple[np.ndarray, ...]:
         """Each entry's point, node and backorders, and each point's loss."""
