@@ -11,12 +11,10 @@ from rotables.cli import kernel_cache
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ours", ["1", ""], ids=["our executables", "JAX's own, as on a GPU"])
-def test_a_damaged_entry_is_replaced(tmp_path, ours):
+def test_a_damaged_entry_is_replaced(tmp_path):
     def run():
         command = [sys.executable, "-m", "rotables", "evaluate", "model=common_cause"]
         environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path)}
-        environment["ROTABLES_KEEP_KERNELS"] = ours
         del environment["TF_CPP_MIN_LOG_LEVEL"]
         return subprocess.run(command, env=environment, capture_output=True, check=True)
 
@@ -29,7 +27,6 @@ def test_a_damaged_entry_is_replaced(tmp_path, ours):
     assert all(b"working" in line for line in (again.stderr + run().stderr).splitlines())
     assert zlib.decompress(entry.read_bytes())
     assert len(list(tmp_path.iterdir())) == 2
-    assert entry.name.endswith("executable") == bool(ours)
 
 
 def test_the_entries_used_longest_ago_make_room(tmp_path, monkeypatch):

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from rotables.batch import executables
 from rotables.batch.kernel import FOR_A_GPU, Layout, StreamingKernel
 
 # Use AVX-512 where the processor has it, and keep each call on one core: other calls fill the rest.
@@ -34,12 +33,7 @@ def run_tiles(platform: str, kernel: Any, sizes: tuple[int, ...], tiles: Any, us
     Only the first tiles need be ``used``.
     """
     function = _jitted(platform, isinstance(kernel, StreamingKernel))
-    if platform != "cpu" or not executables.are_kept():
-        return function(platform, kernel, sizes, tiles, used)
-    description = kernel, sizes, sorted((name, values.shape) for name, values in tiles.items())
-    return executables.executable(
-        description, lambda: function.lower(platform, kernel, sizes, tiles, used).compile()
-    )(tiles, used)
+    return function(platform, kernel, sizes, tiles, used)
 
 
 @functools.cache

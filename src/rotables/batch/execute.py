@@ -14,7 +14,6 @@ from rotables.batch import progress
 from rotables.batch.chunks import Chunk, cpu_chunks, gpu_chunks, gpu_width, streaming_chunks
 from rotables.batch.compiling import run_tiles
 from rotables.batch.devices import local_devices, platform_of
-from rotables.batch.executables import are_kept
 from rotables.batch.grouping import Group, group_systems, size_codes
 from rotables.batch.kernel import BatchKernel, Layout, StreamingKernel, refuse_defects
 from rotables.batch.memory import CALLS_IN_FLIGHT, call_bytes, system_bytes
@@ -33,7 +32,6 @@ def execute(
     devices = local_devices(device)
     if not len(systems):
         return _no_outputs(kernel, systems)
-    are_kept()  # Settled once, before any thread compiles.
     # More than can compute, so that gathering and storing overlap with the kernels.
     workers, platform = max(len(devices), core_count()) + 2, platform_of(devices[0])
     chunks = [list(some) for some in _chunks(kernel, systems, devices, workers)]

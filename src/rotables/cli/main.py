@@ -34,7 +34,6 @@ def command() -> NoReturn:
     gc.set_threshold(100_000)
     # Arrow would import pandas, if it is installed, only to see that nothing here is a data frame.
     sys.meta_path.insert(0, _WithoutPandas())
-    os.environ.setdefault("ROTABLES_KEEP_KERNELS", "1")
     status = main()
     gc.freeze()
     sys.exit(status)
