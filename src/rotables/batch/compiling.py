@@ -1,4 +1,8 @@
-"""Compile a kernel into a loop over tiles of systems."""
+"""Compile a kernel into a loop over tiles of systems.
+
+On a CPU the compiler is tuned through options and metadata that JAX does not promise to keep. They
+change only the speed. So if anything goes wrong with them, the kernel is compiled without any.
+"""
 
 import functools
 from collections.abc import Callable
@@ -7,24 +11,29 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.experimental.xla_metadata import set_xla_metadata
 
-from rotables.batch.kernel import FOR_A_GPU, Layout, StreamingKernel
+from rotables.batch.kernel import FOR_A_GPU, BatchKernel, Layout, StreamingKernel
 
-# Use AVX-512 where the processor has it, and keep each call on one core: other calls fill the rest.
 _CPU_COMPILER_OPTIONS = {
+    # Use AVX-512 where the processor has it. That saves the plain kernel up to a tenth of its time.
     "xla_cpu_prefer_vector_width": 512,
+    # Keep each call on one core, since other calls fill the rest.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
 }
-# A streaming kernel is one native function, so XLA must not make another of a short loop,
-# nor hand a sum or a product to a library, which it could not call from there.
-# LLVM's third level takes half as long again over it, and gains nothing.
 _STREAMING_OPTIONS = {
+    # A streaming kernel is one native function, so XLA must not make another of a short loop,
+    # nor hand a sum or a product to a library, which it could not call from there.
     "xla_disable_hlo_passes": (
         "cpu-parallel-task-assigner,small-while-loop-hoisting,dot-library-rewriter"
     ),
+    # LLVM's third level takes half as long again over it, and gains nothing.
     "xla_backend_optimization_level": 2,
 }
+# Where XLA cannot make a native function, it may abort the process, which leaves no way back.
+# So one is asked only of the versions of JAX that the tests have run on.
+_NEWEST_TESTED_JAX = (0, 11)
+_UNTUNED: set[BatchKernel | StreamingKernel] = set()
+"""The kernels that failed with the tuning, and ran without it."""
 
 
 def run_tiles(platform: str, kernel: Any, sizes: tuple[int, ...], tiles: Any, used: Any) -> Any:
@@ -32,18 +41,48 @@ def run_tiles(platform: str, kernel: Any, sizes: tuple[int, ...], tiles: Any, us
 
     Only the first tiles need be ``used``.
     """
-    function = _jitted(platform, isinstance(kernel, StreamingKernel))
-    return function(platform, kernel, sizes, tiles, used)
+    arguments = (platform, kernel, sizes, tiles, used)
+    if platform != "cpu" or kernel in _UNTUNED:
+        return _untuned(*arguments)
+    try:
+        tuned = _jitted(platform, isinstance(kernel, StreamingKernel))
+        return jax.block_until_ready(tuned(*arguments))
+    except Exception as error:
+        if isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error):
+            raise
+    # A fault of the kernel's own is raised again here, and the tuning is not blamed for it.
+    results = jax.block_until_ready(_untuned(*arguments))
+    _UNTUNED.add(kernel)
+    return results
 
 
 @functools.cache
-def _jitted(platform: str, streams: bool) -> Any:
-    options = _CPU_COMPILER_OPTIONS | (_STREAMING_OPTIONS if streams else {})
-    return jax.jit(
-        _over_tiles,
-        static_argnums=(0, 1, 2),
-        compiler_options=options if platform == "cpu" else None,
-    )
+def _jitted(platform: str, streams: bool) -> Callable[..., dict[str, Any]]:
+    """The loop over tiles, with the tuning for this platform and this kind of kernel."""
+    if platform != "cpu":
+        return _untuned
+    function: Callable[..., dict[str, Any]] = _over_tiles
+    options = _CPU_COMPILER_OPTIONS
+    if streams and jax.__version_info__[:2] <= _NEWEST_TESTED_JAX:
+        function = _over_tiles_natively
+        options = options | _STREAMING_OPTIONS
+    return jax.jit(function, static_argnums=(0, 1, 2), compiler_options=options)
+
+
+def _over_tiles_natively(
+    platform: str, kernel: Any, sizes: tuple[int, ...], tiles: dict[str, Any], used: Any
+) -> dict[str, Any]:
+    """Have XLA make one native function of a streaming kernel's whole call, which halves its time.
+
+    Otherwise its interpreter takes every step of every loop, and that costs more than the step's
+    arithmetic.
+    """
+    # Imported here, so that a JAX without it fails where run_tiles can fall back.
+    from jax.experimental.xla_metadata import set_xla_metadata
+
+    results = _over_tiles(platform, kernel, sizes, tiles, used)
+    defect = set_xla_metadata(results["defect"], xla_cpu_small_call="true", inlineable="false")
+    return results | {"defect": defect}
 
 
 def _over_tiles(
@@ -62,15 +101,12 @@ def _over_tiles(
         finally:
             FOR_A_GPU.reset(token)
     each = functools.partial(_over_used_tiles, kernel)
-    results = jax.jit(lambda tiles, used: _turned(functools.partial(each, used), tiles))(
-        tiles, used
-    )
-    if platform == "cpu":
-        # XLA then makes one native function of the whole call. Otherwise its interpreter takes
-        # every step of every loop, which costs more than the step's arithmetic.
-        whole = {"xla_cpu_small_call": "true", "inlineable": "false"}
-        results["defect"] = set_xla_metadata(results["defect"], **whole)
-    return results
+    # The inner jit makes one call of it all, which is what can be marked as a native function.
+    call = jax.jit(lambda tiles, used: _turned(functools.partial(each, used), tiles))
+    return call(tiles, used)
+
+
+_untuned = jax.jit(_over_tiles, static_argnums=(0, 1, 2))
 
 
 def _turned(each: Callable[..., dict[str, Any]], tiles: dict[str, Any]) -> dict[str, Any]:
