@@ -55,5 +55,5 @@ def test_runs_from_any_folder(package, tmp_path):
         del environment["JAX_COMPILATION_CACHE_DIR"]
         del environment["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"]
     assert "0.485500" in run(venv / "bin/rotables", "evaluate", cwd=elsewhere, env=environment)
-    assert package is git_url or any((tmp_path / "cache/rotables").iterdir())
+    assert package is git_url or any(tmp_path.glob("cache/rotables/*/*"))
     assert not any(elsewhere.iterdir())
