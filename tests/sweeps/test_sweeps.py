@@ -235,11 +235,9 @@ def test_a_float_range_gives_the_decimals_typed_and_not_its_stop(cli, bounds, va
     assert column("o.csv", "ship_time")[::5] == values
 
 
-def test_chunks_are_joined_into_parquet_without_being_decoded(cli, parts, monkeypatch):
+def test_parquet_is_written_a_chunk_at_a_time(cli, parts):
     sweep = [*WHAT_IF, "model.ship_time=range(0,7)", "model.policy=sS,snQ", "backend=numpy"]
     cli(*sweep, "output=whole.csv")
-    monkeypatch.setattr(ChunkStore, "tables", lambda *_: iter([pa.table({"part": ["unread"]})]))
-    monkeypatch.setattr("rotables.verbs.sweep._MOST_TOTALS", 0)  # Totals do read the chunks.
     cli(*sweep, "output=joined.parquet")
     assert parquet.read_metadata("joined.parquet").num_row_groups == 42
     assert_same_tables(

@@ -32,17 +32,9 @@ def command() -> NoReturn:
     # Importing JAX makes many objects and no garbage. Collecting less often, and not at all on
     # the way out, takes a fifth off a short run.
     gc.set_threshold(100_000)
-    # Arrow would import pandas, if it is installed, only to see that nothing here is a data frame.
-    sys.meta_path.insert(0, _WithoutPandas())
     status = main()
     gc.freeze()
     sys.exit(status)
-
-
-class _WithoutPandas:
-    def find_spec(self, name: str, *_: object) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError(name, name=name)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -110,8 +102,12 @@ def _example(arguments: list[str]) -> None:
         print(example_catalogue().read_text("utf-8"), end="")
     else:
         write_example(path, deep)
-        depot = " depot=MAIN" * path.lower().endswith(".xlsx") + " model=multi_echelon" * deep
-        print(f"Wrote a made-up fleet to {path}. Try: rotables evaluate input={path}{depot}")
+        keys = [f"input={path}"]
+        if path.lower().endswith(".xlsx"):
+            keys.append("depot=MAIN")
+        if deep:
+            keys.append("model=multi_echelon")
+        print(f"Wrote a made-up fleet to {path}. Try: rotables evaluate {' '.join(keys)}")
 
 
 @contextmanager

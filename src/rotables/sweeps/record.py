@@ -6,13 +6,15 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import yaml
 
 import rotables
 from rotables.sweeps.store import ChunkStore
 from rotables.tables.files.atomic import replacing
-from rotables.tables.files.write import STANDARD_STREAM, Styled, join_parquet, write_tables
+from rotables.tables.files.styled import Styled
+from rotables.tables.files.write import STANDARD_STREAM, write_tables
 from rotables.tables.sheet import Sheet
 
 _FORMAT = 1
@@ -35,9 +37,24 @@ def run_record(
         "command": command,
         "sweeps": dict(sweeps),
         "input_sha256": {name: d for sheet in sheets for name, d in sheet.digests.items() if d},
-        "configs": [dict(config) for config in configs],
+        "configs": plain_data(configs),
     }
     return yaml.safe_dump(record, sort_keys=False, allow_unicode=True, width=10_000)
+
+
+def plain_data(value: Any) -> Any:
+    """A value as the dictionaries, lists, numbers and text that YAML and JSON can hold."""
+    if value is None or type(value) in (str, int, float, bool):
+        return value
+    if isinstance(value, Mapping):
+        return {key: plain_data(entry) for key, entry in value.items()}
+    if isinstance(value, set | frozenset):
+        return sorted(map(plain_data, value))
+    if isinstance(value, list | tuple | range):
+        return list(map(plain_data, value))
+    if hasattr(value, "__array__"):
+        return plain_data(np.asarray(value).tolist())
+    return str(value)
 
 
 def save_table(
@@ -56,7 +73,5 @@ def save_table(
         schema = schema.with_metadata({"rotables": record})
         if not isinstance(rows, ChunkStore):
             write_tables(output, schema, [rows], further)
-        elif output.lower().endswith(".parquet") and rows.all_have(schema):
-            join_parquet(output, schema, rows.chunks())
         else:
             write_tables(output, schema, rows.tables(schema))

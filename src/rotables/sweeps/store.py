@@ -5,7 +5,8 @@ import json
 import secrets
 import shutil
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,62 +16,94 @@ from pyarrow import ipc, parquet
 
 from rotables.errors import InputError, InputWarning, JobError
 from rotables.tables.files.atomic import replacing
-from rotables.tables.files.write import write_tables
 
 _MANIFEST = "manifest.json"
 JOB_FILES = "hydra"
 """The subfolder for a launcher's own files."""
+# Raise this when a release corrects numbers that an unfinished sweep may hold. A manifest with a
+# lower revision, or with none, is from before the corrections.
+_REVISION = 1
 # A manifest without a run is from a release whose results for these columns could be wrong.
 _CORRECTED_SINCE = {"order_size", "variance_to_mean", "repair_servers", "converged"}
+# LZ4 makes chunks smaller than Parquet does, in a fifth of the time.
+_COMPRESSION = "lz4"
+_SUFFIXES = (".arrow", ".parquet")
 
 
 @dataclass(frozen=True)
 class ChunkStore:
-    """Each chunk is a Parquet file, named by its first point and by the run that it belongs to.
+    """Each chunk is an Arrow file, named by its first point and by the run that it belongs to.
 
     Jobs can outlive their run, but what they write then has a name that no later run reads.
+    Earlier releases left chunks without a run in their names, or in Parquet; both are taken over.
     """
 
     folder: Path
     run: str = ""
 
-    def open(self, identity: Mapping[str, Any], restart: bool, regridded: bool) -> "ChunkStore":
+    def open(
+        self, identity: Mapping[str, Any], restart: bool, regridded: bool, corrected: bool = False
+    ) -> "ChunkStore":
         """Start a run, or take over an unfinished one with the same identity.
 
-        ``regridded`` says that a release without runs would have given this sweep other values.
+        ``regridded`` says that a release without runs would have given this sweep other values,
+        and ``corrected`` that the chunks of an earlier revision cannot be trusted for it.
         """
-        identity, earlier = json.loads(json.dumps(identity)), self._manifest()
+        identity = json.loads(json.dumps(identity))
+        earlier = self._manifest()
         if earlier is None and self.folder.exists() and not self._holds_only_leftovers():
             raise InputError(
                 f"{self.folder} is in the way of this sweep's unfinished chunks. "
                 "Move it, or choose another output"
             )
-        kept = [] if restart or earlier is None else self._of(earlier).chunks()
-        if earlier and kept:
-            changed = [k for k in identity if _set_keys(earlier.get(k)) != _set_keys(identity[k])]
-            if "run" not in earlier and (regridded or (not changed and _corrected(kept))):
-                kept = []
-                warnings.warn(
-                    f"the chunks in {self.folder} are computed again, as the release that made "
-                    "them could get this sweep's values wrong",
-                    InputWarning,
-                    stacklevel=1,
-                )
-            elif changed:
-                raise InputError(
-                    f"cannot resume the sweep in {self.folder}: the {' and '.join(changed)} "
-                    "changed since it started. Undo the change, or add restart=true to begin again"
-                )
-            elif "run" in earlier:
-                return self._of(earlier)
-        if not kept:
+        if restart or earlier is None or not self._of(earlier).chunks():
             self.remove()
-        store = self._of({"run": secrets.token_hex(6)})
+            return self._start(identity)
+        changed = [
+            key for key in identity if _set_keys(earlier.get(key)) != _set_keys(identity[key])
+        ]
+        if self._is_outdated(earlier, changed, regridded, corrected):
+            warnings.warn(
+                f"the chunks in {self.folder} are computed again, as the release that made "
+                "them could get this sweep's values wrong",
+                InputWarning,
+                stacklevel=1,
+            )
+            self.remove()
+            return self._start(identity)
+        if changed:
+            raise InputError(
+                f"cannot resume the sweep in {self.folder}: the {' and '.join(changed)} "
+                "changed since it started. Undo the change, or add restart=true to begin again"
+            )
+        if "run" in earlier:
+            return self._of(earlier)
+        return self._take_over(self._of(earlier).chunks(), identity)
+
+    def _is_outdated(
+        self, earlier: Mapping[str, Any], changed: list[str], regridded: bool, corrected: bool
+    ) -> bool:
+        """Whether the chunks are this sweep's, but from a release that could get them wrong."""
+        # An earlier revision hashed a table in memory in another way, so its input tells nothing.
+        if corrected and earlier.get("revision", 0) < _REVISION and set(changed) <= {"input"}:
+            return True
+        if "run" in earlier:
+            return False
+        return regridded or (not changed and _has_corrected_columns(self._of(earlier).chunks()))
+
+    def _start(self, identity: Mapping[str, Any]) -> "ChunkStore":
+        """Write the manifest of a new run."""
+        store = dataclasses.replace(self, run=secrets.token_hex(6))
         self.folder.mkdir(exist_ok=True)
         with replacing(self.folder / _MANIFEST) as file:
-            file.write(json.dumps({**identity, "run": store.run}).encode())
-        for path in kept:
-            table = _older_chunk(path)
+            file.write(json.dumps({**identity, "run": store.run, "revision": _REVISION}).encode())
+        return store
+
+    def _take_over(self, chunks: list[Path], identity: Mapping[str, Any]) -> "ChunkStore":
+        """Start a run with the chunks of a release that had no runs."""
+        store = self._start(identity)
+        for path in chunks:
+            table = _table_in(path)
             device = table.schema.metadata[b"device"].decode()
             store.put(int(path.stem.removeprefix("chunk-")), table, device)
             path.unlink()
@@ -78,38 +111,42 @@ class ChunkStore:
 
     def has(self, point: int) -> bool:
         """Whether the chunk that starts at this point is finished."""
-        return self._path(point).exists()
+        return any(self._path(point).with_suffix(suffix).exists() for suffix in _SUFFIXES)
 
     def put(self, point: int, table: pa.Table, device: str) -> None:
         """Keep a finished chunk, and the name of the device that computed it."""
         if (self._manifest() or {}).get("run") != self.run:
             raise JobError(f"its run has ended, or this machine cannot see {self.folder}")
         table = table.replace_schema_metadata({"device": device})
-        write_tables(str(self._path(point)), table.schema, [table])
+        options = ipc.IpcWriteOptions(compression=_COMPRESSION)
+        with (
+            replacing(self._path(point)) as file,
+            ipc.new_file(file, table.schema, options=options) as writer,
+        ):
+            writer.write_table(table)
 
     def chunks(self) -> list[Path]:
         """The run's finished chunks, in order."""
-        return sorted(self.folder.glob(f"chunk-{'[0-9]' * 13}{self._ending}"))
+        found = self.folder.glob(f"chunk-{'[0-9]' * 13}{self._ending}.*")
+        # A job of an earlier release may have finished a point that has since been done again.
+        by_point = {path.stem: path for path in found if path.suffix in _SUFFIXES}
+        return sorted(by_point.values())
 
     def survey(self) -> tuple[pa.Schema, list[str]]:
         """The columns of all chunks together, and the devices that were used."""
         types: dict[str, pa.DataType] = {}
         devices = set()
         for path in self.chunks():
-            schema = _read(parquet.read_schema, path)
+            schema = _schema_in(path)
             devices.add(schema.metadata[b"device"].decode())
             for field in schema:
                 types[field.name] = _common_type(types.get(field.name, field.type), field.type)
         return pa.schema(types), sorted(devices)
 
-    def all_have(self, schema: pa.Schema) -> bool:
-        """Whether every chunk has just these columns."""
-        return all(_read(parquet.read_schema, path).equals(schema) for path in self.chunks())
-
     def tables(self, schema: pa.Schema) -> Iterator[pa.Table]:
         """The chunks in order, one at a time, each with every column of the schema."""
         for path in self.chunks():
-            table = _read(lambda file: parquet.ParquetFile(file).read(), path)
+            table = _table_in(path)
             columns = [
                 table[field.name].cast(field.type)
                 if field.name in table.column_names
@@ -140,26 +177,37 @@ class ChunkStore:
 
     @property
     def _ending(self) -> str:
-        return f"-{self.run}.parquet" if self.run else ".arrow"
+        return f"-{self.run}" if self.run else ""
 
     def _path(self, point: int) -> Path:
-        return self.folder / f"chunk-{point:013d}{self._ending}"
+        return self.folder / f"chunk-{point:013d}{self._ending}.arrow"
 
 
-def _read(reader: Callable[[Any], Any], path: Path) -> Any:
+@contextmanager
+def _opened(path: Path) -> Iterator[pa.NativeFile]:
     with pa.OSFile(str(path)) as file:
         try:
-            return reader(file)
+            yield file
         except (pa.ArrowInvalid, OSError):
             raise InputError(f"{path} is damaged. Delete it, and run the sweep again") from None
 
 
-def _older_chunk(path: Path) -> pa.Table:
-    return _read(lambda file: ipc.open_file(file).read_all(), path)
+def _schema_in(path: Path) -> pa.Schema:
+    with _opened(path) as file:
+        return (
+            parquet.read_schema(file) if path.suffix == ".parquet" else ipc.open_file(file).schema
+        )
 
 
-def _corrected(chunks: list[Path]) -> bool:
-    return any(_CORRECTED_SINCE.intersection(_older_chunk(path).column_names) for path in chunks)
+def _table_in(path: Path) -> pa.Table:
+    with _opened(path) as file:
+        if path.suffix == ".parquet":
+            return parquet.ParquetFile(file).read()
+        return ipc.open_file(file).read_all()
+
+
+def _has_corrected_columns(chunks: list[Path]) -> bool:
+    return any(_CORRECTED_SINCE.intersection(_schema_in(path).names) for path in chunks)
 
 
 def _set_keys(config: Any) -> Any:

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from rotables.declaring.model import Model
 from rotables.errors import InputError
+from rotables.tables.files.nanoseconds import python_cell
 from rotables.tables.headers import NAMED, SIDE_COLUMNS, Meaning, Vocabulary, is_ours, squash
 from rotables.tables.keys import as_text, one_spelling
 from rotables.tables.planning_columns import key_columns
@@ -148,7 +149,7 @@ def _without_unit_row(
 
 
 def _row(sheet: Sheet, row: int) -> list[str]:
-    cells = (column[row].as_py() for column in sheet.table.columns)
+    cells = (python_cell(column[row]) for column in sheet.table.columns)
     return ["" if cell is None else str(cell).strip() for cell in cells]
 
 

@@ -1,10 +1,11 @@
 """``sweep``: a verb for every combination of some keys' values, as one table."""
 
+import dataclasses
 import functools
 import hashlib
 import itertools
+import json
 import math
-import pickle
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
@@ -26,11 +27,13 @@ from rotables.report.terminal import MOST_ROWS
 from rotables.sweeps.grid import Grid, chunks_of, column_name
 from rotables.sweeps.plan import Axes, Combination, SweepPlan, check_free_columns
 from rotables.sweeps.plot import chart_of, series_of
-from rotables.sweeps.record import save_table
+from rotables.sweeps.record import plain_data, save_table
 from rotables.sweeps.store import ChunkStore
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.files.digest import table_digest
 from rotables.tables.files.write import STANDARD_STREAM, check_length, write_tables
 from rotables.tables.scenarios import Scenarios
+from rotables.tables.sheet import Sheet
 from rotables.tables.totals import totals_by_scenario
 from rotables.verbs.declared import LISTS, VERBS
 from rotables.verbs.outputs import check_outputs, owning_outputs
@@ -41,6 +44,8 @@ from rotables.verbs.settings import plain
 _MOST_UNBATCHED_JOBS = _MOST_TOTALS = 100_000
 # These say where results go and how they are shown, so a change does not spoil finished chunks.
 _PRESENTATION = ("output", "restart", "plot", "plot_measure", "plot_base", "overwrite", "totals")
+# These fields of a sheet only word its messages.
+_WORDING = ("name", "row_numbers", "written", "account")
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +158,9 @@ def run_sweep(requests: Sequence[Request], axes: Axes, launcher: Launcher) -> Sw
         tell_inherited(request)
     with owning_outputs(first), _chunk_folder(first["output"], launcher.remote) as folder:
         identity = _identity(plan, requests)
-        store = ChunkStore(Path(folder)).open(identity, first["restart"], launcher.regridded)
+        corrected = any(map(_was_corrected, requests, catalogues))
+        store = ChunkStore(Path(folder))
+        store = store.open(identity, first["restart"], launcher.regridded, corrected)
         with expecting(plan.grid.size * sum(c.systems for c in plan.combinations)):
             _launch(launcher, plan, store)
         schema, devices = store.survey()
@@ -234,15 +241,51 @@ def _identity(plan: SweepPlan, requests: Sequence[Request]) -> dict[str, Any]:
     numbers = {k: hashlib.sha256(v.tobytes()).hexdigest() for k, v in plan.axes.numbers.items()}
     sheets = [combination.catalogue.sheet for combination in plan.combinations]
     return {
-        "config": [configs, list(numbers.items()), list(plan.axes.jobs), plan.batched],
-        "input": [
-            sheet.digest
-            if request.invocation or sheet.digest
-            else hashlib.sha256(pickle.dumps(sheet.table)).hexdigest()
-            for request, sheet in zip(requests, sheets, strict=True)
-        ],
+        "config": [plain_data(configs), list(numbers.items()), list(plan.axes.jobs), plan.batched],
+        "input": list(map(_input_digest, requests, sheets)),
         "package version": rotables.__version__,
     }
+
+
+def _input_digest(request: Request, sheet: Sheet) -> str | None:
+    """Files are known by their bytes, and the command's example by the config alone."""
+    return _content_digest(sheet) if _is_from_memory(request, sheet) else sheet.digest
+
+
+def _is_from_memory(request: Request, sheet: Sheet) -> bool:
+    """Whether any table or array of the input is in no file."""
+    return not request.invocation and sheet.digest is None
+
+
+def _content_digest(sheet: Sheet) -> str:
+    """A hash of all that a catalogue is made from: the cells, their units and the structure.
+
+    It is taken of what was read, since a table in memory may be a stream that gives its rows once.
+    """
+    content = {}
+    for name in (entry.name for entry in dataclasses.fields(sheet) if entry.name not in _WORDING):
+        value = getattr(sheet, name)
+        if isinstance(value, Sheet):
+            content[name] = _content_digest(value)
+        elif isinstance(value, pa.Table):
+            content[name] = table_digest(value)
+        else:
+            content[name] = plain_data(value)
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _was_corrected(request: Request, catalogue: Catalogue) -> bool:
+    """Whether chunks that an earlier release left of this job could hold false numbers.
+
+    Those releases were wrong about users at the depot, some networks and some plans. They also
+    missed most changes to an input that was partly in memory, and so could mix two inputs' rows.
+    """
+    return (
+        request.reading.depot is not None
+        or request.model.name == "multi_echelon"
+        or request.verb.name == "optimize"
+        or _is_from_memory(request, catalogue.sheet)
+    )
 
 
 def _chunk_folder(output: str | None, remote: bool) -> Any:

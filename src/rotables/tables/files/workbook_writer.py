@@ -14,7 +14,8 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from rotables.errors import InputError
-from rotables.tables.files.write import Styled
+from rotables.tables.files.nanoseconds import python_columns
+from rotables.tables.files.styled import Styled
 
 
 @contextmanager
@@ -43,7 +44,7 @@ def sheet_writer(
         sheet.fit_to_pages(1, 0)
     if style.filtered:
         sheet.autofilter(0, 0, len(style.table), len(headers) - 1)
-    for column, (header, cells) in enumerate(style.table.slice(0, 500).to_pydict().items()):
+    for column, (header, cells) in enumerate(python_columns(style.table.slice(0, 500)).items()):
         longest = max(len(text) for text in (header, *cells) if isinstance(text, str))
         sheet.set_column(column, column, style.widths.get(header, min(max(longest + 4, 14), 40)))
     formats = functools.cache(

@@ -1,11 +1,11 @@
 """Write tables as CSV, TSV, Parquet or xlsx, piece by piece."""
 
-import io
 import itertools
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,26 +14,14 @@ from pyarrow import csv
 from rotables.errors import InputError
 from rotables.tables.files.atomic import check_writable, real_path, replacing
 from rotables.tables.files.formulas import guarded
-from rotables.tables.files.splicing import splice
+from rotables.tables.files.nanoseconds import python_cells
+from rotables.tables.files.styled import Styled
 
 STANDARD_STREAM = "-"
 _SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
 _IDENTIFIERS = ("part", "base", "mode", "fleet", "from", "to")
 SHEET_ROWS = 1_048_575
 """Below a header."""
-
-
-class Styled(NamedTuple):
-    """A sheet that is formatted to be read."""
-
-    table: pa.Table
-    by_column: Mapping[str, str] = {}
-    """Number formats."""
-    by_row: Sequence[str] = ()
-    widths: Mapping[str, int] = {}
-    """Where the cells are not to decide."""
-    filtered: bool = False
-    wrapped: bool = False
 
 
 def check_table_path(key: str, path: str) -> None:
@@ -108,13 +96,6 @@ def _write_parquet(file: BinaryIO, schema: pa.Schema, tables: Iterable[pa.Table]
             writer.write_table(table)
 
 
-def join_parquet(path: str, schema: pa.Schema, pieces: Sequence[Path]) -> None:
-    """Write Parquet files that all have these columns as one, without decoding them."""
-    _write_parquet(empty := io.BytesIO(), schema, [])
-    with replacing(path) as file:
-        splice(file, empty.getvalue(), pieces)
-
-
 def _write_text(file: BinaryIO, tables: Iterable[pa.Table], delimiter: str) -> None:
     for number, table in enumerate(tables):
         columns = [
@@ -153,11 +134,12 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
     kind = column.type
     if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind):
         return column
-    try:
-        if pa.types.is_nested(kind):
-            return pc.binary_join(column.cast(pa.large_list(pa.string())), " ")
-        return column.cast(pa.string())
-    except pa.ArrowException:
-        return pa.chunked_array(
-            [[None if cell is None else str(cell) for cell in column.to_pylist()]], pa.string()
-        )
+    with suppress(pa.ArrowException):
+        if not pa.types.is_nested(kind):
+            return column.cast(pa.string())
+        joined = pc.binary_join(column.cast(pa.large_list(pa.string())), " ")
+        # Arrow empties a list that has a gap. A list of times is spelt out below instead.
+        if joined.null_count == column.null_count or not pa.types.is_temporal(kind.field(0).type):
+            return joined
+    texts = [None if cell is None else str(cell) for cell in python_cells(column)]
+    return pa.chunked_array([texts], pa.string())
