@@ -1,0 +1,163 @@
+input: history.csv
+period: null
+date_order: null
+holdout: 5
+budget: null
+target_backorders: null
+target_fill_rate: 0.9
+target_availability: null
+time_limit: 20
+seed: 0
+parts: null
+bases: null
+output: null
+overwrite: false
+sheet: null
+encoding: null
+decimal: null
+time_unit: null
+report: null
+backend: jax
+device: auto
+model:
+  name: null
+  demand_rate: null
+  stock: null
+  order_quantity: null
+  repair_time: null
+  condemnation_fraction: null
+  procurement_lead_time: null
+  order_size: null
+  variance_to_mean: null
+  demand_mean: null
+  demand_sd: null
+  demand_rate_cv: null
+  arrival_cv: null
+  repair_servers: null
+  holding_cost: null
+  backorder_cost: null
+  shortage_cost: null
+  order_cost: null
+  in_repair_cost: null
+  unit_cost: null
+  shortage_weight: null
+  min_stock: null
+  max_stock: null
+  min_order_quantity: null
+  max_order_quantity: null
+  inspection: null
+  policy: null
+  lost_sales: null
+  distributions: null
+  base_stock: null
+  base_repair_fraction: null
+  base_repair_time: null
+  ship_time: null
+  depot_stock: null
+  depot_repair_time: null
+  base_holding_cost: null
+  base_backorder_cost: null
+  fleet_size: null
+  quantity_per_system: null
+  mtbf: null
+  utilisation: null
+  fleet_share: null
+  min_depot_stock: null
+  max_depot_stock: null
+  min_base_stock: null
+  max_base_stock: null
+  method: null
+scale:
+  demand_rate: null
+  stock: null
+  order_quantity: null
+  repair_time: null
+  condemnation_fraction: null
+  procurement_lead_time: null
+  order_size: null
+  variance_to_mean: null
+  demand_mean: null
+  demand_sd: null
+  demand_rate_cv: null
+  arrival_cv: null
+  repair_servers: null
+  holding_cost: null
+  backorder_cost: null
+  shortage_cost: null
+  order_cost: null
+  in_repair_cost: null
+  unit_cost: null
+  shortage_weight: null
+  min_stock: null
+  max_stock: null
+  min_order_quantity: null
+  max_order_quantity: null
+  base_stock: null
+  base_repair_fraction: null
+  base_repair_time: null
+  ship_time: null
+  depot_stock: null
+  depot_repair_time: null
+  base_holding_cost: null
+  base_backorder_cost: null
+  fleet_size: null
+  quantity_per_system: null
+  mtbf: null
+  utilisation: null
+  fleet_share: null
+  min_depot_stock: null
+  max_depot_stock: null
+  min_base_stock: null
+  max_base_stock: null
+columns:
+  part: null
+  demand_rate: null
+  stock: null
+  order_quantity: null
+  repair_time: null
+  condemnation_fraction: null
+  procurement_lead_time: null
+  order_size: null
+  variance_to_mean: null
+  demand_mean: null
+  demand_sd: null
+  demand_rate_cv: null
+  arrival_cv: null
+  repair_servers: null
+  holding_cost: null
+  backorder_cost: null
+  shortage_cost: null
+  order_cost: null
+  in_repair_cost: null
+  unit_cost: null
+  shortage_weight: null
+  min_stock: null
+  max_stock: null
+  min_order_quantity: null
+  max_order_quantity: null
+  inspection: null
+  policy: null
+  lost_sales: null
+  distributions: null
+  base: null
+  fleet: null
+  base_stock: null
+  base_repair_fraction: null
+  base_repair_time: null
+  ship_time: null
+  depot_stock: null
+  depot_repair_time: null
+  base_holding_cost: null
+  base_backorder_cost: null
+  fleet_size: null
+  quantity_per_system: null
+  mtbf: null
+  utilisation: null
+  fleet_share: null
+  min_depot_stock: null
+  max_depot_stock: null
+  min_base_stock: null
+  max_base_stock: null
+  method: null
+  date: null
+  quantity: null

@@ -1,0 +1,176 @@
+input: parts.csv
+parts: null
+bases: null
+structure: null
+output: null
+results: null
+overwrite: false
+depot: null
+sheet: null
+encoding: null
+decimal: null
+rate_unit: null
+time_unit: null
+budget: 9000
+target_backorders: null
+target_fill_rate: null
+target_availability: null
+min_fill_rate: null
+min_no_backorder_probability: null
+time_limit: 20
+keep_stock: false
+move_stock: false
+purchases: null
+moves: null
+curve: null
+report: null
+backend: jax
+device: auto
+shards: 1
+chunk_rows: 200000
+restart: false
+totals: null
+plot: null
+plot_measure: null
+plot_base: null
+model:
+  name: two_echelon
+  demand_rate: null
+  base_stock: null
+  base_repair_fraction: null
+  base_repair_time: null
+  ship_time: null
+  depot_stock: null
+  order_quantity: null
+  depot_repair_time: null
+  condemnation_fraction: null
+  procurement_lead_time: null
+  order_size: null
+  variance_to_mean: null
+  demand_mean: null
+  demand_sd: null
+  demand_rate_cv: null
+  repair_servers: null
+  holding_cost: null
+  backorder_cost: null
+  shortage_cost: null
+  order_cost: null
+  in_repair_cost: null
+  base_holding_cost: null
+  base_backorder_cost: null
+  unit_cost: null
+  shortage_weight: null
+  fleet_size: null
+  quantity_per_system: null
+  mtbf: null
+  utilisation: null
+  fleet_share: null
+  min_depot_stock: null
+  max_depot_stock: null
+  min_base_stock: null
+  max_base_stock: null
+  min_order_quantity: null
+  max_order_quantity: null
+  method: null
+  inspection: null
+  policy: null
+  distributions: null
+  example:
+    demand_rate:
+    - 0.07098
+    - 0.14766
+    - 0.01497
+    - 0.04591
+    - 0.11019
+    base_repair_fraction: 0.5
+    base_repair_time: 6
+    ship_time: 12
+    depot_repair_time: 56
+    depot_stock: 11
+    base_stock:
+    - 1
+    - 2
+    - 1
+    - 1
+    - 1
+scale:
+  demand_rate: null
+  base_stock: null
+  base_repair_fraction: null
+  base_repair_time: null
+  ship_time: null
+  depot_stock: null
+  order_quantity: null
+  depot_repair_time: null
+  condemnation_fraction: null
+  procurement_lead_time: null
+  order_size: null
+  variance_to_mean: null
+  demand_mean: null
+  demand_sd: null
+  demand_rate_cv: null
+  repair_servers: null
+  holding_cost: null
+  backorder_cost: null
+  shortage_cost: null
+  order_cost: null
+  in_repair_cost: null
+  base_holding_cost: null
+  base_backorder_cost: null
+  unit_cost: null
+  shortage_weight: null
+  fleet_size: null
+  quantity_per_system: null
+  mtbf: null
+  utilisation: null
+  fleet_share: null
+  min_depot_stock: null
+  max_depot_stock: null
+  min_base_stock: null
+  max_base_stock: null
+  min_order_quantity: null
+  max_order_quantity: null
+columns:
+  part: null
+  base: null
+  fleet: null
+  demand_rate: null
+  base_stock: null
+  base_repair_fraction: null
+  base_repair_time: null
+  ship_time: null
+  depot_stock: null
+  order_quantity: null
+  depot_repair_time: null
+  condemnation_fraction: null
+  procurement_lead_time: null
+  order_size: null
+  variance_to_mean: null
+  demand_mean: null
+  demand_sd: null
+  demand_rate_cv: null
+  repair_servers: null
+  holding_cost: null
+  backorder_cost: null
+  shortage_cost: null
+  order_cost: null
+  in_repair_cost: null
+  base_holding_cost: null
+  base_backorder_cost: null
+  unit_cost: null
+  shortage_weight: null
+  fleet_size: null
+  quantity_per_system: null
+  mtbf: null
+  utilisation: null
+  fleet_share: null
+  min_depot_stock: null
+  max_depot_stock: null
+  min_base_stock: null
+  max_base_stock: null
+  min_order_quantity: null
+  max_order_quantity: null
+  method: null
+  inspection: null
+  policy: null
+  distributions: null
