@@ -33,6 +33,7 @@ parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}")
 parser.add_argument("--device", default="auto", choices=("auto", "cpu", "gpu"))
 parser.add_argument("--catalogue", help="a two_echelon table; without it, one is made up")
 parser.add_argument("--history", action="append", help="one with prices and lead times; repeatable")
+parser.add_argument("--release", help="a copy of the last release's source; else it comes from git")
 options = parser.parse_args()
 if unknown := set(options.sections) - set(SECTIONS):
     parser.error(f"no section {min(unknown)}; choose from {', '.join(SECTIONS)}")

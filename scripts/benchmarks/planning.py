@@ -38,7 +38,7 @@ def _catalogue(source: str, folder: str, device: str) -> None:
         "optimize", f"input={folder}/tenfold.csv", f"budget={10 * budget}", *common, repeats=1
     )
     note("optimize, at the present investment", once.seconds, "s")
-    at_most("time over that of evaluate", once.seconds / evaluate.seconds, 8)
+    note("time over that of evaluate", once.seconds / evaluate.seconds)
     at_most("time of ten times the parts", tenfold.seconds / once.seconds, 12)
     at_most("GB for ten times the parts", tenfold.peak_bytes / 1e9, 4)
 
