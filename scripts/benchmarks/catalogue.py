@@ -9,6 +9,8 @@ import pyarrow as pa
 from pyarrow import csv
 
 from benchmarks.measuring import note, python_process, warm_command
+from rotables.models.registry import TWO_ECHELON
+from rotables.tables.result_rows import ResultRows
 
 
 def made_up_catalogue(parts: int) -> pa.Table:
@@ -41,6 +43,11 @@ def catalogue_path(options: Namespace, folder: str) -> str:
         return str(options.catalogue)
     csv.write_csv(made_up_catalogue(5000), Path(folder, "parts.csv"))
     return f"{folder}/parts.csv"
+
+
+def investment_of(catalogue: pa.Table) -> float:
+    """The price of a two-echelon catalogue's stock."""
+    return float(ResultRows.of(TWO_ECHELON, catalogue).investment.sum())
 
 
 def run(options: Namespace) -> None:

@@ -9,9 +9,8 @@ from pyarrow import csv
 from stockpyl.rq import r_q_poisson_exact
 
 import rotables
-from benchmarks.catalogue import catalogue_path
+from benchmarks.catalogue import catalogue_path, investment_of
 from benchmarks.measuring import at_least, at_most, note, warm_command, warm_seconds
-from rotables.tables.totals import row_investment
 
 
 def run(options: Namespace) -> None:
@@ -24,7 +23,7 @@ def _catalogue(source: str, folder: str, device: str) -> None:
     table = csv.read_csv(
         source, convert_options=csv.ConvertOptions(column_types={"part": pa.string()})
     )
-    budget, parts = row_investment(table).sum(), table["part"].to_pylist()
+    budget, parts = investment_of(table), table["part"].to_pylist()
     copies = pa.concat_tables([table] * 10)
     names = pa.array([f"{part}-{copy}" for copy in range(10) for part in parts])
     csv.write_csv(copies.drop_columns("part").append_column("part", names), f"{folder}/tenfold.csv")

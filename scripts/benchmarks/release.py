@@ -16,11 +16,10 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from benchmarks.catalogue import catalogue_path
+from benchmarks.catalogue import catalogue_path, investment_of
 from benchmarks.kernel import FIRST_CALL, SYSTEMS
 from benchmarks.measuring import at_most, note, warm_seconds
 from benchmarks.sweep import grid_of
-from rotables.tables.totals import row_investment
 
 RELEASE = "8b62a03"
 ROOT = Path(__file__).parents[2]
@@ -105,7 +104,7 @@ def _catalogue(old: Version, new: Version, options: Namespace, folder: str) -> N
     table = csv.read_csv(source, convert_options=types)
     lumpy = f"{folder}/lumpy.csv"
     csv.write_csv(table.append_column("variance_to_mean", [np.full(len(table), 10)]), lumpy)
-    for verb in (["evaluate"], ["optimize", f"budget={row_investment(table).sum()}"]):
+    for verb in (["evaluate"], ["optimize", f"budget={investment_of(table)}"]):
         common = [*verb, f"output={folder}/out.csv", f"device={options.device}"]
         now = _compare_command(verb[0], old, new, [*common, f"input={source}"])
         with_lumps = functools.partial(new.rotables, [*common, f"input={lumpy}"])

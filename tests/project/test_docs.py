@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -74,3 +75,8 @@ def test_all_that_is_public_is_documented():
     keywords = [keyword for model in MODELS.values() for keyword in model.keywords]
     names = {*rotables.__all__, *rotables.kernels.__all__, *keywords}
     assert sorted(name for name in names if not re.search(rf"\b{name}\b", manual)) == []
+
+
+def test_the_table_of_combinations_follows_the_declarations():
+    script = runpy.run_path(str(ROOT / "scripts/combinations_page.py"))
+    assert script["PAGE"].read_text("utf-8") == script["page"](), "run scripts/combinations_page.py"

@@ -14,6 +14,7 @@ from rotables.declaring.time_laws import CV
 
 LARGEST_PIPELINE = 1_000_000
 _HIGHEST_LOAD = 0.9999
+KNOWN_RATE = "that is computed only for a known rate"
 ONE_STREAM = "limited repair lines assume one Poisson stream of single units"
 NO_COMMON_FACTOR = "the order quantity must share no factor with all the scrapped order sizes"
 
@@ -25,9 +26,7 @@ UNCERTAIN_RATE_RULES = (
         "at some rates the queue would grow without end",
         simulator_takes_it=False,
     ),
-    Rule(
-        features.UNCERTAIN_RATE, features.DISTRIBUTIONS, Verdict.REFUSED, "the rate must be known"
-    ),
+    Rule(features.UNCERTAIN_RATE, features.DISTRIBUTIONS, Verdict.REFUSED, KNOWN_RATE),
 )
 METRIC_RULE = Rule(
     features.METRIC, None, Verdict.APPROXIMATE, "it keeps only the mean of each pipeline"

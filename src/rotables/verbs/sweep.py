@@ -18,6 +18,7 @@ import pyarrow as pa
 
 import rotables
 from rotables.batch.progress import expecting
+from rotables.declaring.approximations import each_said_once
 from rotables.declaring.arguments import is_number
 from rotables.declaring.display import Tabular
 from rotables.declaring.parameters import Option
@@ -140,6 +141,7 @@ def _run_here(plan: SweepPlan, store: ChunkStore) -> None:
         plan.run_job(job, store)
 
 
+@each_said_once()
 def run_sweep(requests: Sequence[Request], axes: Axes, launcher: Launcher) -> Sweep:
     """Run a sweep with a request for each combination of jobs, or finish an interrupted one."""
     plan, first = _plan(requests, axes, launcher.batched), requests[0]

@@ -9,12 +9,12 @@ from rotables.declaring.combinations import Combinations, Rule, Verdict, found_b
 _DIAMOND_ERROR = "on 105 made-up families, backorders were up to 23% too low"
 
 
-def _unsupported(feature: has.Feature, other: has.Feature | None = None) -> Rule:
+def _unsupported(feature: has.Feature) -> Rule:
     reason = (
         f"{feature.name} is not supported by multi_echelon, so it cannot go with parent, "
         "structure or method=independent; two_echelon has it"
     )
-    return Rule(feature, other, Verdict.REFUSED, reason, simulator_takes_it=False)
+    return Rule(feature, None, Verdict.REFUSED, reason, simulator_takes_it=False)
 
 
 def _approximate(first: has.Feature, second: has.Feature | None, reason: str) -> Rule:
@@ -41,7 +41,13 @@ COMBINATIONS = Combinations(
     ),
     rules=(
         *map(_unsupported, (has.ORDER_SIZES, has.REPAIR_LINES, has.DISTRIBUTIONS)),
-        _unsupported(has.UNIT_INSPECTION, has.GEOMETRIC_SIZES),
+        Rule(
+            has.UNIT_INSPECTION,
+            has.GEOMETRIC_SIZES,
+            Verdict.REFUSED,
+            "that is not supported by multi_echelon; two_echelon has it",
+            simulator_takes_it=False,
+        ),
         Rule(
             has.VARI_METRIC,
             has.GEOMETRIC_SIZES,

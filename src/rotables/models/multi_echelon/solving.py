@@ -9,6 +9,7 @@ from rotables.batch.graph import Graph, Measures, Nodes
 from rotables.batch.progress import advance
 from rotables.batch.systems import Arrays, Systems
 from rotables.errors import ParameterError, SelfCheckError
+from rotables.models.depot_users import OF_THE_SHELF
 from rotables.models.multi_echelon.measures import Method, judged_measures_of, users_share
 from rotables.models.multi_echelon.network import graph_of, structure_of
 from rotables.models.multi_echelon.slopes import slopes
@@ -43,6 +44,11 @@ def evaluate(systems: Systems, options: Mapping[str, object]) -> Arrays:
     at_depot = _depot_results(graph, measures, method.policy)
     results = {name: by_site(values)[:, 1:] for name, values in at_bases.items()}
     results |= {name: by_site(values)[:, 0] for name, values in at_depot.items()}
+    if "users_at_depot" in systems:
+        shares_the_shelf = systems.each(lambda inputs: inputs["users_at_depot"] > 0)
+        for name in OF_THE_SHELF:
+            of_depot = by_site(at_bases[name])[:, :1]
+            results[name] = np.where(shares_the_shelf, of_depot, results[name])
     # A base's row holds its depot's results too, even if it never waits for that depot.
     results["is_exact"] = 1.0 * (by_site(is_exact)[:, 1:] & by_site(is_exact)[:, :1])
     return results

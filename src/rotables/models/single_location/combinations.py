@@ -100,7 +100,7 @@ COMBINATIONS = Combinations(
         _not_with_lost_sales(has.BUDGET, _NO_BACKORDERS),
         _not_with_lost_sales(has.TARGET_BACKORDERS, _NO_BACKORDERS),
         *inventory.UNCERTAIN_RATE_RULES,
-        Rule(has.UNCERTAIN_RATE, has.LOST_SALES, Verdict.REFUSED, "the rate must be known"),
+        Rule(has.UNCERTAIN_RATE, has.LOST_SALES, Verdict.REFUSED, inventory.KNOWN_RATE),
         Rule(
             has.UNCERTAIN_RATE, has.RENEWAL_ARRIVALS, Verdict.REFUSED, "it needs Poisson arrivals"
         ),
