@@ -1,5 +1,6 @@
 """Stock points that wait for one another, as flat arrays. A *family* is those that are linked."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,15 @@ class Links(NamedTuple):
     share: np.ndarray
     """Of the supplier's demands."""
     is_repair: np.ndarray
+
+    def of(self, chosen: np.ndarray) -> "Links":
+        """Some of them."""
+        return Links(*(values[chosen] for values in self))
+
+    @staticmethod
+    def joined(pieces: Sequence["Links"]) -> "Links":
+        """End to end, with no number changed."""
+        return Links(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 class Nodes(NamedTuple):
@@ -39,6 +49,39 @@ class Nodes(NamedTuple):
     """At [node, route] for the two routes without a supplier: plain repair, and scrap."""
     times: np.ndarray
 
+    def of(self, chosen: np.ndarray) -> "Nodes":
+        """Some of them."""
+        return Nodes(*(values[chosen] for values in self))
+
+    @staticmethod
+    def joined(pieces: Sequence["Nodes"]) -> "Nodes":
+        """End to end, with no number changed."""
+        return Nodes(*map(np.concatenate, zip(*pieces, strict=True)))
+
+
+class Spokes(NamedTuple):
+    """At [diamond, spoke]. The hub and a spoke see their shared supplier at two times."""
+
+    both: np.ndarray
+    """The mean of that supplier's units that are out at both times."""
+    alone: np.ndarray
+    """Of those out at the first alone, which is also that of those out at the second alone."""
+    between: np.ndarray
+    """Of those that come and go in between."""
+    shared_stock: np.ndarray
+    early: np.ndarray
+    """The share of its demands that come from the customer who sees it first."""
+    late: np.ndarray
+    is_early: np.ndarray
+    """1 if that customer is the spoke."""
+    stock: np.ndarray
+    share: np.ndarray
+    """Of the spoke's demands, those that come from the node that waits."""
+
+    def of(self, chosen: np.ndarray | int) -> "Spokes":
+        """Some of them."""
+        return Spokes(*(values[chosen] for values in self))
+
 
 class Diamonds(NamedTuple):
     """Nodes that stand for the joint wait for a hub and some spokes, which share suppliers.
@@ -48,8 +91,24 @@ class Diamonds(NamedTuple):
     """
 
     node: np.ndarray
-    values: dict[str, np.ndarray]
-    """At [diamond], or at [diamond, spoke]."""
+    members: np.ndarray
+    """The hub and the spokes, at [diamond, member]."""
+    reach: np.ndarray
+    """The longest of their pipelines and the customer's, as in ``Graph.reach``."""
+    hub_stock: np.ndarray
+    hub_share: np.ndarray
+    spokes: Spokes
+
+    def of(self, chosen: np.ndarray | int) -> "Diamonds":
+        """Some of them."""
+        return Diamonds(
+            self.node[chosen],
+            self.members[chosen],
+            self.reach[chosen],
+            self.hub_stock[chosen],
+            self.hub_share[chosen],
+            self.spokes.of(chosen),
+        )
 
 
 class Measures(NamedTuple):
@@ -81,69 +140,94 @@ class Graph(NamedTuple):
         """Each node's first link, and then their number."""
         return np.searchsorted(self.links.node, np.arange(len(self.nodes.rate) + 1))
 
+    def depths(self) -> np.ndarray:
+        """The longest chain of suppliers above each node."""
+        return depths(len(self.nodes.rate), self.links.node, self.links.supplier)
+
     def links_by_depth(self) -> list[np.ndarray]:
         """The links in levels, such that a supplier's own are in a level before those to it."""
-        depth = depths(len(self.nodes.rate), self.links.node, self.links.supplier)[self.links.node]
+        depth = self.depths()[self.links.node]
         return [np.flatnonzero(depth == level) for level in range(1, depth.max(initial=0) + 1)]
 
-    def copies(self, families: np.ndarray) -> tuple["Graph", np.ndarray]:
-        """These families, as often as they are listed, and each new node's original."""
-        order, counts = np.argsort(self.nodes.family, kind="stable"), np.bincount(self.nodes.family)
-        first, place = np.cumsum(counts) - counts, np.empty(len(order), int)
-        place[order] = np.arange(len(order)) - np.repeat(first, counts)
-        copy, within = runs(counts[families])
-        original = order[first[families][copy] + within]
+    def copies(self, families: np.ndarray) -> "Copies":
+        """These families, as often as they are listed."""
+        sizes = np.bincount(self.nodes.family)
+        by_family = np.argsort(self.nodes.family, kind="stable")
+        copy, entry = chosen_runs(sizes, families)
+        original = by_family[entry]
         nodes, links = self._copied(original)
-        supplier = links.node - within[links.node] + place[links.supplier]
-        return Graph(nodes._replace(family=copy), links._replace(supplier=supplier)), original
+        # A copy lays its nodes out as its family does, so suppliers keep their distances.
+        place = places_in_groups(self.nodes.family)
+        supplier = links.node - place[original[links.node]] + place[links.supplier]
+        graph = Graph(nodes._replace(family=copy), links._replace(supplier=supplier))
+        return Copies(graph, original)
 
-    def with_variants(self, changed: np.ndarray) -> tuple["Graph", np.ndarray, np.ndarray]:
+    def with_variants(self, changed: np.ndarray) -> "Variants":
         """Append, for each of these nodes, a *variant*: a copy of it and of all that wait for it.
 
         A variant shares its other suppliers with the original, so it is cheap to evaluate with
-        another stock. Also returns each new node's variant, and its original.
+        another stock.
         """
-        count, by_supplier = len(self.nodes.rate), np.argsort(self.links.supplier, kind="stable")
-        customers = self.links.node[by_supplier]
-        served = np.bincount(self.links.supplier, minlength=count)
-        reached = [np.arange(len(changed)) * count + changed]
-        while len(reached[-1]):
-            variant, node = np.divmod(reached[-1], count)
-            run, link = chosen_runs(served, node)
-            reached.append(_distinct(variant[run] * count + customers[link]))
-        variant, original = np.divmod(keys := _distinct(np.concatenate(reached)), count)
+        count = len(self.nodes.rate)
+        keys = self._waiting_for(changed)
+        variant, original = np.divmod(keys, count)
         nodes, links = self._copied(original)
         wanted = variant[links.node] * count + links.supplier
         place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         supplier = np.where(keys[place] == wanted, count + place, links.supplier)
         links = links._replace(node=count + links.node, supplier=supplier)
-        whole = Graph(
-            Nodes(*map(np.concatenate, zip(self.nodes, nodes, strict=True))),
-            Links(*map(np.concatenate, zip(self.links, links, strict=True))),
-        )
-        return whole, variant, original
+        whole = Graph(Nodes.joined([self.nodes, nodes]), Links.joined([self.links, links]))
+        return Variants(whole, variant, original)
 
-    def _copied(self, original: np.ndarray) -> tuple[Nodes, Links]:
+    def _waiting_for(self, chosen: np.ndarray) -> np.ndarray:
+        """Each of these and all that wait for it, as sorted keys: its place × all nodes + node."""
+        count = len(self.nodes.rate)
+        customers = self.links.node[np.argsort(self.links.supplier, kind="stable")]
+        served = np.bincount(self.links.supplier, minlength=count)
+        reached = [np.arange(len(chosen)) * count + chosen]
+        while len(reached[-1]):
+            place, node = np.divmod(reached[-1], count)
+            run, link = chosen_runs(served, node)
+            reached.append(_distinct(place[run] * count + customers[link]))
+        return _distinct(np.concatenate(reached))
+
+    def _copied(self, original: np.ndarray) -> "Graph":
         """These nodes, with links that still lead to the original suppliers."""
-        node, own = chosen_runs(np.diff(self.starts), original)
-        links = Links(node, *(values[own] for values in self.links[1:]))
-        return Nodes(*(values[original] for values in self.nodes)), links
+        node, link = chosen_runs(np.diff(self.starts), original)
+        return Graph(self.nodes.of(original), self.links.of(link)._replace(node=node))
 
     def scaled(self, factor: np.ndarray) -> "Graph":
         """With each node's rates times a factor, which is the same throughout a family."""
-        names = ("user_rate", "rate", "local_mean")
-        return self._replace(
-            nodes=self.nodes._replace(**{n: getattr(self.nodes, n) * factor for n in names})
+        nodes = self.nodes._replace(
+            user_rate=self.nodes.user_rate * factor,
+            rate=self.nodes.rate * factor,
+            local_mean=self.nodes.local_mean * factor,
         )
+        return Graph(nodes, self.links)
 
     def reach(self) -> np.ndarray:
         """Each node's mean pipeline if no supplier held any stock, with their lots at the worst."""
-        links, means = self.links, self.nodes.local_mean + self.nodes.lot - 1
-        depth = depths(len(means), links.node, links.supplier)[links.node]
-        for level in range(1, depth.max(initial=0) + 1):
-            own = depth == level
-            np.add.at(means, links.node[own], links.share[own] * means[links.supplier[own]])
+        links = self.links
+        means = self.nodes.local_mean + self.nodes.lot - 1
+        for level in self.links_by_depth():
+            np.add.at(means, links.node[level], links.share[level] * means[links.supplier[level]])
         return means
+
+
+class Copies(NamedTuple):
+    """Of some families, which are numbered anew."""
+
+    graph: Graph
+    original: np.ndarray
+    """Of each node."""
+
+
+class Variants(NamedTuple):
+    """A graph with variants. The arrays are for the nodes that those add."""
+
+    graph: Graph
+    variant: np.ndarray
+    original: np.ndarray
 
 
 def runs(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -156,6 +240,13 @@ def chosen_runs(lengths: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np
     """The entries of some such runs: each one's place in ``chosen``, and among all entries."""
     run, within = runs(lengths[chosen])
     return run, (np.cumsum(lengths) - lengths)[chosen][run] + within
+
+
+def places_in_groups(group: np.ndarray) -> np.ndarray:
+    """How many entries of its own group come before each."""
+    place = np.empty(len(group), int)
+    place[np.argsort(group, kind="stable")] = runs(np.bincount(group))[1]
+    return place
 
 
 def _distinct(keys: np.ndarray) -> np.ndarray:

@@ -20,7 +20,10 @@ from rotables.kernels.networks.measures import (
     position_of_node,
 )
 
-_SHORTEST = 32
+SHORTEST_WINDOW = 32
+"""Shorter ones would save less than compiling them costs."""
+_SHORTEST_HEAD = 8
+"""Likewise, for the levels of a node that no other waits for."""
 
 
 @dataclass(frozen=True)
@@ -52,18 +55,19 @@ def node_kernels(
     inputs: Arrays, suppliers: np.ndarray, length: np.ndarray, supplies: np.ndarray
 ) -> Iterator[tuple[NodeKernel, np.ndarray]]:
     """Group nodes by kernel. A ``length`` holds a node's pipeline and its suppliers' laws."""
-    mean, lumpy, lot = inputs["local_mean"], inputs["size"] > 1, inputs["lot"]
+    mean = inputs["local_mean"]
     variance = inputs.get("variance", mean)
-    local = highest_count(np, mean, variance, variance / np.maximum(mean, 1e-300) - (mean > 0)) + 1
-    window = power_of_two(np.maximum(local, length) + (lot - 1) * ~lumpy, _SHORTEST)
+    dispersion = variance / np.maximum(mean, 1e-300) - (mean > 0)
+    local = highest_count(np, mean, variance, dispersion) + 1
+    lot = inputs["lot"]
+    lumpy = inputs["size"] > 1
+    # Geometric sizes meet their lots in the stock position, and single units in the pipeline.
+    window = power_of_two(np.maximum(local, length) + np.where(lumpy, 0, lot - 1), SHORTEST_WINDOW)
+    lots = np.where(lot > 1, np.where(lumpy, 2, power_of_two(lot, SHORTEST_WINDOW)), 1)
     # A node that supplies no other needs its law only up to its stock.
-    head = np.minimum(power_of_two(inputs["stock"] + 1, 8), window)
-    levels, filled = np.where(supplies | lumpy, window, head), np.zeros(len(mean), int)
-    if lumpy.any():
-        on_host: Any = inputs
-        fewest, most = position_of_node(on_host).no_higher_than_needed(np, inputs["reach"]).span(np)
-        filled = power_of_two(most - fewest + 3, _SHORTEST) * lumpy
-    lots = np.where(lot > 1, np.where(lumpy, 2, power_of_two(lot, _SHORTEST)), 1)
+    head = np.minimum(power_of_two(inputs["stock"] + 1, _SHORTEST_HEAD), window)
+    levels = np.where(supplies | lumpy, window, head)
+    filled = np.where(lumpy, _filled_window(inputs), 0) if lumpy.any() else np.zeros(len(lot), int)
     large = mean > LARGEST_SMALL_MEAN
     kinds = np.stack([power_of_two(suppliers, 1), window, levels, large, lots, filled, supplies])
     codes = size_codes(list(kinds))
@@ -71,6 +75,13 @@ def node_kernels(
         members = np.flatnonzero(codes == code)
         most_suppliers, *windows, is_supplier = kinds[:, members[0]].tolist()
         yield NodeKernel(most_suppliers, NodeWindows(*windows), bool(is_supplier)), members
+
+
+def _filled_window(inputs: Arrays) -> np.ndarray:
+    """For the law of the whole requisitions that a stock can fill."""
+    on_host: Any = inputs
+    fewest, most = position_of_node(on_host).no_higher_than_needed(np, inputs["reach"]).span(np)
+    return power_of_two(most - fewest + 3, SHORTEST_WINDOW)
 
 
 def power_of_two(values: np.ndarray, least: int) -> np.ndarray:
@@ -89,7 +100,8 @@ class DiamondKernel:
     common_sizes = (64, 64)
 
     def needed_sizes(self, inputs: Arrays) -> Sequence[Any]:
-        out, filled = inputs["both"] + inputs["alone"], inputs["both"] + 2 * inputs["alone"]
+        out = inputs["both"] + inputs["alone"]
+        filled = inputs["both"] + 2 * inputs["alone"]
         shortages = highest_count(np, out, out) + 1 - inputs["shared_stock"]
         return highest_count(np, filled, filled).max(1) + 1, np.maximum(shortages.max(1), 1)
 

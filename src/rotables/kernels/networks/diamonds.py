@@ -20,7 +20,8 @@ from rotables.kernels.laws.self_check import mismatch, worst
 
 def joint_wait(diamond: Mapping[str, Array], counts: int, shortages: int) -> dict[str, Array]:
     """The law of what a node waits for. ``laws`` has the hub's rest, then the spokes'."""
-    laws, width = diamond["laws"], diamond["laws"].shape[1]
+    laws = diamond["laws"]
+    width = laws.shape[1]
 
     def through_spoke(spoke: dict[str, Array], rest: Array) -> Array:
         owed = _owed(spoke, counts, shortages, width)
@@ -64,37 +65,42 @@ def _pushed(rest: Array, stock: Array, share: Array) -> Array:
 
 def _owed(spoke: Mapping[str, Array], counts: int, shortages: int, width: int) -> Array:
     """What z owes, at [to the early customer, to the late one]."""
-    early, late, stock, index = (
-        spoke["early"],
-        spoke["late"],
-        spoke["shared_stock"],
-        jnp.arange(counts),
-    )
-    both, alone, between = (
-        count_law(mean, None, size, large=True, from_zero=True).pmf
-        for mean, size in (
-            (spoke["both"], counts),
-            (spoke["alone"], counts),
-            (early * spoke["between"], width),
-        )
-    )
-    # At [C, …]. While z is short at the second time, G − K is the larger of O and d.
-    room, at_most = (stock - index)[:, None], running_sum(alone)
-    covered = _at(at_most, jnp.minimum(room, counts - 1))
-    larger = alone[None] * (index[None] > room) + covered * (index[None] == room)
-    joint = (both[:, None] * larger).T @ _at(alone, room + jnp.arange(shortages)[None])
-    # Otherwise it is N + (O − d)⁺. Where O exceeds d, sum over j = d − N, and N below G − K.
-    met = alone * ((both[:, None] * covered) * (index[None] <= room)).sum(0)
-    by_slack = _at(both, stock - index[:, None] - index[None]) * alone[:, None]
-    met += (
-        resize(running_sum(by_slack), counts, before=1) * _at(alone, index[:, None] + index[None])
-    ).sum(1)
+    early = spoke["early"]
+    late = spoke["late"]
+    between = _poisson(early * spoke["between"], width)
     levels = jnp.arange(width)
-    filled = _at(between, levels[:, None] - levels[None]) @ _thinning(early, counts, width).T
-    by_shortage = (filled @ joint.at[:, 0].set(met)).T
+    # From G − K to the early customer's share of G, whose share of K is Poisson.
+    early_share = _at(between, levels[:, None] - levels[None]) @ _thinning(early, counts, width).T
+    by_shortage = (early_share @ _filled_and_short(spoke, counts, shortages)).T
 
     def add_order(law: Array, column: Array) -> tuple[Array, None]:
         moved = early * resize(law, width, before=1) + late * resize(law.T, width, before=1).T
         return (1 - early - late) * law + moved + resize(column[None], width).T, None
 
+    # Horner's scheme gives each of the M orders that are short to one customer, or to neither.
     return lax.scan(add_order, jnp.zeros((width, width)), by_shortage, reverse=True)[0]
+
+
+def _filled_and_short(spoke: Mapping[str, Array], counts: int, shortages: int) -> Array:
+    """The joint law at [G − K, M]."""
+    stock = spoke["shared_stock"]
+    both = _poisson(spoke["both"], counts)
+    alone = _poisson(spoke["alone"], counts)
+    index = jnp.arange(counts)
+    room = (stock - index)[:, None]  # This is d, at [C, …].
+    covered = _at(running_sum(alone), jnp.minimum(room, counts - 1))
+
+    # While z is short at the second time, G − K is the larger of O and d.
+    larger = alone[None] * (index[None] > room) + covered * (index[None] == room)
+    joint = (both[:, None] * larger).T @ _at(alone, room + jnp.arange(shortages)[None])
+
+    # Otherwise it is N + (O − d)⁺. Where O exceeds d, sum over j = d − N, and N below G − K.
+    never_short = alone * ((both[:, None] * covered) * (index[None] <= room)).sum(0)
+    by_slack = _at(both, stock - index[:, None] - index[None]) * alone[:, None]
+    below = resize(running_sum(by_slack), counts, before=1)
+    short_at_first = (below * _at(alone, index[:, None] + index[None])).sum(1)
+    return joint.at[:, 0].set(never_short + short_at_first)
+
+
+def _poisson(mean: Array, length: int) -> Array:
+    return count_law(mean, None, length, large=True, from_zero=True).pmf

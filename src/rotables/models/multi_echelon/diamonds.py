@@ -1,27 +1,44 @@
-"""Find where a node waits for one supplier by two paths.
+r"""Find where a node waits for one supplier by two paths, which is a *diamond*.
 
-Adding a node's waits as if they were independent is exact unless there is such a *diamond*. Where a
-diamond has the shape that the exact form needs, the graph is rewritten: the hub and the spokes are
-copied without their shared suppliers, and one new node stands for the joint wait.
+The recursion adds a node's waits as if they were independent, and that is exact unless there is a
+diamond. The exact form solves those of one shape:
+
+             shared supplier          a component at the depot
+             /             \
+          hub               spoke     the assembly at the depot; the component at the base
+             \             /
+                 customer             the assembly at the base
+
+There is one hub, and any number of spokes, each with a shared supplier of its own. The two paths
+see that supplier at two times, a *gap* apart. The longer path's node is its *early* customer.
 """
 
 import collections
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from rotables.batch.graph import Diamonds, Graph, Links, Nodes, depths, runs
+from rotables.batch.graph import Graph, Links
 
 LARGEST_DIAMOND = 250
 """In requisitions, at zero stock. The work grows with its cube."""
+_ROUNDING = 1e-12
+"""Sums of times that are meant to be equal may differ by this share."""
 
 
-class _Shape(NamedTuple):
-    """As numbers of links."""
+class Paths(NamedTuple):
+    """The four links of a diamond, for one spoke."""
 
-    hub: int
-    spokes: list[tuple[int, int, int]]
-    """To each spoke, from the hub to their shared supplier, and from the spoke to it."""
+    to_hub: int
+    to_spoke: int
+    from_hub: int
+    """To the shared supplier, as is the next."""
+    from_spoke: int
+
+
+Shapes = Mapping[int, list[Paths]]
+"""The diamonds that the exact form solves, by their customer."""
 
 
 class FoundDiamonds(NamedTuple):
@@ -29,8 +46,7 @@ class FoundDiamonds(NamedTuple):
 
     is_at: np.ndarray
     """Whether each node has one."""
-    shapes: dict[int, _Shape]
-    """By node, those that the exact form solves."""
+    shapes: Shapes
 
     @property
     def is_unsolved(self) -> np.ndarray:
@@ -40,170 +56,126 @@ class FoundDiamonds(NamedTuple):
         return is_unsolved
 
 
+class Overlaps(NamedTuple):
+    """By customer, the routes of shared suppliers on which a unit can be out at both times."""
+
+    longer: np.ndarray
+    """How many outlast the gap."""
+    as_long: np.ndarray
+    """How many last at least as long."""
+
+
 def find_diamonds(graph: Graph, solve: bool) -> FoundDiamonds:
     """All of them and, to ``solve`` them, the shapes of those that the exact form takes."""
-    nodes, links = graph
-    is_at = np.zeros(len(nodes.rate), bool)
-    depth = depths(len(nodes.rate), links.node, links.supplier)
-    starts, supplier, reach = graph.starts, links.supplier.tolist(), graph.reach()
-    branching = np.isin(nodes.family, nodes.family[np.diff(starts) > 1])
-    above: dict[int, frozenset[int]] = {}
-    simple, shapes, first = set(), {}, starts.tolist()
-    for node in np.flatnonzero(branching)[np.argsort(depth[branching], kind="stable")].tolist():
-        own = range(first[node], first[node + 1])
-        sets = [above[supplier[link]] for link in own]
-        above[node] = frozenset([node]).union(*sets)
-        if sum(map(len, sets)) < len(above[node]):
-            simple.add(node)
-            continue
-        is_at[node] = True
-        if solve and (shape := _shape(graph, own, above, first, simple, reach)):
-            shapes[node] = shape
+    search = _Search(graph)
+    is_at = np.zeros(len(graph.nodes.rate), bool)
+    shapes = {}
+    for node in _suppliers_first(graph):
+        if search.visit(node):
+            is_at[node] = True
+            shape = search.shape_at(node) if solve else None
+            if shape:
+                shapes[node] = shape
     return FoundDiamonds(is_at, shapes)
 
 
-def overlaps(graph: Graph, shapes: dict[int, _Shape]) -> tuple[np.ndarray, np.ndarray]:
-    """By node, its shared suppliers' routes that outlast the gap, and those at least as long."""
+def gaps(links: Links, paths: np.ndarray) -> np.ndarray:
+    """How much longer the spoke's path is than the hub's, for ``Paths`` on the last axis."""
+    to_hub, to_spoke, from_hub, from_spoke = np.moveaxis(links.delay[paths], -1, 0)
+    return to_spoke + from_spoke - to_hub - from_hub
+
+
+def overlaps(graph: Graph, shapes: Shapes) -> Overlaps:
+    """The joint wait has a corner wherever these counts change."""
     nodes, links = graph
-    rows = [(node, shape.hub, *spoke) for node, shape in shapes.items() for spoke in shape.spokes]
-    node, hub, spoke, from_hub, from_spoke = np.array(rows, int).reshape(-1, 5).T
-    by_spoke = links.delay[spoke] + links.delay[from_spoke]
-    by_hub = links.delay[hub] + links.delay[from_hub]
-    shared = links.supplier[from_hub]
-    margin = nodes.times[shared] - np.abs(by_spoke - by_hub)[:, None]
-    rounding = 1e-12 * np.maximum(by_spoke, by_hub)[:, None]
-    is_taken = nodes.chances[shared] > 0
-    longer = np.bincount(node, (is_taken & (margin > rounding)).sum(1), len(nodes.rate))
-    as_long = np.bincount(node, (is_taken & (margin >= -rounding)).sum(1), len(nodes.rate))
-    return longer.astype(int), as_long.astype(int)
+    customer = np.array([node for node, shape in shapes.items() for _ in shape], int)
+    paths = np.array([one for shape in shapes.values() for one in shape], int).reshape(-1, 4)
+    shared = links.supplier[paths[:, -1]]
+    margin = nodes.times[shared] - np.abs(gaps(links, paths))[:, None]
+    rounding = _ROUNDING * links.delay[paths].sum(1, keepdims=True)
+
+    def count(is_counted: np.ndarray) -> np.ndarray:
+        routes = (is_counted & (nodes.chances[shared] > 0)).sum(1)
+        return np.bincount(customer, routes, len(nodes.rate)).astype(int)
+
+    return Overlaps(longer=count(margin > rounding), as_long=count(margin >= -rounding))
 
 
-def _shape(
-    graph: Graph,
-    own: range,
-    above: dict[int, frozenset[int]],
-    first: list[int],
-    simple: set[int],
-    reach: np.ndarray,
-) -> _Shape | None:
-    nodes, links = graph
-    sets = {link: above[links.supplier[link]] for link in own}
-    counts = collections.Counter(node for found in sets.values() for node in found)
-    shared = {node for node, count in counts.items() if count > 1}
-    hub, spokes = max(own, key=lambda link: len(sets[link] & shared)), []
-    if not shared <= sets[hub] or max(counts.values()) > 2 or nodes.size[links.node[hub]] > 1:
-        return None
+def _suppliers_first(graph: Graph) -> list[int]:
+    """The nodes of the families that can have a diamond, as some node has several suppliers."""
+    family = graph.nodes.family
+    candidates = np.flatnonzero(np.isin(family, family[np.diff(graph.starts) > 1]))
+    return candidates[np.argsort(graph.depths()[candidates], kind="stable")].tolist()
 
-    def link_to(customer: int, supplier: int) -> int | None:
-        options = range(first[customer], first[customer + 1]) if customer in simple else ()
-        return next((link for link in options if links.supplier[link] == supplier), None)
 
-    for link in (link for link in own if link != hub and sets[link] & shared):
-        node, *more = sets[link] & shared
-        from_hub, from_spoke = (link_to(links.supplier[one], node) for one in (hub, link))
-        if (
-            more
-            or from_hub is None
-            or from_spoke is None
-            or nodes.lot[node] > 1
-            or nodes.size[node] > 1
-        ):
+class _Search:
+    """Visits one node at a time, so it keeps the graph in lists, which are quicker to index."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.starts: list[int] = graph.starts.tolist()
+        self.supplier: list[int] = graph.links.supplier.tolist()
+        self.delay: list[float] = graph.links.delay.tolist()
+        self.has_lots: list[bool] = (graph.nodes.lot > 1).tolist()
+        is_small = graph.reach() <= LARGEST_DIAMOND
+        self.fits: list[bool] = (is_small & (graph.nodes.size == 1)).tolist()
+        """Whether a node's pipeline is short enough for the exact form, and of single units."""
+        self.above = dict[int, frozenset[int]]()
+        """Each visited node, with all that it can wait for."""
+        self.has_diamond = set[int]()
+
+    def visit(self, node: int) -> bool:
+        """Whether two of a node's links lead to one supplier. Its suppliers must be visited."""
+        reached = [self.above[self.supplier[link]] for link in self._links_of(node)]
+        self.above[node] = frozenset([node]).union(*reached)
+        if sum(map(len, reached)) >= len(self.above[node]):
+            self.has_diamond.add(node)
+        return node in self.has_diamond
+
+    def shape_at(self, customer: int) -> list[Paths] | None:
+        """The paths through each spoke, if the exact form solves this node's diamond."""
+        reached = {link: self.above[self.supplier[link]] for link in self._links_of(customer)}
+        ways = collections.Counter(node for nodes in reached.values() for node in nodes)
+        shared = {node for node, count in ways.items() if count > 1}
+        to_hub = max(reached, key=lambda link: len(reached[link] & shared))
+        if not self.fits[customer] or not shared <= reached[to_hub] or max(ways.values()) > 2:
             return None
-        gap = links.delay[link] + links.delay[from_spoke] - links.delay[hub] - links.delay[from_hub]
-        if abs(gap) > links.delay[from_spoke if gap > 0 else from_hub] * (1 + 1e-12):
+        shape = []
+        for to_spoke, nodes in reached.items():
+            if to_spoke != to_hub and nodes & shared:
+                paths = self._paths(to_hub, to_spoke, nodes & shared)
+                if paths is None or not self._is_solvable(paths):
+                    return None
+                shape.append(paths)
+        return shape
+
+    def _paths(self, to_hub: int, to_spoke: int, shared: frozenset[int]) -> Paths | None:
+        """If just one node is shared, so that it has no supplier, and it serves both directly."""
+        if len(shared) > 1:
             return None
-        spokes.append((link, from_hub, from_spoke))
-    members = [
-        links.supplier[link] for link in (hub, *(link for spoke in spokes for link in spoke[:2]))
-    ]
-    fits = (
-        reach[[links.node[hub], *members]].max() <= LARGEST_DIAMOND
-        and nodes.size[members].max() == 1
-    )
-    return _Shape(hub, spokes) if fits else None
+        (supplier,) = shared
+        from_hub = self._only_link(self.supplier[to_hub], supplier)
+        from_spoke = self._only_link(self.supplier[to_spoke], supplier)
+        if from_hub is None or from_spoke is None:
+            return None
+        return Paths(to_hub, to_spoke, from_hub, from_spoke)
 
-
-def rewritten(graph: Graph, shapes: dict[int, _Shape]) -> tuple[Graph, list[Diamonds]]:
-    """Each diamond adds a copy of its hub, one of each spoke, and its own node."""
-    if not shapes:
-        return graph, []
-    reach = graph.reach()
-    (nodes, links), starts, count = graph, graph.starts, len(graph.nodes.rate)
-    kept, added, new_links, diamonds = np.ones(len(links.node), bool), [], [], []
-    for spokes in sorted({len(shape.spokes) for shape in shapes.values()}):
-        chosen = {node: shape for node, shape in shapes.items() if len(shape.spokes) == spokes}
-        customer, hub = np.array(list(chosen)), np.array([shape.hub for shape in chosen.values()])
-        spoke, from_hub, from_spoke = np.moveaxis(
-            np.array([s.spokes for s in chosen.values()]), 2, 0
-        )
-        values, dropped = _values(graph, hub, spoke, from_hub, from_spoke)
-        members = values["members"] = links.supplier[np.column_stack([hub, spoke])]
-        values["reach"] = np.maximum(reach[members].max(1), reach[customer])
-        rests = count + np.arange(members.size).reshape(members.shape)
-        joint, count = count + members.size + np.arange(len(hub)), count + members.size + len(hub)
-        copied = Nodes(*(column[np.append(members, customer)] for column in nodes))
-        local = np.append(np.maximum(nodes.local_mean[members] - dropped, 0), 0 * hub)
-        added.append(
-            copied._replace(
-                local_mean=local, stock=0 * local, lot=np.append(nodes.lot[members], 1 + 0 * hub)
-            )
+    def _is_solvable(self, paths: Paths) -> bool:
+        """All must fit, and the early customer's orders during the gap must still be on the way."""
+        to_hub, to_spoke, from_hub, from_spoke = (self.delay[link] for link in paths)
+        gap = to_spoke + from_spoke - to_hub - from_hub
+        early_delay = from_spoke if gap > 0 else from_hub
+        return (
+            abs(gap) <= early_delay * (1 + _ROUNDING)
+            and not self.has_lots[self.supplier[paths.from_hub]]
+            and all(self.fits[self.supplier[link]] for link in paths)
         )
 
-        # A copy keeps its other suppliers.
-        which, place = runs(np.diff(starts)[members].ravel())
-        link, shared = starts[members.ravel()][which] + place, np.hstack([from_hub, from_spoke])
-        other = ~(link[:, None] == shared[which // members.shape[1]]).any(1)
-        new_links += [
-            (rests.ravel()[which][other], links.supplier[link[other]], links.share[link[other]]),
-            (joint.repeat(spokes + 1), rests.ravel(), np.zeros(rests.size)),
-            (customer, joint, np.ones(len(hub))),
-        ]
-        kept[hub] = kept[spoke] = False
-        # These order the joint wait after its members, whose means check it, and carry its reach.
-        new_links.append(
-            (
-                joint.repeat(spokes + 1),
-                members.ravel(),
-                links.share[np.column_stack([hub, spoke])].ravel(),
-            )
-        )
-        diamonds.append(Diamonds(joint, values))
-    old = links.node[kept], links.supplier[kept], links.share[kept]
-    node, supplier, share = map(np.concatenate, zip(old, *new_links, strict=True))
-    order, zero = np.argsort(node, kind="stable"), np.zeros(len(node))
-    joined = Nodes(*map(np.concatenate, zip(nodes, *added, strict=True)))
-    return Graph(
-        joined, Links(node[order], supplier[order], zero, zero, share[order], zero)
-    ), diamonds
+    def _only_link(self, node: int, supplier: int) -> int | None:
+        """The link between them, if the node has one, and no diamond of its own."""
+        if node in self.has_diamond:
+            return None
+        links = (link for link in self._links_of(node) if self.supplier[link] == supplier)
+        return next(links, None)
 
-
-def _values(
-    graph: Graph, hub: np.ndarray, spoke: np.ndarray, from_hub: np.ndarray, from_spoke: np.ndarray
-) -> tuple[dict[str, Any], np.ndarray]:
-    """The kernel's inputs, and what the hub's and the spokes' own means lose to the joint wait."""
-    nodes, links = graph
-    shared = links.supplier[from_hub]
-    gap = (
-        links.delay[spoke]
-        + links.delay[from_spoke]
-        - links.delay[hub, None]
-        - links.delay[from_hub]
-    )
-    early, late = np.where(gap > 0, from_spoke, from_hub), np.where(gap > 0, from_hub, from_spoke)
-    rates, apart = nodes.rate[shared, None] * nodes.chances[shared], np.abs(gap)[..., None]
-    alone = (rates * np.minimum(nodes.times[shared], apart)).sum(2)
-    lost = np.abs(gap) * nodes.rate[shared] * links.share[early]
-    values = {
-        "both": (rates * np.maximum(nodes.times[shared] - apart, 0)).sum(2),
-        "alone": alone,
-        "between": (rates * np.maximum(apart - nodes.times[shared], 0)).sum(2),
-        "shared_stock": nodes.stock[shared],
-        "early": links.share[early],
-        "late": links.share[late],
-        "is_early": 1.0 * (gap > 0),
-        "stock": nodes.stock[links.supplier[spoke]],
-        "share": links.share[spoke],
-        "hub_stock": nodes.stock[links.supplier[hub]],
-        "hub_share": links.share[hub],
-    }
-    return values, np.column_stack([(lost * (gap <= 0)).sum(1), lost * (gap > 0)])
+    def _links_of(self, node: int) -> range:
+        return range(self.starts[node], self.starts[node + 1])

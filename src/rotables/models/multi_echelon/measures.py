@@ -9,8 +9,9 @@ from rotables.batch.graph import Diamonds, Graph, Measures
 from rotables.batch.progress import listening
 from rotables.batch.systems import Arrays, Systems
 from rotables.errors import SelfCheckError
-from rotables.models.multi_echelon.diamonds import find_diamonds, rewritten
+from rotables.models.multi_echelon.diamonds import find_diamonds
 from rotables.models.multi_echelon.exactness import exact_nodes, has_several_factors
+from rotables.models.multi_echelon.joint_waits import rewritten
 from rotables.models.multi_echelon.uncertain_rates import Outcomes, outcomes, quadrature_of
 
 _NEGLIGIBLE_WEIGHT = 1e-9
