@@ -13,7 +13,8 @@ from rotables import InputError, kernels
 from rotables.declaring.arguments import checked_systems
 from rotables.declaring.results import present_fields
 from rotables.models.multi_echelon.measures import Method, measures_of
-from rotables.models.multi_echelon.network import graph_of, structure_of
+from rotables.models.multi_echelon.network import graph_of
+from rotables.models.multi_echelon.structure import structure_of
 from rotables.models.registry import MODELS
 
 CASES = {

@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rotables.batch.graph import Graph, runs
+from rotables.batch.graph import Graph, places_in_groups
 from rotables.batch.progress import advance, listening
 from rotables.batch.systems import Systems
 from rotables.models.multi_echelon.diamonds import find_diamonds, overlaps
 from rotables.models.multi_echelon.measures import Method, measures_of, users_share
-from rotables.models.multi_echelon.network import Structure, routed, structure_of
+from rotables.models.multi_echelon.network import routed, sites_of
+from rotables.models.multi_echelon.structure import Structure, structure_of
 from rotables.models.multi_echelon.uncertain_rates import outcomes, quadrature_of, quadrature_rungs
 
 _STEP = 1e-5
@@ -68,8 +69,7 @@ class _Differences:
         self.structure = structure
         self.method = method
         self.graph = routed(systems, structure).graph
-        sites = systems.own_shape("demand_rate")[0] + 1
-        self.family = self.graph.nodes.family[::sites]
+        self.family = self.graph.nodes.family[:: sites_of(systems)]
         self.form = self._form_of(systems)
         self.total = self._total_of(systems)
 
@@ -78,8 +78,7 @@ class _Differences:
         given = self.systems.take(slice(None))[name]
         values = given.reshape(len(given), -1)
         steps = _steps(self.graph, self.family, name, values)
-        place = np.empty(len(values), int)
-        place[np.argsort(self.family, kind="stable")] = runs(np.bincount(self.family))[1]
+        place = places_in_groups(self.family)
 
         result = np.ma.zeros(values.shape)
         for number, column in np.ndindex(place.max() + 1, values.shape[1]):

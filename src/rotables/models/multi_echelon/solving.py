@@ -11,8 +11,9 @@ from rotables.batch.systems import Arrays, Systems
 from rotables.errors import ParameterError, SelfCheckError
 from rotables.models.depot_users import OF_THE_SHELF
 from rotables.models.multi_echelon.measures import Method, judged_measures_of, users_share
-from rotables.models.multi_echelon.network import graph_of, structure_of
+from rotables.models.multi_echelon.network import graph_of, sites_of
 from rotables.models.multi_echelon.slopes import slopes
+from rotables.models.multi_echelon.structure import structure_of
 from rotables.models.multi_echelon.uncertain_rates import family_cv
 
 __all__ = ["family_cv", "solve", "users_share"]
@@ -26,7 +27,7 @@ def solve(systems: Systems, options: Mapping[str, object], **request: object) ->
     try:
         return slopes(systems, options, names) if names else evaluate(systems, options)
     except SelfCheckError as error:
-        system = error.index[0] // (systems.own_shape("demand_rate")[0] + 1)
+        system = error.index[0] // sites_of(systems)
         raise SelfCheckError("The part", error.finding, systems.index_of(system)) from None
 
 
