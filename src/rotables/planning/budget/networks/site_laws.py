@@ -13,7 +13,13 @@ from rotables.kernels.geometric.stocks import Position
 from rotables.planning.budget.stock_tables import NEGLIGIBLE
 
 _MOST_ENTRIES = 40_000_000
+"""In one array, which then takes 320 MB. Each thread holds a few."""
 _NEGLIGIBLE_MASS = 1e-16
+"""A chance that is lost in the rounding of a sum to 1."""
+NO_SAVING = NEGLIGIBLE / 10
+"""A little below what a frontier drops, so that the stocks tried do not end before it does."""
+_LOWEST_EXPONENT = -300
+"""Products of two such chances are still normal numbers. Subnormal ones are very slow."""
 _LONGEST_REQUISITION = 21
 """In mean sizes. A longer one has a chance below e⁻²¹, which is negligible."""
 
@@ -33,17 +39,25 @@ def pipelines(
 ) -> np.ndarray:
     """P(pipeline) at [part, factor on its rate, count, the parent's backorders]."""
     check_size(factors.size * length * max(length, owed))
-    index, means = np.arange(length), np.maximum(nodes.local_mean[:, None] * factors, 1e-300)
-    steps = np.log(means[..., None] / np.maximum(index, 1)) * (index > 0)
-    own = np.exp(np.maximum(steps.cumsum(2) - means[..., None], -300))
+    local = _poisson(nodes.local_mean[:, None] * factors, length)
     # Geometric sizes meet their lots in the stock position instead.
-    if ((lot := np.where(nodes.size > 1, 1, nodes.lot)[:, None, None]) > 1).any():
-        own = (_sums(own) @ ((index < lot) / lot)[..., None])[..., 0]
+    lot = np.where(nodes.size > 1, 1, nodes.lot)[:, None, None]
+    if (lot > 1).any():
+        uniform = (np.arange(length) < lot) / lot
+        local = (_sums(local) @ uniform[..., None])[..., 0]
     if not share.any():
-        return own[..., None].repeat(owed, 3)
+        return local[..., None].repeat(owed, 3)
     trials = np.arange(float(owed)) * (share[:, None] > 0)
     thinned = binomial_laws(trials, np.where(share > 0, share, 1)[:, None], length)
-    return _sums(own) @ thinned.swapaxes(1, 2)[:, None]
+    return _sums(local) @ thinned.swapaxes(1, 2)[:, None]
+
+
+def _poisson(means: np.ndarray, length: int) -> np.ndarray:
+    """Laws, on a further axis."""
+    count = np.arange(length)
+    means = np.maximum(means, 1e-300)[..., None]
+    log_ratios = np.where(count > 0, np.log(means / np.maximum(count, 1)), 0)
+    return np.exp(np.maximum(log_ratios.cumsum(-1) - means, _LOWEST_EXPONENT))
 
 
 def _sums(law: np.ndarray) -> np.ndarray:
@@ -84,7 +98,16 @@ class Levels(NamedTuple):
     filled: np.ndarray | None
     """With geometric sizes, P(requisitions that a level can fill) at [part, level, count]."""
 
-    def of(self, by_count: np.ndarray) -> np.ndarray:
+    def mean_of(self, by_count: np.ndarray, weights: np.ndarray, owed: np.ndarray) -> np.ndarray:
+        """A measure at [part, level, combination], over the factors and the parent's backorders.
+
+        It is given at [part, factor, requisitions filled, the parent's backorders]. The law of
+        those backorders is ``owed``, at [part, factor, count, combination].
+        """
+        by_level = (self._by_level(by_count) * weights[..., None, None]).swapaxes(1, 2)
+        return by_level.reshape(*self.stock.shape, -1) @ owed.reshape(len(owed), -1, owed.shape[3])
+
+    def _by_level(self, by_count: np.ndarray) -> np.ndarray:
         """A measure by level, from that by the requisitions filled. Both are on axis 2."""
         if self.filled is not None:
             return self.filled[:, None] @ by_count
@@ -96,16 +119,19 @@ class Levels(NamedTuple):
 
         That of the pipeline is at [part, factor, count, combination]. The first is the worst.
         """
-        (parts, factors, length, combinations), levels = due.shape, self.stock.shape[1]
+        parts, factors, length, combinations = due.shape
+        # The requisitions that a level fills. With geometric sizes, it may fill any number.
         fills = self.stock if self.filled is None else np.tile(np.arange(length + 1), (parts, 1))
         longest = length - (due[:, :, ::-1, 0].max(1) > _NEGLIGIBLE_MASS).argmax(1)
         width = max(int((longest - fills[:, 0]).max()), 1)
-        check_size(parts * factors * width * max(levels, fills.shape[1]) * combinations)
-        part, factor = np.ogrid[:parts, :factors]
-        counts = np.minimum(fills[:, None, None] + np.arange(width)[:, None], length)
-        index = part[..., None, None], factor[..., None, None]
-        law = np.concatenate([due, np.zeros_like(due[:, :, :1])], 2)[(*index, counts)]
-        law[:, :, :1] = due.cumsum(2)[(*index, np.minimum(counts[:, :, :1], length - 1))]
+        levels = max(self.stock.shape[1], fills.shape[1])
+        check_size(parts * factors * width * levels * combinations)
+
+        # At [part, factor, backorders, requisitions filled], the pipeline that leaves them.
+        part, factor, short, _ = np.ogrid[:parts, :factors, :width, :1]
+        count = np.minimum(fills[:, None, None] + short, length)
+        law = np.concatenate([due, np.zeros_like(due[:, :, :1])], 2)[part, factor, count]
+        law[:, :, :1] = due.cumsum(2)[part, factor, np.minimum(count[:, :, :1], length - 1)]
         if self.filled is not None:
             law = self.filled[:, None, None] @ law
         return law.reshape(parts, factors, width, -1)
@@ -115,19 +141,34 @@ def levels_for(
     nodes: Nodes, short: np.ndarray, least: np.ndarray, most: np.ndarray, policy: str
 ) -> Levels:
     """Up to where a unit saves nothing, given the worst ``shortages`` at [part, count]."""
-    size, short = nodes.size, nodes.size[:, None] * short
-    enough = (short > NEGLIGIBLE / 10).sum(1)
-    requisitions = np.maximum(enough + 4 * enough**0.5 + 8, _LONGEST_REQUISITION)
-    in_units = (size * requisitions + nodes.lot) * (enough > 0)
-    last = np.clip(np.where(size > 1, in_units, enough).astype(int), least, most)
-    check_size(short.size * (count := int((last - least).max()) + 1))
-    stock, filled = least[:, None] + np.arange(count), None
-    if (size > 1).any():
-        lot, lower = np.where(size > 1, nodes.lot, 1), 1 / size ** (policy == "sS")
-        fields = 1.0 * stock, 1 / size[:, None], lot[:, None], lower[:, None]
-        position = Position(*(values[:, None] for values in np.broadcast_arrays(*fields)))
-        filled = filled_matrix(position, short.shape[1])[:, 0]
-        useful = ((filled @ short[..., None])[..., 0] > NEGLIGIBLE / 10).sum(1)
-        last = np.minimum(last, least + useful)
-        stock, filled = (values[:, : (last - least).max() + 1] for values in (stock, filled))
-    return Levels(stock, stock <= last[:, None], filled)
+    short = nodes.size[:, None] * short
+    enough = (short > NO_SAVING).sum(1)
+    is_lumpy = nodes.size > 1
+    last = np.where(is_lumpy, _units_that_fill(enough, nodes), enough)
+    last = np.clip(last.astype(int), least, most)
+    count = int((last - least).max()) + 1
+    check_size(short.size * count)
+    stock = least[:, None] + np.arange(count)
+    if not is_lumpy.any():
+        return Levels(stock, stock <= last[:, None], None)
+
+    filled = _filled(nodes, stock, short.shape[1], policy)
+    useful = ((filled @ short[..., None])[..., 0] > NO_SAVING).sum(1)
+    last = np.minimum(last, least + useful)
+    kept = slice((last - least).max() + 1)
+    return Levels(stock[:, kept], stock[:, kept] <= last[:, None], filled[:, kept])
+
+
+def _units_that_fill(requisitions: np.ndarray, nodes: Nodes) -> np.ndarray:
+    """Nearly always, with geometric sizes: four deviations more, and some for their long tail."""
+    mean_sizes = np.maximum(requisitions + 4 * requisitions**0.5 + 8, _LONGEST_REQUISITION)
+    return np.where(requisitions > 0, nodes.size * mean_sizes + nodes.lot, 0)
+
+
+def _filled(nodes: Nodes, stock: np.ndarray, counts: int, policy: str) -> np.ndarray:
+    """As in ``Levels``."""
+    ending = 1 / nodes.size[:, None]
+    lot = np.where(nodes.size > 1, nodes.lot, 1)[:, None]
+    lower_weight = ending if policy == "sS" else np.ones_like(ending)
+    fields = np.broadcast_arrays(1.0 * stock, ending, lot, lower_weight)
+    return filled_matrix(Position(*(values[:, None] for values in fields)), counts)[:, 0]
