@@ -8,7 +8,8 @@ from pyarrow import csv
 from benchmarks.catalogue import made_up_catalogue
 from benchmarks.measuring import at_most, note, python_process, warm_seconds
 from rotables.models.registry import MODELS
-from rotables.tables.catalogue import Catalogue, catalogue_of
+from rotables.tables.catalogue import Catalogue
+from rotables.tables.checking import catalogue_of
 from rotables.tables.read import sheet_of
 from rotables.tables.reading_options import Reading
 

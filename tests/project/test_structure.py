@@ -8,6 +8,7 @@ from helpers import ROOT
 
 # Each package may import those before it, but not those beside it in the same group.
 LAYERS = [
+    {"spelling"},
     {"errors"},
     {"batch"},
     {"kernels", "reference", "simulation"},
@@ -20,6 +21,7 @@ LAYERS = [
     {"verbs"},
     {"cli"},
 ]
+MODULES = {"spelling", "errors"}
 DEPTH = {package: depth for depth, group in enumerate(LAYERS) for package in group}
 ONLY_IN = {
     "hydra": ("cli.hydra",),
@@ -29,7 +31,7 @@ ONLY_IN = {
 # The command calls verbs. Beside them it knows declarations, for help and keys; a sweep's axes and
 # jobs, which Hydra launches; and how results and progress are shown.
 FOR_THE_COMMAND = (
-    *("cli", "verbs", "errors", "declaring", "models.registry", "report.terminal"),
+    *("cli", "verbs", "errors", "spelling", "declaring", "models.registry", "report.terminal"),
     *("tables.headers.column_names", "tables.planning_columns", "sweeps", "batch.progress"),
     "planning.goals",
 )
@@ -53,10 +55,10 @@ def own_imports_of(package):
 
 
 def test_every_package_has_a_layer():
-    assert {path.parent.name for path in SOURCE.glob("*/__init__.py")} == set(DEPTH) - {"errors"}
+    assert {path.parent.name for path in SOURCE.glob("*/__init__.py")} == set(DEPTH) - MODULES
 
 
-@pytest.mark.parametrize("package", sorted(DEPTH.keys() - {"errors"}))
+@pytest.mark.parametrize("package", sorted(DEPTH.keys() - MODULES))
 def test_imports_flow_one_way(package):
     for module, name in imports_of(package):
         assert module.startswith(ONLY_IN.get(name.partition(".")[0], "")), (module, name)

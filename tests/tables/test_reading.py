@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from helpers import assert_same_tables, column, read_table
 from rotables import InputError, InputWarning
 from rotables.models.registry import MODELS
-from rotables.tables.catalogue import catalogue_of
+from rotables.tables.checking import catalogue_of
 from rotables.tables.read import sheet_of
 from rotables.tables.reading_options import reading_of
 

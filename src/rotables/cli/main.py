@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from typing import NoReturn
 
 import rotables
+from rotables import spelling
 from rotables.cli.help import main_help, verb_help
 from rotables.cli.kernel_cache import disk_cache
 from rotables.errors import (
@@ -40,7 +41,7 @@ def command() -> NoReturn:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     try:
-        with _plain_warnings(), _tidy_termination():
+        with spelling.for_the_command(), _plain_warnings(), _tidy_termination():
             _dispatch(list(sys.argv[1:] if arguments is None else arguments))
     except InputError as error:
         return _fail(str(error), 2)

@@ -49,7 +49,7 @@ def evaluation_of(model: Model, table: pa.Table) -> Evaluation:
     evaluation = Evaluation(
         backorders=None, fill_rate=None, investment=None, availability=None, table=table, _rows=rows
     )
-    if not rows.has_backorders or holds_scenarios(table):
+    if not rows.has_backorders or rows.scenario.any():
         return evaluation
     demand = rows.unit_demand
     filled = rows.numbers("fill_rate") @ demand / demand.sum() if demand.any() else 1.0
@@ -99,8 +99,3 @@ def _availability_by_scenario(rows: ResultRows, fleets: Fleets) -> np.ndarray:
     ready = np.bincount(scenario_of_group, fleets.ready(rows.backorders) * fleets.sizes, count)
     sizes = np.bincount(scenario_of_group, fleets.sizes, count)
     return ready / np.where(sizes, sizes, np.nan)
-
-
-def holds_scenarios(table: pa.Table) -> bool:
-    """Whether the table is a sweep's, with several copies of its catalogue."""
-    return "scenario" in table.column_names and len(table["scenario"].unique()) > 1

@@ -15,7 +15,8 @@ from rotables.history.fit import fit_history, rates_table
 from rotables.history.read import History, Records
 from rotables.history.replay import by_events, by_periods
 from rotables.planning.budget.plan import Plan
-from rotables.tables.catalogue import Catalogue, catalogue_of
+from rotables.tables.catalogue import Catalogue
+from rotables.tables.checking import catalogue_of
 from rotables.tables.evaluation import output_table
 from rotables.tables.keys import comparable, labels_of
 from rotables.tables.scenarios import Scenarios, applied

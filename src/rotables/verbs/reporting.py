@@ -22,7 +22,7 @@ from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import with_levels
 from rotables.tables.files.atomic import replacing
 from rotables.tables.planning_columns import stock_columns
-from rotables.tables.totals import Evaluation, evaluation_of, holds_scenarios, rows_of
+from rotables.tables.totals import Evaluation, evaluation_of, rows_of
 from rotables.verbs.request import Request
 from rotables.verbs.running import facts_of
 
@@ -31,7 +31,7 @@ def check_report(request: Request, catalogue: Catalogue) -> None:
     """Refuse a report that cannot be made."""
     if request["report"] and not stock_columns(request.model):
         raise InputError("report= is for single_location, and models with a depot and bases")
-    if request["report"] and holds_scenarios(catalogue.sheet.table):
+    if request["report"] and catalogue.holds_scenarios:
         raise InputError(f"{catalogue.sheet.name} holds several scenarios; a report is for one")
 
 
@@ -52,8 +52,7 @@ def make_plan(
 def report_on_today(request: Request, catalogue: Catalogue, today: Evaluation) -> None:
     """Report on given stock and, if it has prices, on the best plan for the same money."""
     stocks = {"Today": today}
-    loses_sales = any(block.options.get("lost_sales") for block in catalogue.blocks)
-    if today.investment is not None and not loses_sales:
+    if today.investment is not None and not catalogue.loses_sales:
         with _left_out_if_refused("the best plan for today's investment"):
             stocks["Plan"] = make_plan(request, catalogue, Goal("budget", today.investment))
     metric = {}
@@ -120,11 +119,10 @@ def _beside_metric(
     """These levels under METRIC and under the best method. One of the two may be ``known``."""
     if "metric" not in catalogue.model.methods:
         return {}
-    used = {block.options.get("method") or EXACT for block in catalogue.blocks}
     methods = {"METRIC's estimate": "metric", "This model": _best_method(request)}
     return {
         label: known
-        if used == {method or EXACT}
+        if catalogue.methods == {method or EXACT}
         else _evaluated(request, catalogue, levels, method)
         for label, method in methods.items()
     }

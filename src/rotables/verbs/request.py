@@ -18,7 +18,8 @@ from rotables.errors import InputError, Notice, ParameterError, suggestion
 from rotables.models.registry import MODELS
 from rotables.tables.account import account_of
 from rotables.tables.arrays import example_sheet, table_of_arrays, table_of_causes
-from rotables.tables.catalogue import Catalogue, catalogue_of
+from rotables.tables.catalogue import Catalogue
+from rotables.tables.checking import catalogue_of
 from rotables.tables.common_units import with_units
 from rotables.tables.files.write import check_length
 from rotables.tables.planning_columns import table_parameters

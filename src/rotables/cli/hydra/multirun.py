@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
+from rotables import spelling
 from rotables.cli.console import show
 from rotables.cli.device_settings import only_for, reveal_gpus, shared_among
 from rotables.cli.hydra.calls import read_multirun, run_hydra
@@ -47,5 +48,5 @@ def run_multirun(verb: Verb, command: CommandLine) -> None:
 
 def _job(plan: SweepPlan, store: ChunkStore, config: DictConfig) -> None:
     reveal_gpus()
-    with mending_cache():
+    with spelling.for_the_command(), mending_cache():
         plan.run_job(int(HydraConfig.get().job.num), store)

@@ -26,7 +26,7 @@ from rotables.tables.evaluation import input_rows, with_levels
 from rotables.tables.keys import first_rows, labels_of, member_rows
 from rotables.tables.planning_columns import stock_columns
 from rotables.tables.result_rows import ResultRows
-from rotables.tables.totals import Evaluation, evaluation_of, holds_scenarios, rows_of
+from rotables.tables.totals import Evaluation, evaluation_of, rows_of
 
 _SOLVER_TOLERANCE = 1e-7
 
@@ -87,7 +87,7 @@ def plan_catalogue(
     catalogue: Catalogue, goal: Goal, terms: Terms, options: Mapping[str, Any]
 ) -> Plan:
     """Find the plan, and evaluate it. ``options`` go to the model."""
-    if holds_scenarios(catalogue.sheet.table):
+    if catalogue.holds_scenarios:
         raise InputError(f"{catalogue.sheet.name} holds several scenarios; a plan is for one")
     limits, part = (
         stock_limits(catalogue, terms.keep_stock, terms.move_stock),
@@ -185,7 +185,7 @@ def _held_fixed(catalogue: Catalogue, terms: Terms, rows: ResultRows) -> tuple[s
     limited = any(
         name.startswith(("min_", "max_")) and "stock" in name for name in catalogue.values
     )
-    methods = {block.options.get("method") or EXACT for block in catalogue.blocks} - {EXACT}
+    methods = catalogue.methods - {EXACT}
     facts = {
         "the repair and lead times": True,
         "the order quantities": catalogue.column("condemnation_fraction", 0).any(),
