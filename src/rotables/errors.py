@@ -3,9 +3,15 @@
 import difflib
 from collections.abc import Iterable
 
+from rotables import spelling
+
 
 class InputError(ValueError):
     """Input that Rotables refuses. The message says where, what, and what is allowed."""
+
+
+class UnreachableGoalError(InputError):
+    """A budget or a target that no allowed stock meets."""
 
 
 class ParameterError(InputError):
@@ -31,7 +37,8 @@ class SelfCheckError(RuntimeError):
         place = f" [{', '.join(map(str, self.index))}]" if self.index else ""
         return (
             f"{self.subject}{place} failed a self-check: {self.finding}. The fault is ours, not "
-            "your input's; please report it. Meanwhile backend=numpy computes it another way"
+            f"your input's; please report it. Meanwhile {spelling.key('backend', 'numpy')} "
+            "computes it another way"
         )
 
 
@@ -39,7 +46,9 @@ class DeviceMemoryError(MemoryError):
     """A device had no room for even one system."""
 
     def __str__(self) -> str:
-        advice = "Try device=cpu" if self.args[0] == "gpu" else "Try backend=numpy, or lower stocks"
+        advice = f"Try {spelling.key('backend', 'numpy')}, or lower stocks"
+        if self.args[0] == "gpu":
+            advice = f"Try {spelling.key('device', 'cpu')}"
         return f"the {self.args[0].upper()} ran out of memory, even for one system. {advice}"
 
 

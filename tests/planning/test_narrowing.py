@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rotables
-from rotables.planning.budget import searching as planning
+from rotables.planning.budget import strategies
 
 LIMITS = {"min_depot_stock": 1, "max_base_stock": 4}
 
@@ -37,7 +37,7 @@ def catalogue(parts, ratio=1):
 def test_narrow_tables_lose_nothing(monkeypatch, ratio, goal):
     plans = []
     for large in (False, True):
-        monkeypatch.setattr(planning, "_is_large", lambda _, large=large: large)
+        monkeypatch.setattr(strategies, "_is_large", lambda _, large=large: large)
         plans.append(rotables.optimize(**catalogue(60, ratio), **goal))
     whole, narrow = (plan.backorders if "budget" in goal else plan.spent for plan in plans)
     assert plans[1].bound <= whole + 1e-6

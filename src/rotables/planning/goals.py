@@ -1,10 +1,10 @@
 """What a planner can ask of a plan."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rotables.declaring.arguments import one_number
+from rotables.declaring.features import Choices
 from rotables.declaring.parameters import FRACTION, Domain, Parameter
 from rotables.errors import InputError
 from rotables.models.registry import MODELS
@@ -34,7 +34,7 @@ class Goal(NamedTuple):
     value: float
 
 
-def goal_of(keywords: Mapping[str, Any]) -> Goal:
+def goal_of(keywords: Choices) -> Goal:
     """The one goal among the keywords."""
     given = [goal for goal in GOALS if keywords.get(goal.name) is not None]
     if len(given) != 1:

@@ -8,33 +8,19 @@ lies below its chords, so an integer programme over chords gives a bound, and fi
 
 import time
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from rotables.errors import InputError
+from rotables.errors import UnreachableGoalError
 from rotables.planning.budget.fleet import Fleet
-from rotables.planning.budget.frontier import Frontier, Loss
+from rotables.planning.budget.frontier import Found, Frontier, Loss
 from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF, within_loss
 from rotables.planning.budget.stock_limits import StockLimits
 from rotables.planning.budget.stock_tables import StockTables
 
 _ROUNDS = 4
-
-
-class Found(NamedTuple):
-    """A plan, with the frontier that it was found on."""
-
-    frontier: Frontier
-    depot_stock: np.ndarray
-    base_stock: np.ndarray
-    cost: float
-    bound: float | None
-    coarse: Sequence[StockTables] = ()
-    """If the frontier holds only the points near the plan: rough tables of all the rest."""
-    loss_of: Loss | None = None
-    """The frontier's loss, if it is not the plain shortage."""
+"""Of tangents, at most. Each costs a whole knapsack; the search ends when one gains nothing."""
 
 
 def cheapest_for_availability(
@@ -46,31 +32,44 @@ def cheapest_for_availability(
     seconds: float,
 ) -> Found:
     """Search by tangents, then prove or improve by chords if there are few enough ``tables``."""
-    deadline, best = time.monotonic() + seconds, None
-    frontier = frontier_for(fleet.loss(fleet.shares))
-    richest = fleet.under(frontier, np.append(frontier.starts[1:], len(frontier.part)) - 1)
-    if (reachable := fleet.shares @ np.exp(-richest)) < target:
-        raise InputError(
+    deadline = time.monotonic() + seconds
+    plan = _by_tangents(frontier_for, fleet, target, seconds / 2)
+    if not (tables and plan.cost and seconds) or len(plan.frontier.starts) > MOST_PARTS_FOR_PROOF:
+        return plan
+    from rotables.planning.budget.chords import search_by_chords  # It imports SciPy.
+
+    stocks, cost, bound = search_by_chords(tables, fleet, limits, target, plan.cost, deadline)
+    depot_stock, base_stock = stocks or (plan.depot_stock, plan.base_stock)
+    return plan._replace(depot_stock=depot_stock, base_stock=base_stock, cost=cost, bound=bound)
+
+
+def _by_tangents(
+    frontier_for: Callable[[Loss], Frontier], fleet: Fleet, target: float, seconds: float
+) -> Found:
+    downtime = _first_tangent(frontier_for(fleet.loss(fleet.shares)), fleet, target)
+    best = None
+    for _ in range(_ROUNDS):
+        slopes = fleet.shares * np.exp(-downtime)
+        loss_of = fleet.loss(slopes)
+        frontier = frontier_for(loss_of)
+        steps = efficient_steps(frontier)
+        most_loss = max(slopes @ (1 + downtime) - target, steps.loss[-1]) if target else np.inf
+        points = within_loss(frontier, steps, most_loss, seconds / _ROUNDS).points
+        plan = Found.at(frontier, points, bound=None)
+        if best is not None and plan.cost >= best.cost:
+            break
+        best = plan._replace(bound=None if plan.cost else 0.0, loss_of=loss_of)
+        downtime = fleet.under(frontier, points)
+    assert best is not None
+    return best
+
+
+def _first_tangent(frontier: Frontier, fleet: Fleet, target: float) -> np.ndarray:
+    """The downtimes at which all bases fall short of their best by the same factor."""
+    least_downtime = fleet.under(frontier, frontier.ends)
+    reachable = fleet.shares @ np.exp(-least_downtime)
+    if reachable < target:
+        raise UnreachableGoalError(
             f"target_availability is {target:g}; no plan reaches more than {reachable:.9g}"
         )
-    # Start where all bases fall short of their best by the same factor.
-    tangent = richest + np.log(reachable / max(target, 1e-9))
-    for _ in range(_ROUNDS):
-        weights = fleet.shares * np.exp(-tangent)
-        frontier = frontier_for(loss_of := fleet.loss(weights))
-        steps, limit = efficient_steps(frontier), weights @ (1 + tangent) - target
-        limit = max(limit, steps.loss[-1]) if target else np.inf
-        points = within_loss(frontier, steps, limit, seconds / 2 / _ROUNDS).points
-        cost = float(frontier.cost[points].sum())
-        if best is not None and cost >= best.cost:
-            break
-        best = Found(frontier, *frontier.stocks(points), cost, None if cost else 0.0, (), loss_of)
-        tangent = fleet.under(frontier, points)
-    assert best is not None
-    if tables and best.cost and seconds and len(points) <= MOST_PARTS_FOR_PROOF:
-        from rotables.planning.budget.chords import search_by_chords
-
-        stocks, cost, bound = search_by_chords(tables, fleet, limits, target, best.cost, deadline)
-        depot, base = stocks or (best.depot_stock, best.base_stock)
-        return best._replace(depot_stock=depot, base_stock=base, cost=cost, bound=bound)
-    return best
+    return least_downtime + np.log(reachable / max(target, 1e-9))

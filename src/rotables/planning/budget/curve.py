@@ -1,4 +1,10 @@
-"""The efficient curve as a table."""
+"""The efficient curve as a table.
+
+Each step of the curve takes one part from a point of its frontier to a dearer one. Totals are
+summed backwards from the curve's end, which keeps the digits of the small ones there.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -6,96 +12,111 @@ import pyarrow.compute as pc
 
 from rotables.planning.budget.fleet import Fleet, fleet_of
 from rotables.planning.budget.frontier import Frontier
-from rotables.planning.budget.hull import Steps
-from rotables.planning.budget.stock_limits import StockLimits
+from rotables.planning.budget.hull import efficient_steps
+from rotables.planning.budget.problem import Problem
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.keys import first_rows, labels_of
 
 
-def curve_table(
-    catalogue: Catalogue,
-    limits: StockLimits,
-    frontier: Frontier,
-    steps: Steps,
-    total_units: float | None,
-) -> pa.Table:
-    """Row 0 is the least stock allowed. Each later row buys for one part, and shows the totals.
+class _Changes(NamedTuple):
+    """One for each step and each row of its part."""
 
-    With ``total_units`` demanded, the steps' loss is the units not issued at once.
-    """
-    before, after = frontier.entries(steps.source), frontier.entries(steps.target)
-    step = np.repeat(np.arange(len(steps.target)), frontier.bases[steps.target])
-    rows, table = frontier.entry_row[after], catalogue.sheet.table
-    leading = rows[np.flatnonzero(np.diff(step, prepend=-1))]
-    # A part's depot counts at its first row, ahead of its bases.
-    part, leads = (
-        catalogue.part_of_row,
-        np.flatnonzero(np.isin(rows, first_rows(catalogue.part_of_row))),
+    step: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+    """The frontier's entries for that row."""
+    steps: int
+
+
+def curve_table(problem: Problem, frontier: Frontier) -> pa.Table:
+    """Row 0 is the least stock allowed. Each later row buys for one part, and shows the totals."""
+    steps = efficient_steps(frontier)
+    count = len(steps.target)
+    changes = _Changes(
+        np.repeat(np.arange(count), frontier.bases[steps.target]),
+        frontier.entries(steps.source),
+        frontier.entries(steps.target),
+        count,
     )
-    at_depot = (frontier.entry_depot[after] - frontier.entry_depot[before])[leads]
-    change = np.append(at_depot, frontier.entry_stock[after] - frontier.entry_stock[before]).astype(
-        int
-    )
-    owner, row = np.append(step[leads], step), np.append(rows[leads], rows)
-    sites = pa.concat_arrays([pa.repeat("depot", len(leads)), labels_of(table, "base").take(rows)])
-    if (other := part[row] != part[leading[owner]]).any():
-        named = pc.binary_join_element_wise(labels_of(table, "part").take(row), sites, " at ")
-        sites = pc.if_else(other, named, sites)
+    at_the_end = frontier.entries(steps.points_after(frontier, count))
 
-    saved = frontier.entry_backorders[before] - frontier.entry_backorders[after]
-    last = frontier.entries(steps.points_after(frontier, len(steps.target)))
-    to_come = np.cumsum(np.bincount(step, saved, len(steps.target))[::-1])[::-1]
-    columns = {
-        "step": np.arange(len(steps.cost)),
-        "investment": limits.least_investment + steps.cost,
-        "backorders": frontier.entry_backorders[last].sum() + np.append(to_come, 0),
+    backorders = frontier.entry_backorders
+    saved = np.bincount(changes.step, backorders[changes.before] - backorders[changes.after], count)
+    totals = {
+        "step": np.arange(count + 1),
+        "investment": problem.limits.least_investment + steps.cost,
+        "backorders": backorders[at_the_end].sum() + _still_to_come(saved),
     }
-    if total_units:
-        columns["fill_rate"] = np.clip(1 - steps.loss / total_units, 0, 1)
-    if fleet := fleet_of(catalogue):
-        columns["availability"] = _availability(fleet, frontier, step, before, after, last)
-    purchases = {
-        "part": labels_of(table, "part").take(leading),
-        "units": pa.array(np.bincount(owner, change, len(steps.target)).astype(int)),
-        "step_cost": pa.array(np.diff(steps.cost)),
-        "buys": _wording(sites, owner, change, len(steps.target)),
+    if problem.demanded_units:
+        totals["fill_rate"] = np.clip(1 - steps.loss / problem.demanded_units, 0, 1)
+    fleet = fleet_of(problem.catalogue)
+    if fleet:
+        totals["availability"] = _availability(fleet, frontier, changes, at_the_end)
+
+    purchases = _purchases(problem.catalogue, frontier, changes, np.diff(steps.cost))
+    for name, column in purchases.items():
+        totals[name] = pa.concat_arrays([pa.nulls(1, column.type), column])
+    return pa.table(totals)
+
+
+def _still_to_come(by_step: np.ndarray) -> np.ndarray:
+    """Before each step and after the last, the sum over the steps that are left."""
+    return np.append(np.cumsum(by_step[::-1])[::-1], 0)
+
+
+def _purchases(
+    catalogue: Catalogue, frontier: Frontier, changes: _Changes, step_cost: np.ndarray
+) -> dict[str, pa.Array]:
+    """What each step buys. A part's depot counts at its first row, ahead of its bases."""
+    rows = frontier.entry_row[changes.after]
+    leads = np.flatnonzero(np.isin(rows, catalogue.first_row_of_part))
+    at_depots = frontier.entry_depot[changes.after] - frontier.entry_depot[changes.before]
+    at_bases = frontier.entry_stock[changes.after] - frontier.entry_stock[changes.before]
+    units = np.append(at_depots[leads], at_bases).astype(int)
+    step = np.append(changes.step[leads], changes.step)
+    row = np.append(rows[leads], rows)
+    sites = pa.concat_arrays([pa.repeat("depot", len(leads)), catalogue.base_labels.take(rows)])
+
+    # A step is named after its first part. Any other, in a family, is named at its sites.
+    first_row = rows[np.flatnonzero(np.diff(changes.step, prepend=-1))]
+    is_another_part = catalogue.part_of_row[row] != catalogue.part_of_row[first_row[step]]
+    if is_another_part.any():
+        with_part = pc.binary_join_element_wise(catalogue.part_labels.take(row), sites, " at ")
+        sites = pc.if_else(is_another_part, with_part, sites)
+    return {
+        "part": catalogue.part_labels.take(first_row),
+        "units": pa.array(np.bincount(step, units, changes.steps).astype(int)),
+        "step_cost": pa.array(step_cost),
+        "buys": _wording(sites, step, units, changes.steps),
     }
-    return pa.table(
-        columns
-        | {name: pa.concat_arrays([pa.nulls(1, v.type), v]) for name, v in purchases.items()}
-    )
 
 
-def _wording(sites: pa.Array, step: np.ndarray, change: np.ndarray, steps: int) -> pa.Array:
+def _wording(sites: pa.Array, step: np.ndarray, units: np.ndarray, steps: int) -> pa.Array:
     """Such as "depot -1; North +1; South +1"."""
-    shown = np.flatnonzero(change)
+    shown = np.flatnonzero(units)
     shown = shown[np.argsort(step[shown], kind="stable")]
-    signs = pa.array([" ", " +"]).take((change[shown] > 0).astype(int))
-    moves = pc.binary_join_element_wise(
-        sites.take(shown), signs, pa.array(change[shown]).cast(pa.string()), ""
-    )
+    signs = pa.array([" ", " +"]).take((units[shown] > 0).astype(int))
+    amounts = pa.array(units[shown]).cast(pa.string())
+    words = pc.binary_join_element_wise(sites.take(shown), signs, amounts, "")
     offsets = np.searchsorted(step[shown], np.arange(steps + 1))
-    return pc.binary_join(pa.LargeListArray.from_arrays(offsets, moves), "; ")
+    return pc.binary_join(pa.LargeListArray.from_arrays(offsets, words), "; ")
 
 
 def _availability(
-    fleet: Fleet,
-    frontier: Frontier,
-    step: np.ndarray,
-    before: np.ndarray,
-    after: np.ndarray,
-    last: np.ndarray,
+    fleet: Fleet, frontier: Frontier, changes: _Changes, at_the_end: np.ndarray
 ) -> np.ndarray:
-    """Work back from the curve's end, one fleet and base at a time."""
+    """Each group's availability follows from its downtime, which does add up over steps."""
 
     def downtime(entries: np.ndarray) -> np.ndarray:
         return fleet.downtime(frontier.entry_row[entries], frontier.entry_backorders[entries])
 
-    final, slots = fleet.by_group(frontier.entry_row[last], downtime(last)), fleet.group.shape[1]
-    group = fleet.group[frontier.entry_row[after]].ravel()
-    saved, gains = (downtime(before) - downtime(after)).ravel(), np.zeros(step.max(initial=-1) + 1)
+    final = fleet.by_group(frontier.entry_row[at_the_end], downtime(at_the_end))
+    # From here on there is one item for each change and each of its row's fleets.
+    group = fleet.group[frontier.entry_row[changes.after]].ravel()
+    step = changes.step.repeat(fleet.group.shape[1])
+    saved = (downtime(changes.before) - downtime(changes.after)).ravel()
     ends = np.cumsum(np.bincount(group, minlength=len(final)))
-    for number, own in enumerate(np.split(np.argsort(group, kind="stable"), ends[:-1])):
-        ready = np.exp(-final[number] - np.append(np.cumsum(saved[own][::-1])[::-1], 0))
-        gains += np.bincount(step[own // slots], fleet.shares[number] * np.diff(ready), len(gains))
-    return np.maximum(fleet.shares @ np.exp(-final) - np.append(np.cumsum(gains[::-1])[::-1], 0), 0)
+    gains = np.zeros(changes.steps)
+    for number, items in enumerate(np.split(np.argsort(group, kind="stable"), ends[:-1])):
+        ready = np.exp(-final[number] - _still_to_come(saved[items]))
+        gains += np.bincount(step[items], fleet.shares[number] * np.diff(ready), changes.steps)
+    return np.maximum(fleet.shares @ np.exp(-final) - _still_to_come(gains), 0)

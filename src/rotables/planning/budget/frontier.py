@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from rotables.batch.graph import chosen_runs
 from rotables.planning.budget.allocation import best_placements
-from rotables.planning.budget.stock_limits import StockLimits, by_site
+from rotables.planning.budget.stock_limits import Stock, StockLimits, by_site
 from rotables.planning.budget.stock_tables import NEGLIGIBLE, StockTables
 from rotables.tables.keys import label_codes
 
@@ -39,27 +40,49 @@ class Frontier(NamedTuple):
         """Each part's first point."""
         return np.flatnonzero(np.diff(self.part, prepend=-1))
 
+    @property
+    def ends(self) -> np.ndarray:
+        """Each part's last point."""
+        return np.append(self.starts[1:], len(self.part)) - 1
+
     def entries(self, points: np.ndarray) -> np.ndarray:
         """The entries of these points, one point after another."""
-        bases = self.bases[points]
-        first = (np.cumsum(self.bases) - self.bases)[points]
-        return np.repeat(first - (np.cumsum(bases) - bases), bases) + np.arange(bases.sum())
+        return chosen_runs(self.bases, points)[1]
 
-    def stocks(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Depot stock and base stock by row, given one point for each part."""
-        entries = self.entries(points)
-        depot, base = np.empty(len(entries)), np.empty(len(entries))
-        depot[self.entry_row[entries]] = self.entry_depot[entries]
-        base[self.entry_row[entries]] = self.entry_stock[entries]
-        return depot, base
+
+class Found(NamedTuple):
+    """A plan, with the frontier that it was found on."""
+
+    frontier: Frontier
+    depot_stock: np.ndarray
+    """By row."""
+    base_stock: np.ndarray
+    cost: float
+    bound: float | None
+    """On what the goal wants least: the loss for a budget, and else the cost."""
+    coarse: Sequence[StockTables] = ()
+    """If the frontier holds only the points near the plan: rough tables of all the rest."""
+    loss_of: Loss | None = None
+    """The frontier's loss, if it is not the plain shortage."""
+
+    @classmethod
+    def at(cls, frontier: Frontier, points: np.ndarray, bound: float | None) -> "Found":
+        """The plan that takes one point for each part."""
+        entries = frontier.entries(points)
+        in_order_of_rows = entries[np.argsort(frontier.entry_row[entries])]
+        depot_stock = frontier.entry_depot[in_order_of_rows].astype(float)
+        base_stock = frontier.entry_stock[in_order_of_rows].astype(float)
+        return cls(frontier, depot_stock, base_stock, float(frontier.cost[points].sum()), bound)
 
 
 def allowed_loss(
     tables: StockTables, loss: np.ndarray, limits: StockLimits, past: bool = False
 ) -> np.ndarray:
     """The loss, infinite above the most stock allowed, or ``past`` the step that holds it."""
-    room = limits.boxes(tables.rows)[1] - tables.start + past * (tables.step[:, None] - 1)
-    last, (depots, stocks) = room // tables.step[:, None], loss.shape[2:]
+    step = tables.step[:, None]
+    room = limits.boxes(tables.rows).high - tables.start
+    last = -(-room // step) if past else room // step
+    depots, stocks = loss.shape[2:]
     if (last[:, 0] >= depots - 1).all() and (last[:, 1:] >= stocks - 1).all():
         return loss
     within = np.arange(depots)[:, None] <= last[:, :1, None, None]
@@ -80,17 +103,21 @@ def points_of(
     rows = tables.rows
     loss = allowed_loss(tables, loss_of(tables), limits, past=bounding).swapaxes(1, 2)
     # A loss may be weighted, so what is negligible follows from its own size.
-    weight, judged = np.minimum(loss[:, 0, :, 0].sum(1), 1), loss
+    weight = np.minimum(loss[:, 0, :, 0].sum(1), 1)
+    judged = loss
     if limits.today and not bounding:
         judged = loss + LEAST_GAIN * weight[:, None, None, None] * _arrivals(tables, limits.today)
     part, depot, base = best_placements(judged, NEGLIGIBLE * weight, convex=convex)
     stocks = tables.start[part] + tables.step[part, None] * np.column_stack([depot, base])
-    given = limits.boxes(rows)[0].sum(1) + limits.spare[rows[:, 0]] + bounding * tables.rounding
-    bought = np.maximum(stocks.sum(1) - given[part], 0)
+    not_bought = limits.boxes(rows).low.sum(1) + limits.spare[rows[:, 0]]
+    if bounding:
+        not_bought = not_bought + tables.rounding
+    bought = np.maximum(stocks.sum(1) - not_bought[part], 0)
     # Of the points that buy nothing, only the last is of use.
     useful = np.append((part[1:] != part[:-1]) | (bought[1:] > 0), True)
     part, depot, base, stocks, bought = (v[useful] for v in (part, depot, base, stocks, bought))
-    bases, present = np.arange(rows.shape[1]), rows[part] >= 0
+    bases = np.arange(rows.shape[1])
+    present = rows[part] >= 0
     return Frontier(
         part,
         bought * limits.price[rows[part, 0]],
@@ -103,12 +130,10 @@ def points_of(
     )
 
 
-def _arrivals(tables: StockTables, today: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+def _arrivals(tables: StockTables, today: Stock) -> np.ndarray:
     """The units above today's, laid out as a loss is. The depot's count at the first base."""
-    above, (depots, stocks) = (
-        tables.start - by_site(*today, tables.rows),
-        tables.backorders.shape[2:],
-    )
+    above = tables.start - by_site(*today, tables.rows)
+    depots, stocks = tables.backorders.shape[2:]
     levels = tables.step[:, None, None] * np.arange(max(depots, stocks))
     units = np.maximum(above[..., None] + levels, 0)
     arrivals = np.repeat(units[:, None, 1:, :stocks], depots, 1)

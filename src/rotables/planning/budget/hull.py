@@ -40,24 +40,22 @@ def efficient_steps(frontier: Frontier) -> Steps:
     """Merge the hulls."""
     corners = _hull_points(frontier)
     linked = frontier.part[corners[1:]] == frontier.part[corners[:-1]]
-    source, target = corners[:-1][linked], corners[1:][linked]
-    price, gain = (
-        frontier.cost[target] - frontier.cost[source],
-        frontier.loss[source] - frontier.loss[target],
-    )
+    source = corners[:-1][linked]
+    target = corners[1:][linked]
+    price = frontier.cost[target] - frontier.cost[source]
+    gain = frontier.loss[source] - frontier.loss[target]
     worth = np.where(price > 0, gain / np.where(price > 0, price, 1), np.inf)
     # Rounding must not put a part's steps out of order, so no step ranks above the one before.
     rank = np.empty(len(worth), np.int64)
     rank[np.argsort(-worth, kind="stable")] = np.arange(len(worth))
     offset = frontier.part[target] * len(worth)
     order = np.argsort(np.maximum.accumulate(rank + offset) - offset, kind="stable")
-    last = np.append(frontier.starts[1:], len(frontier.part)) - 1
     to_come = np.append(np.cumsum(gain[order][::-1])[::-1], 0)
     return Steps(
         source[order],
         target[order],
         frontier.cost[frontier.starts].sum() + np.append(0, np.cumsum(price[order])),
-        frontier.loss[last].sum() + to_come,
+        frontier.loss[frontier.ends].sum() + to_come,
     )
 
 

@@ -1,8 +1,7 @@
 """Build a mixed-integer programme piece by piece, and hand it to SciPy."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize, sparse
 
 
@@ -21,7 +20,14 @@ class Programme:
         self._columns += len(costs)
         return np.arange(self._columns - len(costs), self._columns)
 
-    def rows(self, row: Any, variable: Any, factor: Any, low: Any, high: Any) -> None:
+    def rows(
+        self,
+        row: ArrayLike,
+        variable: ArrayLike,
+        factor: ArrayLike,
+        low: ArrayLike,
+        high: ArrayLike,
+    ) -> None:
         """Add rows low ≤ Σ factor × variable ≤ high. ``row`` numbers each term's row from 0."""
         terms = np.stack(np.broadcast_arrays(self._rows + np.asarray(row), variable, factor))
         count = int(np.max(row)) + 1
@@ -31,10 +37,8 @@ class Programme:
 
     def solve(self, seconds: float, gap: float) -> tuple[np.ndarray | None, float]:
         """The best solution found in time, if any, and a proven lower bound on the cost."""
-        (costs, whole, lowest), (row, column, factor) = (
-            np.hstack(self._variables),
-            np.hstack(self._terms),
-        )
+        costs, whole, lowest = np.hstack(self._variables)
+        row, column, factor = np.hstack(self._terms)
         places = row.astype(np.int32), column.astype(np.int32)  # SciPy 1.14 takes no wider ones.
         matrix = sparse.csr_array((factor, places), (self._rows, self._columns))
         result = optimize.milp(

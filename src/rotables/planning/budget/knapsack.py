@@ -12,7 +12,10 @@ from rotables.planning.budget.frontier import Frontier
 from rotables.planning.budget.hull import Steps
 
 MOST_PARTS_FOR_PROOF = 200
+"""With more, the curve's own gap is already tiny, and the solver would use up its time."""
+
 _PRECISION = 1e-7
+"""The share of a plan's figure below which a gap counts as closed."""
 
 
 class Choice(NamedTuple):

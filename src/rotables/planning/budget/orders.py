@@ -8,11 +8,12 @@ import pyarrow as pa
 
 from rotables.planning.budget.stock_limits import StockLimits, by_site
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.headers import column_names, is_ours
-from rotables.tables.keys import first_rows, label_codes, labels_of
 
 _MOST_SITES_FOR_PROOF = 9
+"""The ways to pair them off grow faster than exponentially."""
+
 _Transfers = tuple[tuple[int, int, int], ...]
+"""Each from a site, to a site, and its units."""
 
 
 class Orders(NamedTuple):
@@ -25,52 +26,78 @@ class Orders(NamedTuple):
 def with_surplus(plan: np.ndarray, limits: StockLimits, rows: np.ndarray) -> np.ndarray:
     """Stock at [part, site], with the owned units that it has no use for left where they are."""
     assert limits.today
-    today, most = by_site(*limits.today, rows), limits.boxes(rows)[1]
+    today = by_site(*limits.today, rows)
+    most = limits.boxes(rows).high
     for ceiling in (np.minimum(today, most), most):
-        room, left = np.maximum(ceiling - plan, 0), (today - plan).sum(1, keepdims=True)
+        room = np.maximum(ceiling - plan, 0)
+        left = (today - plan).sum(1, keepdims=True)
         plan = plan + np.clip(left - (room.cumsum(1) - room), 0, room)
     return plan
 
 
-def orders_of(
-    catalogue: Catalogue, rows: np.ndarray, change: np.ndarray, price: np.ndarray, depot: str
-) -> Orders:
+def orders_of(catalogue: Catalogue, change: np.ndarray, price: np.ndarray, depot: str) -> Orders:
     """From the change of stock at [part, site]. What falls at one site goes to another."""
-    bought, lines = np.maximum(change, 0), []
-    for part in np.flatnonzero((change < 0).any(1)):
-        order = np.argsort(change[part], kind="stable")[np.sort(change[part]) != 0]
-        for source, target, units in _in_rounds(change[part, order].tolist()):
-            lines.append((part, order[source], order[target], units))
-            bought[part, order[target]] -= units
-    moved = np.array(sorted(lines), int).reshape(-1, 4).T
-    table, own = catalogue.sheet.table, _own_text(catalogue)
-    bases = labels_of(table, "base")
-    names = pa.concat_arrays(
-        [bases, pa.array([depot + " (depot)" * (depot in bases.unique().to_pylist())])]
-    )
-    sites = np.hstack([np.full((len(rows), 1), len(bases)), rows])
+    bought = np.maximum(change, 0)
+    moves = _moves(change)
+    np.subtract.at(bought, (moves.part, moves.target), moves.units)
+    site_names = _SiteNames(catalogue, depot)
+    descriptions = catalogue.descriptions()
 
-    def listed(parts: np.ndarray, **columns: pa.Array | np.ndarray) -> pa.Table:
-        text = {f"{n}_input" if n in columns else n: table[n].take(rows[parts, 0]) for n in own}
-        return pa.table({"part": labels_of(table, "part").take(rows[parts, 0])} | text | columns)
+    def listed(part: np.ndarray, columns: dict[str, pa.Array | np.ndarray]) -> pa.Table:
+        row = catalogue.first_row_of_part[part]
+        cells = {"part": catalogue.part_labels.take(row)}
+        for name, column in descriptions.items():
+            cells[f"{name}_input" if name in columns else name] = column.take(row)
+        return pa.table(cells | columns)
 
-    wanted = np.argwhere(bought)
-    cost = bought[bought != 0] * price[rows[wanted[:, 0], 0]]
-    dearest_first = np.argsort(-cost, kind="stable")
-    (part, site), cost = wanted[dearest_first].T, cost[dearest_first]
-    ends = {
-        key: names.take(sites[moved[0], end]) for key, end in (("from", moved[1]), ("to", moved[2]))
+    part, site = np.nonzero(bought)
+    unit_cost = price[catalogue.first_row_of_part[part]]
+    quantity = bought[part, site]
+    lines = {
+        "base": site_names.of(part, site),
+        "quantity": quantity,
+        "unit_cost": unit_cost,
+        "line_cost": quantity * unit_cost,
     }
-    return Orders(
-        listed(
-            part,
-            base=names.take(sites[part, site]),
-            quantity=bought[part, site],
-            unit_cost=price[rows[part, 0]],
-            line_cost=cost,
-        ),
-        listed(moved[0], **ends, quantity=moved[3]),
-    )
+    dearest_first = np.argsort(-lines["line_cost"], kind="stable")
+    transferred = {
+        "from": site_names.of(moves.part, moves.source),
+        "to": site_names.of(moves.part, moves.target),
+        "quantity": moves.units,
+    }
+    return Orders(listed(part, lines).take(dearest_first), listed(moves.part, transferred))
+
+
+class _Moves(NamedTuple):
+    """Transfers between sites, in order of part."""
+
+    part: np.ndarray
+    source: np.ndarray
+    target: np.ndarray
+    units: np.ndarray
+
+
+class _SiteNames:
+    """The depot's is set apart if a base has the same one."""
+
+    def __init__(self, catalogue: Catalogue, depot: str) -> None:
+        bases = catalogue.base_labels
+        if depot in bases.unique().to_pylist():
+            depot += " (depot)"
+        self._names = pa.concat_arrays([bases, pa.array([depot])])
+        self._places = np.pad(catalogue.rows_of_part, [(0, 0), (1, 0)], constant_values=len(bases))
+
+    def of(self, part: np.ndarray, site: np.ndarray) -> pa.Array:
+        return self._names.take(self._places[part, site])
+
+
+def _moves(change: np.ndarray) -> _Moves:
+    lines = []
+    for part in np.flatnonzero((change < 0).any(1)):
+        sites = np.argsort(change[part], kind="stable")[np.sort(change[part]) != 0]
+        for source, target, units in _in_rounds(change[part, sites].tolist()):
+            lines.append((part, sites[source], sites[target], units))
+    return _Moves(*np.array(sorted(lines), int).reshape(-1, 4).T)
 
 
 def _in_rounds(changes: list[int]) -> _Transfers:
@@ -108,16 +135,3 @@ def transfers(changes: tuple[int, ...]) -> _Transfers:
         if len(best) == sum(change < 0 for change in changes):
             break
     return best
-
-
-def _own_text(catalogue: Catalogue) -> list[str]:
-    """The planner's own text columns that say something of a part, such as its description."""
-    table, part = catalogue.sheet.table, catalogue.part_of_row
-    known = {*column_names(catalogue.model), "base", "rate_unit", "time_unit"}
-    texts = [f.name for f in table.schema if pa.types.is_string(f.type) and f.name not in known]
-
-    def is_the_parts(name: str) -> bool:
-        codes, given = label_codes(table[name]), table[name].is_valid().to_numpy()
-        return given.any() and bool((codes[first_rows(part)][part] == codes)[given].all())
-
-    return [name for name in texts if not is_ours(catalogue.model, name) and is_the_parts(name)]

@@ -1,34 +1,38 @@
-"""Choose the stock of a whole catalogue for a budget or a target."""
+"""Choose the stock of a whole catalogue for a budget or a target.
+
+A strategy finds the stock. Here it is evaluated afresh, held against the search's own bound, and
+turned into lists of what to buy and what to move.
+"""
 
 import functools
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from rotables.batch.progress import listening
 from rotables.declaring.combinations import EXACT
+from rotables.declaring.options import Options
 from rotables.declaring.results import Floats
 from rotables.errors import InputError, InputWarning, SelfCheckError
 from rotables.planning.budget.curve import curve_table
-from rotables.planning.budget.frontier import frontier_of, joined
-from rotables.planning.budget.hull import efficient_steps
+from rotables.planning.budget.frontier import Found, joined
 from rotables.planning.budget.orders import orders_of, with_surplus
-from rotables.planning.budget.searching import ROUNDING, search_for, shortage, whole_tables
+from rotables.planning.budget.problem import ROUNDING, Problem
 from rotables.planning.budget.stock_limits import StockLimits, by_site, stock_limits
-from rotables.planning.budget.stock_tables import NEGLIGIBLE, Tabulator
+from rotables.planning.budget.stock_tables import NEGLIGIBLE
+from rotables.planning.budget.strategies import frontier_from, search_for, whole_tables
 from rotables.planning.goals import Goal
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.evaluation import input_rows, with_levels
-from rotables.tables.keys import first_rows, labels_of, member_rows
+from rotables.tables.evaluation import with_levels
 from rotables.tables.planning_columns import stock_columns
-from rotables.tables.result_rows import ResultRows
 from rotables.tables.totals import Evaluation, evaluation_of, rows_of
 
 _SOLVER_TOLERANCE = 1e-7
+"""The share by which the integer solver's bound may pass the optimum."""
 
 
 class Terms(NamedTuple):
@@ -39,6 +43,14 @@ class Terms(NamedTuple):
     seconds: float
     depot: str
     """Its name in the lists."""
+
+
+class Curve(NamedTuple):
+    """The efficient curve."""
+
+    table: pa.Table
+    is_rough: bool
+    """Whether it is exact only near the plan."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,141 +79,152 @@ class Plan(Evaluation):
     """That of the catalogue's own stock, if it has any that the model can evaluate."""
     held_fixed: tuple[str, ...] = field(repr=False)
     """What the bound takes as given, in words."""
-    _curve: Callable[..., tuple[pa.Table, bool]] = field(repr=False)
+    _curve: Callable[[bool], Curve] = field(repr=False)
 
     @functools.cached_property
     def curve(self) -> pa.Table:
         """The whole efficient curve, with what each step buys and where."""
-        return self._curve()[0]
+        return self._curve(False).table
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"curve": self.curve, "_curve": None}
 
 
-def rough_curve(plan: Plan) -> tuple[pa.Table, bool]:
-    """The curve from the tables at hand, and whether it is exact only near the plan."""
-    return plan._curve(rough=True)
+class _Proof(NamedTuple):
+    bound: float | None
+    gap: float | None
 
 
-def plan_catalogue(
-    catalogue: Catalogue, goal: Goal, terms: Terms, options: Mapping[str, Any]
-) -> Plan:
+def rough_curve(plan: Plan) -> Curve:
+    """The curve from the tables at hand, which is quicker than the whole one."""
+    return plan._curve(True)
+
+
+def plan_catalogue(catalogue: Catalogue, goal: Goal, terms: Terms, options: Options) -> Plan:
     """Find the plan, and evaluate it. ``options`` go to the model."""
     if catalogue.holds_scenarios:
-        raise InputError(f"{catalogue.sheet.name} holds several scenarios; a plan is for one")
-    limits, part = (
-        stock_limits(catalogue, terms.keep_stock, terms.move_stock),
-        catalogue.part_of_row,
-    )
+        raise InputError(f"{catalogue.name} holds several scenarios; a plan is for one")
+    limits = stock_limits(catalogue, terms.keep_stock, terms.move_stock)
     _warn_of_free_parts(catalogue, limits)
-    units = None
-    if goal.name == "target_fill_rate":
-        units = float(limits.weight @ input_rows(catalogue).unit_demand)
-    tabulators = [
-        Tabulator(catalogue, block, limits, options, units is not None)
-        for block in (() if catalogue.model.links else catalogue.blocks)
-    ]
-    found = search_for(catalogue, limits, goal, units, terms.seconds, tabulators, options)
+    problem = Problem(catalogue, limits, goal, terms.seconds, options)
+    found = search_for(problem)
 
-    @functools.cache
-    def curve(rough: bool = False) -> tuple[pa.Table, bool]:
-        frontier = found.frontier
-        if found.coarse:
-            with listening(None):
-                tables = found.coarse if rough else whole_tables(tabulators)
-                wide = frontier_of(tables, shortage(limits), limits, convex=units is None)
-            frontier = joined([wide, frontier]) if rough else wide
-        steps = efficient_steps(frontier)
-        return curve_table(catalogue, limits, frontier, steps, units), bool(found.coarse)
-
-    rows, stocks = member_rows(part, np.arange(part.max() + 1)), stock_columns(catalogue.model)
+    rows = catalogue.rows_of_part
     stock = by_site(found.depot_stock, found.base_stock, rows)
-    stock = with_surplus(stock, limits, rows) if limits.today else stock
-    at_bases = np.empty(len(catalogue))
-    at_bases[rows[rows >= 0]] = stock[:, 1:][rows >= 0]
+    if limits.today:
+        stock = with_surplus(stock, limits, rows)
     with listening(None):
-        levels = dict(zip(stocks[::-1], (at_bases, stock[part, 0]), strict=False))
-        table = with_levels(catalogue, {name: levels[name] for name in stocks}, options)
+        evaluation = _evaluated(catalogue, _levels_by_row(catalogue, stock), options)
         today = _today(catalogue, options)
-    evaluation = evaluation_of(catalogue.model, table)
-    owned = [
-        catalogue.column(n, 0) * (terms.keep_stock and n in stocks)
-        for n in ("depot_stock", stocks[-1])
-    ]
-    orders = orders_of(
-        catalogue,
-        rows,
-        (stock - by_site(owned[0], owned[1], rows)).astype(int),
-        limits.price,
-        terms.depot,
-    )
 
-    forced = limits.least_investment - limits.owned
-    spent, slack = max(forced + found.cost, 0), ROUNDING * limits.least_investment
-    figure, bound = spent, None if found.bound is None else forced + found.bound
-    if goal.name == "budget":
-        # Tables end where less than NEGLIGIBLE is left, and real stock goes on to save that.
-        slack += 2 * NEGLIGIBLE * np.maximum(limits.weight, 1).sum()
-        figure, bound = float(limits.weight @ rows_of(evaluation).backorders), found.bound
-    bound = None if bound is None else _checked_bound(bound, figure, slack)
+    change = (stock - _kept_stock(catalogue, terms)).astype(int)
+    orders = orders_of(catalogue, change, limits.price, terms.depot)
+    spent = max(problem.forced_cost + found.cost, 0)
+    proof = _proof(problem, found, evaluation, spent)
     return Plan(
         **vars(evaluation),
-        **orders._asdict(),
         spent=spent,
-        bound=bound,
-        gap=None if bound is None else 1 - bound / figure if figure else 0.0,
+        bound=proof.bound,
+        gap=proof.gap,
         depot_stock=stock[:, 0],
         base_stock=stock[:, 1:],
+        purchases=orders.purchases,
+        moves=orders.moves,
         today=today,
-        held_fixed=_held_fixed(catalogue, terms, rows_of(evaluation)),
-        _curve=curve,
+        held_fixed=_held_fixed(catalogue, terms, evaluation),
+        _curve=functools.cache(lambda rough: _curve(problem, found, rough)),
     )
 
 
 def _warn_of_free_parts(catalogue: Catalogue, limits: StockLimits) -> None:
-    first = first_rows(catalogue.part_of_row)
-    if len(free := first[limits.price[first] == 0]):
+    first = catalogue.first_row_of_part
+    free = first[limits.price[first] == 0]
+    if len(free):
+        caps = " and ".join(f"max_{name}" for name in stock_columns(catalogue.model))
         warnings.warn(
-            f"{len(free):,} of the parts, such as "
-            f"{labels_of(catalogue.sheet.table, 'part')[free[0]]}, "
-            "have a unit_cost of 0. They get stock until they are never short, unless "
-            f"{' and '.join(f'max_{name}' for name in stock_columns(catalogue.model))} limit it",
+            f"{len(free):,} of the parts, such as {catalogue.part_labels[free[0]]}, have a "
+            f"unit_cost of 0. They get stock until they are never short, unless {caps} limit it",
             InputWarning,
             stacklevel=4,
         )
 
 
-def _today(catalogue: Catalogue, options: Mapping[str, Any]) -> Evaluation | None:
+def _levels_by_row(catalogue: Catalogue, stock: np.ndarray) -> dict[str, np.ndarray]:
+    """The catalogue's stock columns, from stock at [part, site]."""
+    rows = catalogue.rows_of_part
+    at_bases = np.empty(len(catalogue))
+    at_bases[rows[rows >= 0]] = stock[:, 1:][rows >= 0]
+    if not catalogue.model.has_bases:
+        return {"stock": at_bases}
+    return {"depot_stock": stock[catalogue.part_of_row, 0], "base_stock": at_bases}
+
+
+def _kept_stock(catalogue: Catalogue, terms: Terms) -> np.ndarray:
+    """At [part, site], what the lists start from."""
+    at_depot = catalogue.column("depot_stock", 0)
+    at_bases = catalogue.column(stock_columns(catalogue.model)[-1], 0)
+    return by_site(at_depot, at_bases, catalogue.rows_of_part) * terms.keep_stock
+
+
+def _evaluated(catalogue: Catalogue, levels: dict[str, np.ndarray], options: Options) -> Evaluation:
+    return evaluation_of(catalogue.model, with_levels(catalogue, levels, options))
+
+
+def _today(catalogue: Catalogue, options: Options) -> Evaluation | None:
     if any(np.isnan(catalogue.column(name)).any() for name in stock_columns(catalogue.model)):
         return None
     try:
-        return evaluation_of(catalogue.model, with_levels(catalogue, {}, options))
+        return _evaluated(catalogue, {}, options)
     except InputError as error:
         warnings.warn(f"today's stock is not evaluated: {error}", InputWarning, stacklevel=4)
         return None
 
 
-def _held_fixed(catalogue: Catalogue, terms: Terms, rows: ResultRows) -> tuple[str, ...]:
-    limited = any(
-        name.startswith(("min_", "max_")) and "stock" in name for name in catalogue.values
-    )
-    methods = catalogue.methods - {EXACT}
+def _proof(problem: Problem, found: Found, evaluation: Evaluation, spent: float) -> _Proof:
+    """The search's bound, less any rounding. One that the plan itself beats was no bound."""
+    if found.bound is None:
+        return _Proof(None, None)
+    weight = problem.limits.weight
+    slack = ROUNDING * problem.limits.least_investment
+    if problem.budget is None:
+        figure = spent
+        bound = problem.forced_cost + found.bound
+    else:
+        figure = float(weight @ rows_of(evaluation).backorders)
+        bound = found.bound
+        # Tables end where less than NEGLIGIBLE is left, and real stock goes on to save that.
+        slack += 2 * NEGLIGIBLE * np.maximum(weight, 1).sum()
+    if not bound <= figure * (1 + _SOLVER_TOLERANCE) + slack:
+        finding = f"its lower bound of {bound:.9g} lies above its own figure of {figure:.9g}"
+        raise SelfCheckError("The plan", finding)
+    bound = min(max(bound, 0.0), figure)
+    return _Proof(bound, 1 - bound / figure if figure else 0.0)
+
+
+def _held_fixed(catalogue: Catalogue, terms: Terms, evaluation: Evaluation) -> tuple[str, ...]:
+    limits = (f"{end}_{name}" for end in ("min", "max") for name in stock_columns(catalogue.model))
+    named_methods = sorted(catalogue.methods - {EXACT})
+    is_approximate = rows_of(evaluation).approximate_count > 0
     facts = {
         "the repair and lead times": True,
         "the order quantities": catalogue.column("condemnation_fraction", 0).any(),
         "today's stock where it is": terms.keep_stock and not terms.move_stock,
         "the units owned": terms.move_stock,
-        "the stock limits": limited,
+        "the stock limits": any(name in catalogue.values for name in limits),
         "the shortage weights": "shortage_weight" in catalogue.values,
-        f"method={' and '.join(sorted(methods))}": methods,
-        "the approximation in the rows with is_exact 0": rows.approximate_count and not methods,
+        f"method={' and '.join(named_methods)}": bool(named_methods),
+        "the approximation in the rows with is_exact 0": is_approximate and not named_methods,
     }
     return tuple(words for words, holds in facts.items() if holds)
 
 
-def _checked_bound(bound: float, figure: float, slack: float) -> float:
-    """The bound, less any rounding. One that the plan itself beats was no bound."""
-    if not bound <= figure * (1 + _SOLVER_TOLERANCE) + slack:
-        finding = f"its lower bound of {bound:.9g} lies above its own figure of {figure:.9g}"
-        raise SelfCheckError("The plan", finding)
-    return figure if bound > figure else max(bound, 0.0)
+def _curve(problem: Problem, found: Found, rough: bool) -> Curve:
+    """A narrowed search knows only the points near its plan, so the rest come from other tables."""
+    frontier = found.frontier
+    if found.coarse:
+        with listening(None):
+            if rough:
+                frontier = joined([frontier_from(problem, found.coarse), frontier])
+            else:
+                frontier = frontier_from(problem, whole_tables(problem.tabulators))
+    return Curve(curve_table(problem, frontier), rough and bool(found.coarse))

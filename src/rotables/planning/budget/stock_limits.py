@@ -4,17 +4,36 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rotables import spelling
+from rotables.batch.systems import Systems
 from rotables.declaring.arguments import checked_systems
+from rotables.declaring.options import Options
 from rotables.errors import InputError
-from rotables.models.multi_echelon.network import graph_of, structure_of
+from rotables.models.multi_echelon.network import graph_of
+from rotables.models.multi_echelon.structure import structure_of
+from rotables.models.registry import MODELS
 from rotables.models.two_echelon.forms import lowest_depot_stock
-from rotables.tables.catalogue import Catalogue
-from rotables.tables.keys import first_rows
+from rotables.tables.catalogue import Block, Catalogue
 from rotables.tables.planning_columns import stock_columns
 from rotables.tables.scenarios import Scenarios, block_arguments, naming_rows
 from rotables.tables.sheet import Faults
 
-_NO_LIMIT = 10**9
+NO_LIMIT = 10**9
+"""The highest stock that any model takes."""
+
+
+class Stock(NamedTuple):
+    """By row. A part's depot stock stands on all its rows."""
+
+    depot: np.ndarray
+    base: np.ndarray
+
+
+class Boxes(NamedTuple):
+    """For each part, a range of stocks at each site. The depot is site 0."""
+
+    low: np.ndarray
+    high: np.ndarray
 
 
 class StockLimits(NamedTuple):
@@ -24,26 +43,21 @@ class StockLimits(NamedTuple):
     """
 
     price: np.ndarray
-    least_depot: np.ndarray
-    most_depot: np.ndarray
-    least_base: np.ndarray
-    most_base: np.ndarray
+    least: Stock
+    most: Stock
     weight: np.ndarray
     spare: np.ndarray
     """The part's units that are owned, and that its least stock leaves free to go anywhere."""
-    today: tuple[np.ndarray, np.ndarray] | None
-    """The depot's and the bases' stock, if it may be moved."""
+    today: Stock | None
+    """The stock that is owned, if it may be moved."""
     least_investment: float
     """The price of the least stock allowed, and of the spare units."""
     owned: float
     """The price of the stock that is kept, which the budget need not pay for."""
 
-    def boxes(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For rows at [part, base], the least and the most stock at [part, site], depot first."""
-        return (
-            by_site(self.least_depot, self.least_base, rows),
-            by_site(self.most_depot, self.most_base, rows),
-        )
+    def boxes(self, rows: np.ndarray) -> Boxes:
+        """The stocks allowed, for rows at [part, base]."""
+        return Boxes(by_site(*self.least, rows), by_site(*self.most, rows))
 
 
 def by_site(depot: np.ndarray, base: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -54,56 +68,92 @@ def by_site(depot: np.ndarray, base: np.ndarray, rows: np.ndarray) -> np.ndarray
 def stock_limits(catalogue: Catalogue, keep_stock: bool, move_stock: bool = False) -> StockLimits:
     """Read prices and limits, and refuse those that contradict each other."""
     faults = Faults(catalogue.sheet)
-    stocks = stock_columns(catalogue.model)
-    for name in ("unit_cost", *stocks * keep_stock):
-        if name not in catalogue.values:
-            raise InputError(
-                f"{catalogue.sheet.name}: column {name} is missing, and "
-                f"{'a plan' if name == 'unit_cost' else 'keep_stock'} needs it. "
-                f"Add it, or set model.{name}=<value>"
-            )
+    _require(catalogue, "unit_cost", "a plan")
     price = catalogue.values["unit_cost"]
-    rows = np.flatnonzero(np.isnan(price))
-    faults.add(rows, "unit_cost", ("empty; a plan needs every part's price" for _ in rows))
+    unpriced = np.flatnonzero(np.isnan(price))
+    faults.add(unpriced, "unit_cost", ("empty; a plan needs every part's price" for _ in unpriced))
 
-    bounds, kept = [], []
-    for site in ("depot_stock", stocks[-1]):
-        kept.append(catalogue.column(site, 0) * (keep_stock and site in stocks))
-        least = np.maximum(catalogue.column(f"min_{site}", 0), kept[-1] * (not move_stock))
-        if site == "depot_stock":
-            least = np.maximum(least, _lowest_depot(catalogue))
-        most = catalogue.column(f"max_{site}", _NO_LIMIT * (site in stocks))
-        if site == "base_stock":  # Users at the depot have no shelf of their own.
-            is_base = catalogue.column("users_at_depot", 0) == 0
-            least = least * is_base
-            most = most * is_base
-        rows = np.flatnonzero(least > most)
-        problems = (f"{most[r]:.0f} is below the least stock allowed, {least[r]:.0f}" for r in rows)
-        faults.add(rows, f"max_{site}", problems)
-        bounds += [least.astype(int), most.astype(int)]
-    first, part = first_rows(catalogue.part_of_row), catalogue.part_of_row
-
-    def units(depot: np.ndarray, base: np.ndarray) -> np.ndarray:
-        return depot[first] + np.bincount(part, base)
-
-    depot, most_depot, base, most_base = bounds
-    owned, fewest, room = units(*kept), units(depot, base), units(most_depot, most_base)
-    crowded = np.flatnonzero((owned > room) & move_stock)
-    problems = (
-        f"the limits leave room for {room[p]:.0f} units, and {owned[p]:.0f} are owned"
-        for p in crowded
-    )
-    faults.add(first[crowded], "max_base_stock", problems)
+    kept = _kept(catalogue, keep_stock)
+    staying = Stock(0 * kept.depot, 0 * kept.base) if move_stock else kept
+    least, most = _least_and_most(catalogue, staying, faults)
+    owned = _units_by_part(catalogue, kept)
+    if move_stock:
+        _check_room(catalogue, owned, _units_by_part(catalogue, most), faults)
     faults.raise_any()
+
+    fewest = _units_by_part(catalogue, least)
+    price_by_part = price[catalogue.first_row_of_part]
     return StockLimits(
         price,
-        *(depot, most_depot, base, most_base),
+        least,
+        most,
         weight=catalogue.column("shortage_weight", 1),
-        spare=np.maximum(owned - fewest, 0)[part],
-        today=(kept[0], kept[1]) if move_stock else None,
-        least_investment=float(price[first] @ np.maximum(fewest, owned)),
-        owned=float(price[first] @ owned),
+        spare=np.maximum(owned - fewest, 0)[catalogue.part_of_row],
+        today=kept if move_stock else None,
+        least_investment=float(price_by_part @ np.maximum(fewest, owned)),
+        owned=float(price_by_part @ owned),
     )
+
+
+def open_systems(catalogue: Catalogue, block: Block, options: Options) -> tuple[Systems, Options]:
+    """A block's systems and options, checked at stocks that no rule refuses."""
+    model = MODELS[catalogue.model.name]
+    arguments = {**block_arguments(catalogue, Scenarios(), block), **options}
+    any_stock = {"depot_stock": NO_LIMIT, "base_stock": 0, "stock": 0}
+    with naming_rows(catalogue, block):
+        return checked_systems(model, arguments | any_stock), model.choices(arguments)
+
+
+def _require(catalogue: Catalogue, name: str, who_needs_it: str) -> None:
+    if name not in catalogue.values:
+        raise InputError(
+            f"{catalogue.name}: column {name} is missing, and {who_needs_it} needs it. "
+            f"Add it, or set {spelling.model_key(name, spelling.Placeholder('value'))}"
+        )
+
+
+def _kept(catalogue: Catalogue, keep_stock: bool) -> Stock:
+    if not keep_stock:
+        return Stock(np.zeros(len(catalogue)), np.zeros(len(catalogue)))
+    names = stock_columns(catalogue.model)
+    for name in names:
+        _require(catalogue, name, "keep_stock")
+    return Stock(catalogue.column("depot_stock", 0), catalogue.column(names[-1], 0))
+
+
+def _least_and_most(catalogue: Catalogue, staying: Stock, faults: Faults) -> tuple[Stock, Stock]:
+    """What the planner's columns, the stock that stays where it is, and the model allow."""
+    at_base = stock_columns(catalogue.model)[-1]
+    has_a_shelf = catalogue.column("users_at_depot", 0) == 0
+    least_at_depot = np.maximum(catalogue.column("min_depot_stock", 0), _lowest_depot(catalogue))
+    least = Stock(
+        np.maximum(least_at_depot, staying.depot).astype(int),
+        np.maximum(catalogue.column(f"min_{at_base}", 0), staying.base).astype(int) * has_a_shelf,
+    )
+    most = Stock(
+        catalogue.column("max_depot_stock", NO_LIMIT if catalogue.model.has_bases else 0).astype(
+            int
+        ),
+        catalogue.column(f"max_{at_base}", NO_LIMIT).astype(int) * has_a_shelf,
+    )
+    for name, low, high in zip(("depot_stock", at_base), least, most, strict=True):
+        rows = np.flatnonzero(low > high)
+        problems = (f"{high[row]} is below the least stock allowed, {low[row]}" for row in rows)
+        faults.add(rows, f"max_{name}", problems)
+    return least, most
+
+
+def _units_by_part(catalogue: Catalogue, stock: Stock) -> np.ndarray:
+    return stock.depot[catalogue.first_row_of_part] + np.bincount(catalogue.part_of_row, stock.base)
+
+
+def _check_room(catalogue: Catalogue, owned: np.ndarray, room: np.ndarray, faults: Faults) -> None:
+    crowded = np.flatnonzero(owned > room)
+    problems = (
+        f"the limits leave room for {room[part]:.0f} units, and {owned[part]:.0f} are owned"
+        for part in crowded
+    )
+    faults.add(catalogue.first_row_of_part[crowded], "max_base_stock", problems)
 
 
 def _lowest_depot(catalogue: Catalogue) -> np.ndarray:
@@ -112,15 +162,11 @@ def _lowest_depot(catalogue: Catalogue) -> np.ndarray:
     if "order_quantity" not in catalogue.values or not catalogue.model.has_bases:
         return lowest
     for block in catalogue.blocks:
-        arguments = block_arguments(catalogue, Scenarios(), block) | {
-            "depot_stock": 10**9,
-            "base_stock": 0,
-        }
-        with naming_rows(catalogue, block):
-            systems = checked_systems(catalogue.model, arguments)
+        systems, options = open_systems(catalogue, block, {})
         by_part = systems.each(lowest_depot_stock)
-        if catalogue.model.links:
-            nodes = graph_of(systems, structure_of(systems, arguments)).nodes
+        if catalogue.model.links:  # A component's demand is as lumpy as its assembly's.
+            nodes = graph_of(systems, structure_of(systems, options)).nodes
             by_part = ((nodes.lot - 1) * (nodes.size > 1))[:: block.rows.shape[1] + 1]
-        lowest[block.rows[block.rows >= 0]] = by_part[np.nonzero(block.rows >= 0)[0]]
+        part, base = np.nonzero(block.rows >= 0)
+        lowest[block.rows[part, base]] = by_part[part]
     return lowest

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.arguments import checked_systems, one_number, refuse_unknown
 from rotables.declaring.display import Tabular
 from rotables.declaring.inventory import LOT_LIMITS
-from rotables.declaring.model import model_among
+from rotables.declaring.model import Model, model_among
+from rotables.declaring.options import Options
 from rotables.declaring.results import Floats
 from rotables.errors import BoundWarning, InputError
 from rotables.models.registry import MODELS
@@ -20,7 +22,7 @@ from rotables.planning.goals import FLOORS, OPEN_MODELS
 from rotables.planning.policies.location import cheapest_location_policy
 from rotables.planning.policies.network import cheapest_network_policy
 from rotables.planning.policies.reorder_points import best_reorder_points
-from rotables.planning.policies.search import LIMITS
+from rotables.planning.policies.search import LIMITS, Floors
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -33,13 +35,14 @@ class Policy(Tabular):
     levels: Mapping[str, Floats]
     """By parameter name, such as ``stock`` and ``order_quantity``."""
     result: Any
+    """Of the model's own result type."""
     on_bound: np.ndarray
     """Where an assumption of the model cut the search short, so a cheaper policy may exist."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "levels", MappingProxyType(dict(self.levels)))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Policy, (dict(self.levels), self.result, self.on_bound)
 
     def to_table(self) -> "pa.Table":
@@ -52,11 +55,11 @@ class Policy(Tabular):
 
 
 def cheapest_policy(
-    model: str | Callable[..., Any],
+    model: str | Callable[..., object],
     *,
     min_fill_rate: float | None = None,
     min_no_backorder_probability: float | None = None,
-    **keywords: Any,
+    **keywords: object,
 ) -> Policy:
     """Minimise the cost of a model, given by name or as its function.
 
@@ -78,7 +81,7 @@ def cheapest_policy(
         raise InputError(f"{name} is planned for a budget or a target, and not by its costs")
     if given := keywords.keys() & set(chosen.decisions):
         raise InputError(f"{min(given)} is what cheapest_policy chooses; leave it out")
-    limits = LOT_LIMITS * ("order_quantity" in chosen.decisions)
+    limits = LOT_LIMITS if "order_quantity" in chosen.decisions else ()
     limited = dataclasses.replace(chosen, parameters=chosen.parameters + limits)
     refuse_unknown(
         keywords, [*limited.keywords, "backend", "device"], f"cheapest_policy for {name}"
@@ -94,9 +97,7 @@ def cheapest_policy(
     systems = checked_systems(limited, keywords | lowest)
     if not len(systems):
         raise InputError("there is no item to choose a policy for")
-    search = cheapest_network_policy if chosen.has_bases else cheapest_location_policy
-    search = search if chosen.inventory else best_reorder_points
-    found = search(chosen, systems, chosen.choices(keywords), floors)
+    found = _search_for(chosen)(chosen, systems, chosen.choices(keywords), floors)
     levels = {
         key: values.reshape((*systems.shape, *values.shape[1:])) for key, values in found.items()
     }
@@ -109,5 +110,12 @@ def cheapest_policy(
             BoundWarning,
             stacklevel=2,
         )
-    own = {key: value for key, value in keywords.items() if key not in LIMITS}
-    return Policy(levels, chosen.function(**own, **levels), on_bound)
+    parameters = {key: value for key, value in keywords.items() if key not in LIMITS}
+    return Policy(levels, chosen.function(**parameters, **levels), on_bound)
+
+
+def _search_for(model: Model) -> Callable[[Model, Systems, Options, Floors], Arrays]:
+    """Each tries every policy that could be the cheapest, so none needs a bound."""
+    if model.inventory is None:
+        return best_reorder_points
+    return cheapest_network_policy if model.has_bases else cheapest_location_policy

@@ -5,13 +5,12 @@ fixed positions. One batch of those, and one of order rates, give every policy's
 """
 
 import functools
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.model import Model
+from rotables.declaring.options import Options, TableRequest
 from rotables.declaring.order_sizes import may_be_lumpy
 from rotables.declaring.unit_demand import mean_size
 from rotables.derived.stock_table import tabulate
@@ -32,7 +31,7 @@ from rotables.planning.policies.search import (
 
 
 def cheapest_location_policy(
-    model: Model, systems: Systems, options: Mapping[str, Any], floors: Floors
+    model: Model, systems: Systems, options: Options, floors: Floors
 ) -> Arrays:
     """Each item's ``stock`` and ``order_quantity``."""
     systems = model.complete(with_search_costs(systems, floors))
@@ -64,7 +63,7 @@ def cheapest_location_policy(
 def _attempt(
     model: Model,
     items: Systems,
-    options: Mapping[str, Any],
+    options: Options,
     floors: Floors,
     quantities: int,
     stocks: int,
@@ -84,7 +83,7 @@ def _attempt(
     @functools.cache
     def by_position(name: str) -> np.ndarray:
         """From position 1 − quantities up. Below zero nothing is on hand."""
-        values = tabulate(model, one_for_one, options, name, (1, stocks))[:, 0, 0]
+        values = tabulate(model, one_for_one, options, TableRequest(name, (1, stocks)))[:, 0, 0]
         lower = values[:, :1] + lots[:-1][None, ::-1]
         return np.hstack([lower if name == "backorders" else 0 * lower, values])
 
@@ -112,7 +111,7 @@ def _attempt(
 
 
 def _order_rates(
-    model: Model, items: Systems, options: Mapping[str, Any], lots: np.ndarray
+    model: Model, items: Systems, options: Options, lots: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """At [item, lot]: the rate of orders, which no time affects, and whether the model takes it."""
     possible = np.ones((len(items), len(lots)), bool)
@@ -124,9 +123,11 @@ def _order_rates(
     }
     items = items.with_arrays({**items.arrays, **plain, "arrival_cv": 1 + 0 * items["arrival_cv"]})
     # A few are quicker to compute than to compile.
-    choices = {**options, "backend": "numpy"} if possible.size < 500 else options
+    backend = "numpy" if possible.size < 500 else options["backend"]
     at_lots = items.with_axis(order_quantity=np.where(possible, lots, 1))
-    rates = model.solve(at_lots, choices, distributions=False)["order_rate"]
+    rates = model.evaluate(at_lots, {**options, "backend": backend, "distributions": False})[
+        "order_rate"
+    ]
     return rates.reshape(possible.shape), possible
 
 

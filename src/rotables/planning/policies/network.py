@@ -5,17 +5,16 @@ each order quantity therefore hold every policy's cost.
 """
 
 import functools
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.model import Model
+from rotables.declaring.options import Options, TableRequest
 from rotables.declaring.unit_demand import mean_size
 from rotables.derived.stock_table import tabulate
 from rotables.models.two_echelon.forms import lowest_depot_stock, shares_factor
-from rotables.planning.budget.stock_tables import likely_levels
+from rotables.planning.budget.likely_levels import likely_levels
 from rotables.planning.policies.search import (
     ENTRIES_AT_ONCE,
     Floors,
@@ -31,7 +30,7 @@ from rotables.planning.policies.search import (
 
 
 def cheapest_network_policy(
-    model: Model, systems: Systems, options: Mapping[str, Any], floors: Floors
+    model: Model, systems: Systems, options: Options, floors: Floors
 ) -> Arrays:
     """Each item's ``depot_stock``, ``base_stock`` and ``order_quantity``, and ``on_bound``."""
     systems = with_search_costs(systems, floors)
@@ -50,7 +49,7 @@ def cheapest_network_policy(
 
 
 def _attempt(
-    model: Model, items: Systems, options: Mapping[str, Any], floors: Floors, sizes: tuple[int, ...]
+    model: Model, items: Systems, options: Options, floors: Floors, sizes: tuple[int, ...]
 ) -> Trial:
     quantities, depots, stocks = sizes
     (bases,), each = items.own_shape("demand_rate"), np.arange(len(items))
@@ -83,7 +82,7 @@ def _buys(items: Systems) -> np.ndarray:
 def _costs(
     model: Model,
     items: Systems,
-    options: Mapping[str, Any],
+    options: Options,
     floors: Floors,
     lots: np.ndarray,
     shape: tuple[int, int],
@@ -101,7 +100,9 @@ def _costs(
                 allowed.shape
             )
 
-    table = functools.cache(lambda measure: tabulate(model, varied, options, measure, shape))
+    table = functools.cache(
+        lambda measure: tabulate(model, varied, options, TableRequest(measure, shape))
+    )
     backorders, by_base = table("backorders"), np.s_[:, None, :, None, None]
     mean, units = backorders[..., :1], (inputs["demand_rate"] * mean_size(inputs))[by_base]
     by_level = inputs["base_holding_cost"][by_base] * (np.arange(shape[1]) - mean + backorders)
@@ -114,7 +115,7 @@ def _costs(
     # What the bases' mean pipelines gain over their own parts is the depot's backorders, and
     # its stock on hand is those plus its net stock. One point fixes both constants.
     anchor = varied.with_arrays({**varied.arrays, "depot_stock": np.full((1, 1), shape[0] - 1)})
-    point = model.solve(model.complete(anchor), options, distributions=False)
+    point = model.evaluate(model.complete(anchor), {**options, "distributions": False})
     depot_on_hand, order_rate = (
         point[n].reshape(*allowed.shape, 1) for n in ("depot_on_hand", "order_rate")
     )

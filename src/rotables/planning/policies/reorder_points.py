@@ -1,19 +1,15 @@
 """The most profitable reorder points of a two-product model, from all that it allows."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.model import Model
+from rotables.declaring.options import Options
 from rotables.errors import InputError
 from rotables.planning.policies.search import Floors
 
 
-def best_reorder_points(
-    model: Model, systems: Systems, options: Mapping[str, Any], floors: Floors
-) -> Arrays:
+def best_reorder_points(model: Model, systems: Systems, options: Options, floors: Floors) -> Arrays:
     """Each item's reorder points. Without prices, the most profitable are the cheapest."""
     if floors:
         raise InputError(f"min_{min(floors)} does not apply to {model.name}")

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from rotables.batch.progress import advance
-from rotables.errors import InputError
-from rotables.planning.budget.availability import Found
-from rotables.planning.budget.frontier import Loss
+from rotables.errors import UnreachableGoalError
+from rotables.planning.budget.frontier import Found, Loss
 from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.networks.families import Families
 from rotables.planning.budget.networks.tried import Points
@@ -65,7 +64,7 @@ class Rounds:
             learnt = self._verify(plan, rivals=True)
             try:
                 return choose_verified()._replace(frontier=plan.frontier, bound=None)
-            except InputError:
+            except UnreachableGoalError:
                 if not learnt:
                     raise
 
@@ -92,7 +91,7 @@ class Rounds:
         while True:
             try:
                 return self.choose()
-            except InputError:
+            except UnreachableGoalError:
                 if not self._climb():
                     raise
 

@@ -1,64 +1,91 @@
 """Enumerate the parts that can be, search for the others, and choose among all their points."""
 
 import functools
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from rotables.batch.progress import listening
-from rotables.planning.budget.availability import Found
-from rotables.planning.budget.frontier import Frontier, Loss, joined, revalued
+from rotables.planning.budget.availability import cheapest_for_availability
+from rotables.planning.budget.frontier import Found, Frontier, Loss, joined, revalued
 from rotables.planning.budget.networks.families import Families
 from rotables.planning.budget.networks.rounds import Rounds
 from rotables.planning.budget.networks.stocking import Stocking, stocking_of
 from rotables.planning.budget.networks.trees import enumerated
-from rotables.planning.budget.stock_limits import StockLimits
-from rotables.tables.catalogue import Catalogue
-
-Choose = Callable[[Callable[[Loss], Frontier], float], Found]
-"""From the frontier for any loss, and some seconds, to the plan that meets the goal."""
+from rotables.planning.budget.problem import Problem
 
 
-def search_network(
-    catalogue: Catalogue,
-    limits: StockLimits,
-    options: Mapping[str, Any],
-    choose: Choose,
-    plain: Loss,
-    fill_rates: bool,
-    seconds: float,
-) -> Found:
-    """The plan has a bound only if every part was enumerated."""
-    trees, known, searched = list[Stocking](), list[Frontier](), list[Families]()
-    for block in catalogue.blocks:
-        stocking = stocking_of(catalogue, block, limits, options)
-        is_tree = (stocking.sizes == stocking.width) & ("metric" not in stocking.options["method"])
-        if len(lone := np.flatnonzero(is_tree)):
-            frontiers, too_large = enumerated(stocking.of(lone), plain, fill_rates)
-            known += frontiers
+@dataclass
+class _Candidates:
+    """The ways to stock each part: all of them for a tree, and those tried so far for a family."""
+
+    problem: Problem
+    trees: list[Stocking] = field(default_factory=list)
+    enumerated: list[Frontier] = field(default_factory=list)
+    """The trees' points, by the problem's own loss."""
+    families: list[Families] = field(default_factory=list)
+
+    def add(self, stocking: Stocking) -> None:
+        """Sort one block's parts. A tree that is too large to enumerate is searched too."""
+        fill_rates = self.problem.is_for_fill_rate
+        has_whole_laws = "metric" not in str(stocking.options["method"])
+        is_tree = (stocking.sizes == stocking.width) & has_whole_laws
+        lone = np.flatnonzero(is_tree)
+        if len(lone):
+            frontiers, too_large = enumerated(stocking.of(lone), self.problem.loss_of, fill_rates)
+            self.enumerated += frontiers
             is_tree[lone[too_large]] = False
         if is_tree.any():
-            trees.append(stocking.of(np.flatnonzero(is_tree)))
+            self.trees.append(stocking.of(np.flatnonzero(is_tree)))
         if not is_tree.all():
-            searched.append(Families(stocking.of(np.flatnonzero(~is_tree)), fill_rates))
+            self.families.append(Families(stocking.of(np.flatnonzero(~is_tree)), fill_rates))
 
-    def estimated(loss: Loss) -> Frontier:
-        own = known if loss is plain else [revalued(some, loss) for some in known]
-        return joined(own + [some.tried.frontier(loss, verified=False) for some in searched])
+    def estimated(self, loss_of: Loss) -> Frontier:
+        """Quickly, for the search to steer by."""
+        of_trees = self.enumerated
+        if loss_of is not self.problem.loss_of:
+            of_trees = [revalued(frontier, loss_of) for frontier in of_trees]
+        return joined(of_trees + self._of_families(loss_of, verified=False))
 
-    def proven(loss: Loss, bounding: bool = False) -> Frontier:
-        own = known
-        if bounding or loss is not plain:
+    def verified(self, loss_of: Loss, bounding: bool = False) -> Frontier:
+        """By the model's own method, for the plan itself."""
+        of_trees = self.enumerated
+        if bounding or loss_of is not self.problem.loss_of:
+            of_trees = []
             with listening(None):
-                own = [f for some in trees for f in enumerated(some, loss, fill_rates, bounding)[0]]
-        return joined(own + [some.tried.frontier(loss, verified=True) for some in searched])
+                for some in self.trees:
+                    of_trees += enumerated(some, loss_of, self.problem.is_for_fill_rate, bounding)[
+                        0
+                    ]
+        return joined(of_trees + self._of_families(loss_of, verified=True))
 
-    if searched:
-        rounds = Rounds(searched, lambda: choose(estimated, 0), plain)
+    def _of_families(self, loss_of: Loss, verified: bool) -> list[Frontier]:
+        return [some.tried.frontier(loss_of, verified=verified) for some in self.families]
+
+
+def search_network(problem: Problem) -> Found:
+    """The plan has a bound only if every part was enumerated."""
+    candidates = _Candidates(problem)
+    for block in problem.catalogue.blocks:
+        candidates.add(stocking_of(problem.catalogue, block, problem.limits, problem.options))
+    choose_verified = functools.partial(_choose, problem, candidates.verified, problem.seconds)
+    if candidates.families:
+        choose_estimated = functools.partial(_choose, problem, candidates.estimated, 0)
+        rounds = Rounds(candidates.families, choose_estimated, problem.loss_of)
         rounds.search()
-        return rounds.finish(lambda: choose(proven, seconds))
-    found = choose(proven, seconds)
-    if limits.today and found.bound:
-        return found._replace(bound=choose(functools.partial(proven, bounding=True), seconds).bound)
-    return found
+        return rounds.finish(choose_verified)
+    plan = choose_verified()
+    if problem.limits.today and plan.bound:
+        # The plan moves no unit for a negligible gain, but the bound must allow for that too.
+        optimistic = functools.partial(candidates.verified, bounding=True)
+        return plan._replace(bound=_choose(problem, optimistic, problem.seconds).bound)
+    return plan
+
+
+def _choose(problem: Problem, frontier_for: Callable[[Loss], Frontier], seconds: float) -> Found:
+    if problem.goal.name == "target_availability":
+        return cheapest_for_availability(
+            frontier_for, (), problem.fleet, problem.limits, problem.goal.value, seconds
+        )
+    return problem.best_on(frontier_for(problem.loss_of), seconds)

@@ -1,21 +1,18 @@
 """A catalogue's graph, with what a plan may do at each node."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rotables.batch.graph import Graph, chosen_runs
-from rotables.declaring.arguments import checked_systems
-from rotables.models.multi_echelon.network import graph_of, structure_of
-from rotables.models.multi_echelon.solving import users_share
-from rotables.models.registry import MODELS
-from rotables.planning.budget.availability import Found
-from rotables.planning.budget.frontier import Frontier, Loss, loss_at, unmatched
-from rotables.planning.budget.stock_limits import StockLimits, by_site
+from rotables.declaring.options import Options
+from rotables.models.multi_echelon.measures import users_share
+from rotables.models.multi_echelon.network import graph_of
+from rotables.models.multi_echelon.structure import structure_of
+from rotables.planning.budget.frontier import Found, Frontier, Loss, loss_at, unmatched
+from rotables.planning.budget.stock_limits import StockLimits, by_site, open_systems
 from rotables.planning.budget.stock_tables import NEGLIGIBLE
 from rotables.tables.catalogue import Block, Catalogue
-from rotables.tables.scenarios import Scenarios, block_arguments, naming_rows
 
 
 class Sites(NamedTuple):
@@ -52,7 +49,7 @@ class Stocking(NamedTuple):
     sites: Sites
     width: int
     """The sites of each part, of which the depot is the first."""
-    options: Mapping[str, Any]
+    options: Options
 
     @property
     def sizes(self) -> np.ndarray:
@@ -135,15 +132,15 @@ class Stocking(NamedTuple):
 
 
 def stocking_of(
-    catalogue: Catalogue, block: Block, limits: StockLimits, options: Mapping[str, Any]
+    catalogue: Catalogue, block: Block, limits: StockLimits, options: Options
 ) -> Stocking:
     """Check the block, and lay its limits out by node."""
-    model, rows = MODELS[catalogue.model.name], block.rows
-    arguments = block_arguments(catalogue, Scenarios(), block) | dict(options)
-    with naming_rows(catalogue, block):
-        systems = checked_systems(model, arguments | {"depot_stock": 10**9, "base_stock": 0})
-    graph, (least, most) = graph_of(systems, structure_of(systems, arguments)), limits.boxes(rows)
-    nodes, leads = graph.nodes, rows[graph.nodes.part, 0]
+    rows = block.rows
+    systems, options = open_systems(catalogue, block, options)
+    graph = graph_of(systems, structure_of(systems, options))
+    nodes = graph.nodes
+    leads = rows[nodes.part, 0]
+    least, most = limits.boxes(rows)
     today = by_site(*limits.today, rows) if limits.today else most
     row = np.pad(rows, [(0, 0), (1, 0)], constant_values=-1).ravel()
     units = nodes.user_rate * nodes.user_size
@@ -165,5 +162,5 @@ def stocking_of(
         row[users_of],
         units[users_of],
     )
-    whole = Stocking(graph, sites, rows.shape[1] + 1, model.choices(arguments))
+    whole = Stocking(graph, sites, rows.shape[1] + 1, options)
     return whole.of(np.arange(len(whole.sizes)))
