@@ -13,6 +13,7 @@ SECTIONS = (
     "kernel",
     "table",
     "demand",
+    "pooling",
     "scaling",
     "memory",
     "catalogue",

@@ -72,7 +72,7 @@ def test_the_check_catches_the_lead_time_fault(cli, wheel_and_brake, undo, lead_
 def test_the_check_catches_the_queue_fault(undo):
     undo(depot, "queue_law", lambda *arguments, large: counts.queue_law(*arguments, large=True))
     systems = QUEUE | {"depot_repair_time": [5, 50]}
-    with pytest.raises(rotables.SelfCheckError, match=r"system \[1\] .* ours.* backend=numpy"):
+    with pytest.raises(rotables.SelfCheckError, match=r"system \[1\] .* ours.* backend=.numpy"):
         rotables.two_echelon(**systems)
     with jax.enable_x64(True):
         windows = kernels.two_echelon_windows(**systems)

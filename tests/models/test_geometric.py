@@ -88,10 +88,10 @@ def test_pooling_says_where_it_is_exact():
 
 
 def test_a_refusal_and_a_long_run_name_the_approximation(monkeypatch):
-    with pytest.raises(rotables.InputError, match="method=pooled_turnaround"):
+    with pytest.raises(rotables.InputError, match='method="pooled_turnaround"'):
         rotables.two_echelon(**NETWORK | MIXED | HUGE, method="exact")
     monkeypatch.setattr("rotables.models.two_echelon.assumptions._LONG_SECONDS", 0)
-    with pytest.warns(rotables.InputWarning, match="method=pooled_turnaround"):
+    with pytest.warns(rotables.InputWarning, match='method="pooled_turnaround"'):
         rotables.two_echelon(**NETWORK | MIXED, backend="numpy")
 
 

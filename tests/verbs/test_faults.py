@@ -195,7 +195,7 @@ def test_fitted_demand_with_scrap_is_answered_by_default_and_marked():
         result = rotables.two_echelon(**FITTED)
     assert result.backorders.sum() == pytest.approx(3.39, abs=0.06)  # Twice a simulation's error.
     assert result.is_exact.tolist() == [0, 0]
-    with pytest.raises(InputError, match=r"condemnation_fraction.*method=pooled_turnaround"):
+    with pytest.raises(InputError, match=r"condemnation_fraction.*method=.pooled_turnaround"):
         rotables.two_echelon(**FITTED, method="exact")
 
 

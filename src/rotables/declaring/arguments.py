@@ -1,21 +1,23 @@
 """Turn a model function's arguments into a checked batch of systems."""
 
-import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Sized
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
 from rotables.batch.systems import Arrays, Systems
+from rotables.declaring.features import Choices
+from rotables.declaring.frame_arguments import check_frames
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import BACKEND, DEVICE, Condition, Parameter, first_index, show
 from rotables.declaring.unit_demand import in_requisitions
-from rotables.errors import InputError, InputWarning, ParameterError, suggestion
+from rotables.errors import InputError, ParameterError, suggestion
 
 _MOST_MEMBERS = 5_000
+"""Bases or modes of one system. More are nearly always the rows of a table, given as one array."""
 
 
-def checked_systems(model: Model, arguments: Mapping[str, Any]) -> Systems:
+def checked_systems(model: Model, arguments: Choices) -> Systems:
     """Check every argument, alone and against the others, and broadcast them."""
     values = checked_arguments(model, arguments)
     if "demand_mean" in values:
@@ -33,13 +35,13 @@ def checked_systems(model: Model, arguments: Mapping[str, Any]) -> Systems:
     return systems
 
 
-def checked_arguments(model: Model, arguments: Mapping[str, Any]) -> Arrays:
+def checked_arguments(model: Model, arguments: Choices) -> Arrays:
     """Each parameter that is given or has a default, checked by itself."""
     for option in (*model.options, BACKEND, DEVICE):
         option.check(arguments.get(option.name, option.default))
     if arguments.get("backend") == "numpy" and arguments.get("device") == "gpu":
         raise ParameterError("device", "is 'gpu', but the numpy backend runs on the CPU only")
-    _check_labels(model, arguments)
+    check_frames(model, arguments)
     values = {}
     for parameter in model.parameters:
         value = arguments.get(parameter.name)
@@ -49,37 +51,7 @@ def checked_arguments(model: Model, arguments: Mapping[str, Any]) -> Arrays:
     return values
 
 
-def _check_labels(model: Model, arguments: Mapping[str, Any]) -> None:
-    """Arrays are matched by position, which is not what the owner of a data frame expects."""
-    labelled: dict[tuple[int, frozenset[Any]], tuple[str, Any]] = {}
-    columns: dict[bool, dict[int, str]] = {True: {}, False: {}}
-    for parameter in model.parameters:
-        value: Any = arguments.get(parameter.name)
-        if type(value).__module__.partition(".")[0] not in ("pandas", "polars", "pyarrow"):
-            continue
-        if not parameter.listed and np.ndim(value) == 1 and len(value) > 1:
-            columns[parameter.repeats][len(value)] = parameter.name
-        last = (not parameter.repeats) - parameter.listed
-        for axis, labels in enumerate(reversed(getattr(value, "axes", [])), last):
-            name, earlier = labelled.setdefault((axis, frozenset(labels)), (parameter.name, labels))
-            if list(earlier) != list(labels):
-                raise ParameterError(
-                    parameter.name,
-                    f"has the labels of {name} in another order, and arrays are matched by "
-                    "position. Put both in one order, for instance with reindex",
-                )
-    if both := columns[True].keys() & columns[False].keys():
-        rows = min(both)
-        warnings.warn(
-            f"{columns[True][rows]} and {columns[False][rows]} look like columns of one table, but "
-            f"as arrays they are {rows:,} systems with {rows:,} {model.member}s each. For a table "
-            f"with a row per part and {model.member}, call rotables.evaluate(table)",
-            InputWarning,
-            stacklevel=6,
-        )
-
-
-def checked_values(parameter: Parameter, value: Any) -> np.ndarray:
+def checked_values(parameter: Parameter, value: object) -> np.ndarray:
     """One argument as an array of allowed numbers."""
     if parameter.choices:
         words = np.asarray(value, dtype=str)
@@ -96,13 +68,14 @@ def checked_values(parameter: Parameter, value: Any) -> np.ndarray:
     return values
 
 
-def _rectangular(lists: Any) -> Any:
+def _rectangular(lists: object) -> object:
     """Pad lists of different lengths with zeros."""
-    if isinstance(lists, list | tuple) and all(isinstance(row, Sized) for row in lists):
-        longest = max(map(len, lists), default=0)
-        if all(np.isscalar(entry) for row in lists if len(row) < longest for entry in row):
-            return [[*row, *[0] * (longest - len(row))] for row in lists]
-    return lists
+    if not isinstance(lists, list | tuple) or not all(isinstance(row, Sized) for row in lists):
+        return lists
+    longest = max(map(len, lists), default=0)
+    if not all(np.isscalar(entry) for row in lists if len(row) < longest for entry in row):
+        return lists
+    return [[*row, *[0] * (longest - len(row))] for row in lists]
 
 
 def refuse_where(
@@ -124,7 +97,7 @@ def refuse_unknown(keywords: Iterable[str], known: Collection[str], subject: str
         raise InputError(f"{name} is not a keyword of {subject}.{suggestion(name, known)}")
 
 
-def one_number(parameter: Parameter, value: Any) -> float:
+def one_number(parameter: Parameter, value: object) -> float:
     """An argument that cannot be an array."""
     number = checked_values(parameter, value)
     if number.ndim:
@@ -132,7 +105,7 @@ def one_number(parameter: Parameter, value: Any) -> float:
     return float(number)
 
 
-def as_numbers(name: str, value: Any) -> np.ndarray:
+def as_numbers(name: str, value: object) -> np.ndarray:
     """An array of real numbers, without a copy if the value is one already."""
     if np.ma.is_masked(value):
         raise ParameterError(name, "has masked entries; it must hold numbers only")
@@ -255,6 +228,6 @@ def _mismatch(
     )
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> TypeGuard[int | float]:
     """Whether a config value is a number. True and false are not."""
     return isinstance(value, int | float) and not isinstance(value, bool)

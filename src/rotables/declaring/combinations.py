@@ -4,6 +4,9 @@ A model lists its features, and a *rule* for each pair of them that is not alway
 pairs are. Three things follow from that one list: the refusals, the result ``is_exact``, and the
 table in the manual.
 
+Where a system depends on others, as in ``multi_echelon``, only the model's graph shows whether a
+rule applies. Such a model marks its own rows, and the test of pairs holds the marks to its rules.
+
 A model may also have a *fallback* method. Where the user names no method, a system takes it if a
 rule refuses the exact one and that rule does not hold under the fallback.
 """
@@ -15,12 +18,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rotables import spelling
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.features import Choices, Feature
 from rotables.declaring.parameters import first_index, show
 from rotables.errors import ParameterError
 
-USE_SIMULATOR = "The simulator, rotables simulate, takes such a system"
+USE_SIMULATOR = "The simulator, which is the verb simulate, takes such a system"
 EXACT = "exact"
 
 Condition = Callable[[Arrays, Choices], np.ndarray]
@@ -79,7 +83,7 @@ class Rule:
         problem = self.reason
         if self.second is not None:
             here = "" if self.where is None else " here"
-            problem = f"{self.first.name} cannot go with {self.second.name}{here}: {problem}"
+            problem = f"{self.first.spelt} cannot go with {self.second.spelt}{here}: {problem}"
         state = "is given" if value is None else f"is {show(float(f'{value:.7g}'))}"
         sentences = [f"{state}; {problem}", advice]
         if self.simulator_takes_it:
@@ -162,7 +166,7 @@ class Combinations:
             advice = ""
             is_exact = self.fallback is not None and choices.get("method") == EXACT
             if is_exact and self._fallback_helps(rule, inputs, choices)[row]:
-                advice = f"method={self.fallback} is a close and quick approximation"
+                advice = f"{spelling.model_key('method', self.fallback)} is a quick approximation"
             value, base = _culprit(rule, inputs, choices, row, broken[row])
             raise rule.refusal(value, (*systems.index_of(block.start + row), *base), advice)
 

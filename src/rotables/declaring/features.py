@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rotables import spelling
+
 Values = Mapping[str, np.ndarray]
 """Parameters by name."""
 
 Choices = Mapping[str, object]
-"""Options by name. A plan adds its goal and terms, and slopes add ``differentiate``."""
+"""Options by name. A plan adds its goal and terms, and slopes add ``sensitivities``."""
 
 
 @dataclass(frozen=True)
@@ -26,18 +28,24 @@ class Feature:
     """True for each value that asks for it. An option gives one answer for all systems."""
     other_keys: tuple[str, ...] = ()
     """Keys of a verb that lead to it."""
+    may_be_a_column: bool = False
 
     @property
     def keyword(self) -> str:
         """The name without a value."""
         return self.name.partition("=")[0]
 
+    @property
+    def spelt(self) -> str:
+        """The name as the user would type it."""
+        keyword, _, choice = self.name.partition("=")
+        return spelling.model_key(keyword, choice) if choice else keyword
+
     def is_among(self, keywords: Choices) -> bool:
         """Whether a verb's keywords mention it."""
         if "=" in self.name:
             return bool(self.uses({}, keywords))
-        given = (keywords.get(key) for key in (self.name, *self.other_keys))
-        return any(value is not None and value is not False for value in given)
+        return any(_is_given(keywords.get(key)) for key in (self.name, *self.other_keys))
 
 
 def _parameter(
@@ -46,21 +54,21 @@ def _parameter(
     def uses(values: Values, choices: Choices) -> np.ndarray:
         return asks(values[name]) if name in values else np.array(False)
 
-    return Feature(name, words, uses, other_keys)
+    return Feature(name, words, uses, other_keys, may_be_a_column=True)
 
 
 def _option(name: str, words: str, *other_keys: str) -> Feature:
     """One that is on wherever any of its keys is given, and is not false."""
 
     def uses(values: Values, choices: Choices) -> np.ndarray:
-        given = (choices.get(key) for key in (name, *other_keys))
-        return np.array(any(value is not None and not _is_off(value) for value in given))
+        return np.array(any(_is_given(choices.get(key)) for key in (name, *other_keys)))
 
     return Feature(name, words, uses, other_keys)
 
 
-def _is_off(value: object) -> bool:
-    return isinstance(value, int | np.bool_ | np.integer) and not value
+def _is_given(value: object) -> bool:
+    is_off = isinstance(value, int | np.bool_ | np.integer) and not value
+    return value is not None and not is_off
 
 
 def _choice(option: str, choice: str, words: str) -> Feature:
@@ -91,7 +99,7 @@ INNER_SITES = _parameter("parent", "Inner sites", lambda parent: parent >= 0)
 SUB_ASSEMBLIES = _option("structure", "Sub-assemblies", "cause_fraction")
 LOST_SALES = _option("lost_sales", "Lost sales")
 DISTRIBUTIONS = _option("distributions", "Distributions")
-SENSITIVITIES = _option("sensitivities", "Sensitivities", "differentiate")
+SENSITIVITIES = _option("sensitivities", "Sensitivities")
 UNIT_INSPECTION = _choice("inspection", "unit", "Unit inspection")
 WHOLE_LOTS = _choice("policy", "snQ", "Whole lots")
 

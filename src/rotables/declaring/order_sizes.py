@@ -1,7 +1,6 @@
 """The number of units in a requisition: parameters, checks, and laws built from a moment."""
 
 import warnings
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -132,19 +131,6 @@ def has_one_ratio(inputs: Arrays, among: np.ndarray) -> np.ndarray:
     ratio = inputs["variance_to_mean"]
     same = np.where(among, ratio, 1).max(1) <= np.where(among, ratio, np.inf).min(1)
     return same & ~inputs["order_size"][..., 1:].any((1, 2)) if "order_size" in inputs else same
-
-
-def check_general_ratio(
-    systems: Systems, is_general: Callable[[Arrays], np.ndarray], rule: str
-) -> None:
-    """Refuse a ratio too large for the kernels that follow sizes unit by unit."""
-    if systems["variance_to_mean"].max(initial=1) > LARGEST_GENERAL_RATIO:
-        refuse_where(
-            systems,
-            lambda i: is_general(i)[:, None] & (i["variance_to_mean"] > LARGEST_GENERAL_RATIO),
-            "variance_to_mean",
-            f"is {{}}; above {LARGEST_GENERAL_RATIO} {rule}",
-        )
 
 
 def common_factor(inputs: Arrays, scraps: np.ndarray, split: np.ndarray) -> np.ndarray:

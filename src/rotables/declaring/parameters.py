@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
+from rotables.batch.arrays import AnyArray
 from rotables.errors import ParameterError
 
 
@@ -32,7 +33,7 @@ class Domain:
             return f"{kind} {below} {show(self.lowest)} and {above} {show(self.highest)}"
         return f"{kind} from {show(self.lowest)} to {self.highest:,.10g}"
 
-    def admits(self, values: Any) -> Any:
+    def admits(self, values: AnyArray) -> AnyArray:
         """Whether each value is allowed."""
         above = values > self.lowest if self.open_below else values >= self.lowest
         below = values < self.highest if self.open_above else values <= self.highest
@@ -97,7 +98,7 @@ class Parameter:
     help: str
     domain: Domain = NON_NEGATIVE
     per: Literal["system", "base", "mode"] = "system"
-    default: Any = None
+    default: float | str | None = None
     required: bool | Condition = False
     """Under a condition that does not hold, a missing value is taken as zero."""
     unit: Literal["rate", "time"] | None = None
@@ -134,16 +135,16 @@ class Option:
 
     name: str
     help: str
-    choices: tuple[Any, ...]
+    choices: tuple[str | int, ...]
     may_be_unnamed: bool = False
     """Whether the default is None instead, which leaves the choice to the model."""
 
     @property
-    def default(self) -> Any:
+    def default(self) -> str | int | None:
         """The choice that holds unless another is made."""
         return None if self.may_be_unnamed else self.choices[0]
 
-    def check(self, value: Any) -> None:
+    def check(self, value: object) -> None:
         """Refuse a value that is not one of the choices."""
         if value is None and self.may_be_unnamed:
             return

@@ -3,13 +3,12 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rotables.batch.systems import Systems
+from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.display import Tabular
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import Parameter
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 _LARGEST_COPIED = 2**17
+"""Numbers in an input. A copy of a megabyte costs a call nothing that shows."""
 
 
 class Field(NamedTuple):
@@ -48,7 +48,7 @@ class Result(Tabular):
         for values in present_fields(self).values():
             values.flags.writeable = False
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state)
         self.__post_init__()
 
@@ -70,12 +70,13 @@ class Result(Tabular):
         """
         import pyarrow as pa
 
-        axes, fields = field_axes(type(self)), present_fields(self)
+        axes = field_axes(type(self))
+        fields = present_fields(self)
         name, first = next(iter(fields.items()))
         shape = first.shape[: first.ndim - axes[name].listed]
         *outer, bases = shape if axes[name].per_base else (*shape, 1)
         systems = math.prod(outer)
-        columns = {"system": np.repeat(np.arange(systems), bases)}
+        columns: dict[str, object] = {"system": np.repeat(np.arange(systems), bases)}
         if axes[name].per_base:
             columns["base"] = np.tile(np.arange(bases), systems)
         for given in self.__dict__.get("_inputs", ()):
@@ -90,9 +91,13 @@ class Result(Tabular):
         return pa.table(columns)
 
 
-def result_of(model: Model, given: Systems, flat: Mapping[str, np.ndarray]) -> Any:
+_Result = TypeVar("_Result", bound=Result)
+
+
+def result_of(kind: type[_Result], model: Model, given: Systems, flat: Arrays) -> _Result:
     """The model's result, from arrays that have all systems on their first axis."""
-    result = model.result(**{k: v.reshape((*given.shape, *v.shape[1:])) for k, v in flat.items()})
+    fields = {name: v.reshape((*given.shape, *v.shape[1:])) for name, v in flat.items()}
+    result = kind(**fields)
     inputs = [_Input(p, given[p.name]) for p in model.parameters if p.name in given]
     object.__setattr__(result, "_inputs", [one for one in inputs if one.values.size > 1])
     return result
@@ -112,19 +117,19 @@ class _Input:
         self.values = values if values.size > _LARGEST_COPIED else values.copy()
         self.fingerprint = self._fingerprint()
 
-    def _fingerprint(self) -> tuple[Any, ...]:
+    def _fingerprint(self) -> tuple[object, ...]:
         if self.values.size <= _LARGEST_COPIED:
             return ()
         return self.values.sum(), self.values.flat[:: self.values.size // 1009].tobytes()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # A copy may be summed in another order, so the comparison is made while it still holds.
         return vars(self) | {"fingerprint": () if self._is_intact() else None}
 
     def _is_intact(self) -> bool:
         return self.fingerprint in ((), self._fingerprint())
 
-    def column(self, systems: tuple[int, ...], bases: int) -> dict[str, Any]:
+    def column(self, systems: tuple[int, ...], bases: int) -> dict[str, object]:
         """The argument by row, under its name; or nothing, if it is the same on all."""
         if not self._is_intact():
             problem = f"{self.name} was changed after the call, so the table leaves it out"
@@ -140,12 +145,12 @@ class _Input:
         return {self.name: as_column(rows) if rows.ndim < 3 else rows.tolist()}
 
 
-def field_axes(result: type[Any]) -> dict[str, Field]:
+def field_axes(result: type) -> dict[str, Field]:
     """Every field that a result of this type can have."""
     return {field.name: field.metadata["axes"] for field in dataclasses.fields(result)}
 
 
-def time_fields(result: type[Any]) -> set[str]:
+def time_fields(result: type) -> set[str]:
     """The fields that hold times."""
     return {field.name for field in dataclasses.fields(result) if field.metadata["time"]}
 

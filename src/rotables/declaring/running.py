@@ -1,38 +1,42 @@
 """The steps from a model function's arguments to its result."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
+from rotables.batch.kernel import BatchKernel, StreamingKernel
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring import approximations
 from rotables.declaring.arguments import checked_systems
 from rotables.declaring.combinations import EXACT, Combinations
 from rotables.declaring.distributions import lay_out
+from rotables.declaring.features import Choices
 from rotables.declaring.inventory import add_cost, without_costs
 from rotables.declaring.model import Model
-from rotables.declaring.results import result_of
+from rotables.declaring.options import Options
+from rotables.declaring.results import Result, result_of
+
+_Result = TypeVar("_Result", bound=Result)
 
 
-def evaluate_arrays(model: Model, arguments: Mapping[str, Any]) -> Any:
-    """Check and solve. This is the whole body of each model's public function."""
+def evaluate_arrays(model: Model, arguments: Choices, result: type[_Result]) -> _Result:
+    """Check and evaluate. This is the whole body of each model's public function."""
     given = checked_systems(model, arguments)
-    systems, options = model.complete(given), model.choices(arguments)
+    systems = model.complete(given)
+    options = model.choices(arguments)
     if model.inventory is None:
-        return result_of(model, given, model.solve(systems, options))
-    distributions = bool(options["distributions"])
-    results = model.solve(without_costs(systems), options, distributions=distributions)
+        return result_of(result, model, given, model.evaluate(systems, options))
+    results = model.evaluate(without_costs(systems), options)
     add_cost(systems, results, model.inventory.amounts)
     if model.methods:
         _mark_approximations(model.inventory.combinations, systems, options, results)
-    if distributions:
+    if options["distributions"]:
         lay_out(systems, results, model.has_bases)
-    return result_of(model, given, results)
+    return result_of(result, model, given, results)
 
 
 def _mark_approximations(
-    combinations: Combinations, systems: Systems, options: Mapping[str, Any], results: Arrays
+    combinations: Combinations, systems: Systems, options: Options, results: Arrays
 ) -> None:
     """Add ``is_exact`` unless the exact method served all. Speak up if none was asked for."""
     is_approximate = combinations.approximate_systems(systems, options)
@@ -44,15 +48,8 @@ def _mark_approximations(
         approximations.say(combinations.notice)
 
 
-def run_kernel(
-    kernel: Any, systems: Systems, options: Mapping[str, Any], *, forward: bool = False
-) -> Arrays:
-    """The kernel's results or, if the options name parameters to ``differentiate`` by, the
-    derivatives of its backorders."""
+def run_kernel(kernel: BatchKernel | StreamingKernel, systems: Systems, options: Options) -> Arrays:
+    """A kernel's results. JAX is not imported before this."""
     from rotables.batch.execute import execute
 
-    if names := options.get("differentiate"):
-        from rotables.kernels.derivatives import Derivatives
-
-        kernel = Derivatives(kernel, names, forward)
     return execute(kernel, systems, options["device"])

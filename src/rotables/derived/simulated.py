@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rotables import spelling
 from rotables.batch import progress
 from rotables.batch.loop import pad_stack
 from rotables.batch.systems import Arrays, Systems
@@ -35,7 +36,7 @@ _SHARES = ("fill_rate", "_probability", "_pmf")
 def _simulate(name: str, /, **keywords: Any) -> Result:
     model = SIMULATED[name]
     known = [*model.keywords, *(control.name for control in CONTROLS)]
-    refuse_unknown(keywords, known, f"simulate with model={name}")
+    refuse_unknown(keywords, known, f"simulate with {spelling.key('model', name)}")
     controls = {c.name: one_number(c, keywords.get(c.name, c.default)) for c in CONTROLS}
     options, given = model.choices(keywords), checked_systems(model, keywords)
     systems = model.complete(given)
@@ -54,7 +55,7 @@ def _simulate(name: str, /, **keywords: Any) -> Result:
             SimulationWarning,
             stacklevel=3,
         )
-    return result_of(model, given, results)
+    return result_of(model.result, model, given, results)
 
 
 def _one_by_one(

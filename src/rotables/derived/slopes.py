@@ -1,6 +1,6 @@
 """How a system's total backorders move with each rate, fraction and time."""
 
-from typing import Any
+import functools
 
 import numpy as np
 
@@ -8,8 +8,11 @@ from rotables.batch.systems import Arrays
 from rotables.declaring import approximations
 from rotables.declaring.arguments import checked_systems, refuse_unknown
 from rotables.declaring.inventory import without_costs
-from rotables.declaring.model import Model
+from rotables.declaring.model import Inventory, Model
+from rotables.declaring.options import Options
+from rotables.declaring.order_sizes import is_lumpy
 from rotables.declaring.results import Floats
+from rotables.declaring.unit_demand import mean_size
 from rotables.errors import ParameterError
 from rotables.models.depot_users import NOT_THEIR_OWN
 
@@ -26,42 +29,65 @@ _NEEDS = {
 }
 
 
-def slopes(model: Model, /, **keywords: Any) -> dict[str, Floats]:
+def slopes(model: Model, /, **keywords: object) -> dict[str, Floats]:
     """Derivatives of each system's total backorders by parameter, each in the parameter's shape."""
-    known, inventory = [*model.keywords, "backend", "device"], model.inventory
+    inventory = model.inventory
     assert inventory
-    refuse_unknown(keywords, known, f"sensitivities for {model.name}")
-    systems, options = (
-        without_costs(checked_systems(model, keywords | {"differentiate": ()})),
-        model.choices(keywords),
+    refuse_unknown(
+        keywords, [*model.keywords, "backend", "device"], f"sensitivities for {model.name}"
     )
+    given = without_costs(checked_systems(model, {**keywords, "sensitivities": True}))
+    options: Options = {**model.choices(keywords), "sensitivities": True, "distributions": False}
     if options["backend"] != "jax":
         raise ParameterError("backend", "is 'numpy'; sensitivities need jax")
     names = tuple(
-        key
-        for key, needs in _NEEDS.items()
-        if key in systems and all(keywords.get(other) is not None for other in needs)
+        name
+        for name, needs in _NEEDS.items()
+        if name in given and all(keywords.get(other) is not None for other in needs)
     )
-    full = model.complete(systems)
-    options["differentiate"] = names
-    if inventory.combinations.approximate_systems(full, options).any() and not options.get(
-        "method"
-    ):
+    systems = model.complete(given)
+    if inventory.combinations.falls_back(systems, options).any():
         approximations.say(inventory.combinations.notice)
-    found = model.solve(full, options, distributions=False)
-    if "users_at_depot" in full:
-        is_base = full.each(lambda inputs: inputs["users_at_depot"] == 0)
-        found |= {name: found[name] * is_base for name in NOT_THEIR_OWN if name in found}
 
-    def undefined(inputs: Arrays) -> np.ndarray:
-        condemned = inputs["condemnation_fraction"].reshape(len(inputs["demand_rate"]), -1)
-        general = inventory.is_general(inputs)
-        starts_cycle = (condemned == 0) & (inputs["order_quantity"][:, None] > 1)
-        return starts_cycle | (general[:, None] & np.isin(condemned, (0, 1)))
+    by_name = inventory.differentiate(systems.without("users_at_depot"), options, names)
+    if "users_at_depot" in systems:
+        is_base = systems.each(lambda inputs: inputs["users_at_depot"] == 0)
+        by_name |= {name: by_name[name] * is_base for name in NOT_THEIR_OWN if name in by_name}
+    has_none = {"condemnation_fraction": _scrap_has_no_slope}
+    if not model.links:  # Such a model sees in its own graph where a step would change it.
+        has_none["demand_rate"] = _demand_has_no_slope
+        has_none["base_repair_fraction"] = _base_repair_has_no_slope
+    for name in has_none.keys() & by_name.keys():
+        mask = systems.each(functools.partial(has_none[name], inventory=inventory))
+        if mask.any() or name == "condemnation_fraction":
+            by_name[name] = np.ma.array(by_name[name], mask=mask.reshape(by_name[name].shape))
+    return {name: by_name[name].reshape((*given.shape, *given.own_shape(name))) for name in names}
 
-    if "condemnation_fraction" in names:
-        values = found["condemnation_fraction"]
-        found["condemnation_fraction"] = np.ma.array(
-            values, mask=full.each(undefined).reshape(values.shape)
-        )
-    return {key: found[key].reshape((*systems.shape, *systems.own_shape(key))) for key in names}
+
+def _scrap_has_no_slope(inputs: Arrays, inventory: Inventory) -> np.ndarray:
+    """The first scrap starts an ordering cycle, and other demand changes form at 0 and at 1."""
+    condemned = inputs["condemnation_fraction"].reshape(len(inputs["demand_rate"]), -1)
+    starts_a_cycle = (condemned == 0) & (inputs["order_quantity"][:, None] > 1)
+    return starts_a_cycle | (inventory.is_general(inputs)[:, None] & np.isin(condemned, (0, 1)))
+
+
+def _demand_has_no_slope(inputs: Arrays, inventory: Inventory) -> np.ndarray:
+    """A stream's first demand may start the ordering cycle, or be the first for several units."""
+    is_first_lump = (mean_size(inputs) > 1) & ~is_lumpy(inputs).any(1, keepdims=True)
+    reaches_the_depot = inputs.get("base_repair_fraction", np.zeros(1)) < 1
+    starts_a_cycle = _would_start_a_cycle(inputs) & reaches_the_depot
+    return (inputs["demand_rate"] == 0) & (is_first_lump | starts_a_cycle)
+
+
+def _base_repair_has_no_slope(inputs: Arrays, inventory: Inventory) -> np.ndarray:
+    """So may the first unit that a base does not repair itself."""
+    return (inputs["demand_rate"] > 0) & _would_start_a_cycle(inputs)
+
+
+def _would_start_a_cycle(inputs: Arrays) -> np.ndarray:
+    """At [system, stream or 1]: where lots would be bought, but nothing is scrapped yet."""
+    count = len(inputs["demand_rate"])
+    condemned = inputs.get("condemnation_fraction", np.zeros(count)).reshape(count, -1)
+    scrapped = inputs["demand_rate"] * (1 - inputs.get("base_repair_fraction", 0)) * condemned
+    has_lots = inputs.get("order_quantity", np.ones(count)) > 1
+    return (condemned > 0) & (has_lots & ~scrapped.any(1))[:, None]

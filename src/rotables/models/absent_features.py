@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from rotables import spelling
 from rotables.declaring.features import Choices, Feature
 from rotables.declaring.model import Model
 from rotables.errors import InputError
@@ -28,9 +29,15 @@ def _features_of(models: Iterable[Model]) -> list[Feature]:
 
 
 def _wording(feature: Feature, model: Model, keywords: Choices) -> str:
+    """Name the keywords that hold the user to this model, or else the columns that might."""
     given = [key for key in feature.other_keys if keywords.get(key) is not None]
-    name = f"{given[0]}= ({feature.name})" if given else feature.name
+    name = f"{spelling.key(given[0])} ({feature.name})" if given else feature.spelt
     owners = [other for other in INVENTORIES.values() if feature in _features_of([other])]
-    words = f"{name} needs model={' or '.join(owner.name for owner in owners)}, not {model.name}"
-    rivals = [other.name for other in _features_of([model]) if other not in _features_of(owners)]
-    return f"{words}, so it cannot go with {', '.join(rivals)}" if rivals else words
+    choices = " or ".join(spelling.key("model", owner.name) for owner in owners)
+    problem = f"{name} needs {choices}, not {model.name}"
+    rivals = [other for other in _features_of([model]) if other not in _features_of(owners)]
+    asked_for = [rival.spelt for rival in rivals if rival.is_among(keywords)]
+    if asked_for:
+        return f"{problem}, so it cannot go with {', '.join(asked_for)}"
+    columns = [rival.name for rival in rivals if rival.may_be_a_column]
+    return f"{problem}. There, a table can have no {' or '.join(columns)}" if columns else problem

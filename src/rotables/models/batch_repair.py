@@ -4,16 +4,17 @@ A cycle holds ``inductions`` repair batches and one purchase, which replaces the
 not recovered. Demand over a lead time is taken as normal, and shortages as rare.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from rotables.batch.loop import each_system
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.arguments import refuse_where
+from rotables.declaring.features import Choices
 from rotables.declaring.model import Model
+from rotables.declaring.options import Options
 from rotables.declaring.parameters import POSITIVE, Domain, Option, Parameter
 from rotables.declaring.results import Floats, Result, measure
 from rotables.declaring.running import evaluate_arrays, run_kernel
@@ -71,10 +72,10 @@ def batch_repair(
     Give ``inductions``; or that and ``repair_batch``; or those and both reorder points, which
     prices that policy.
     """
-    return evaluate_arrays(BATCH_REPAIR, locals())
+    return evaluate_arrays(BATCH_REPAIR, locals(), BatchRepairResult)
 
 
-def _solve(systems: Systems, options: Mapping[str, Any]) -> Arrays:
+def _evaluate(systems: Systems, options: Options) -> Arrays:
     procedure = int(options["procedure"])
     if options["backend"] == "numpy":
         from rotables.reference.batch_repair import evaluate_system
@@ -94,7 +95,7 @@ def _solve(systems: Systems, options: Mapping[str, Any]) -> Arrays:
     return results
 
 
-def _check(systems: Systems, options: Mapping[str, Any]) -> None:
+def _check(systems: Systems, options: Choices) -> None:
     needs = {
         "repair_batch": "inductions",
         "repair_reorder_point": "procurement_reorder_point",
@@ -139,7 +140,7 @@ BATCH_REPAIR = Model(
     options=(Option("procedure", "Freiheit's rule for the reorder points", (2, 1)),),
     result=BatchRepairResult,
     function=batch_repair,
-    solve=_solve,
+    evaluate=_evaluate,
     check=_check,
     headline=(
         *("total_cost", "inductions", "repair_batch", "procurement_quantity"),

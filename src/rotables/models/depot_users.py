@@ -5,14 +5,14 @@ never issues a unit at once, while they get one whenever the depot has it. So th
 their chance of finding stock, are those of the depot as a single location that all bases draw on.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from rotables.batch.progress import listening
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.arguments import refuse_where
 from rotables.declaring.features import Choices
+from rotables.declaring.model import Evaluate, Tabulate
+from rotables.declaring.options import Options, TableRequest
 from rotables.declaring.order_sizes import is_lumpy
 from rotables.declaring.parameters import Domain, Parameter
 from rotables.declaring.unit_demand import mean_size
@@ -61,46 +61,55 @@ def _refuse_beside_users(systems: Systems, name: str, allowed: int) -> None:
     )
 
 
-def with_depot_users(solve: Callable[..., Arrays]) -> Callable[..., Arrays]:
-    """A model's ``solve`` that takes such users, from one that knows only bases."""
+def in_results(evaluate: Evaluate) -> Evaluate:
+    """An evaluation that takes such users, from one that knows only bases."""
 
-    def solve_all(systems: Systems, choices: Choices, **request: object) -> Arrays:
-        if "users_at_depot" not in systems:
-            return solve(systems, choices, **request)
-        results = solve(systems.without("users_at_depot"), choices, **request)
-        system, base = np.nonzero(systems.each(lambda inputs: inputs["users_at_depot"]))
-        if not len(system) or "differentiate" in choices:
-            return results
-        served = systems.subset(system)
-        if "table" in results:
-            table = results["table"].copy()
-            table[system, base] = _table(served, choices, table[system, base], request["measure"])
-            return {"table": table}
-        shelf = _solved(_depot_alone(served, choices), choices)
-        for name in OF_THE_SHELF:
-            results[name] = results[name].copy()
-            results[name][system, base] = shelf[name]
+    def with_users(systems: Systems, options: Options) -> Arrays:
+        results = evaluate(systems.without("users_at_depot"), options)
+        system, base = _places(systems)
+        if len(system):
+            shelf = _evaluated(_depot_alone(systems.subset(system), options), options)
+            for name in OF_THE_SHELF:
+                results[name] = results[name].copy()
+                results[name][system, base] = shelf[name]
         return results
 
-    return solve_all
+    return with_users
 
 
-def _table(systems: Systems, choices: Choices, as_base: np.ndarray, measure: object) -> np.ndarray:
-    """Their measure at [system, depot level, 1], since they can have no stock of their own."""
-    if measure not in OF_THE_SHELF:
-        return as_base[..., :1]
-    steps = systems["level_step"][:, None] * np.arange(as_base.shape[1])
-    stocks = systems["depot_stock"][:, None] + steps
-    at_levels = _depot_alone(systems, choices).with_axis(stock=stocks)
-    return _solved(at_levels, choices)[str(measure)].reshape(len(systems), -1, 1)
+def in_tables(tabulate: Tabulate) -> Tabulate:
+    """The same for a stock table. As they can have no stock, all their base levels are alike."""
+
+    def with_users(systems: Systems, options: Options, request: TableRequest) -> np.ndarray:
+        table = tabulate(systems.without("users_at_depot"), options, request)
+        system, base = _places(systems)
+        if not len(system):
+            return table
+        by_depot_level = table[system, base, :, 0]
+        if request.measure in OF_THE_SHELF:
+            served = systems.subset(system)
+            steps = served["level_step"][:, None] * np.arange(request.shape[0])
+            stocks = served["depot_stock"][:, None] + steps
+            shelves = _depot_alone(served, options).with_axis(stock=stocks)
+            by_depot_level = _evaluated(shelves, options)[request.measure].reshape(stocks.shape)
+        table = table.copy()
+        table[system, base] = by_depot_level[..., None]
+        return table
+
+    return with_users
 
 
-def _solved(shelves: Systems, choices: Choices) -> Arrays:
-    defaults = {"inspection": "batch", "policy": "sS", "lost_sales": False}
+def _places(systems: Systems) -> tuple[np.ndarray, ...]:
+    """The systems that have such users, and which base they are in each."""
+    if "users_at_depot" not in systems:
+        return np.nonzero(np.zeros((0, 0)))
+    return np.nonzero(systems.each(lambda inputs: inputs["users_at_depot"]))
+
+
+def _evaluated(shelves: Systems, options: Options) -> Arrays:
+    defaults: Options = {"inspection": "batch", "policy": "sS", "lost_sales": False}
     with listening(None):
-        return location.solve(
-            shelves, {**defaults, **choices, "distributions": False}, distributions=False
-        )
+        return location.evaluate(shelves, {**defaults, **options, "distributions": False})
 
 
 def _depot_alone(systems: Systems, choices: Choices) -> Systems:

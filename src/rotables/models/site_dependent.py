@@ -5,32 +5,36 @@ its orders wait longer at the depot than a near base's (Fatemi Ghomi, Jolai and 
 """
 
 import functools
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rotables.batch.kernel import BatchKernel
 from rotables.batch.loop import each_system
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring import features as has
 from rotables.declaring import inventory
 from rotables.declaring.arguments import refuse_above
 from rotables.declaring.combinations import USE_SIMULATOR, Combinations, Rule, Verdict
+from rotables.declaring.features import Choices
 from rotables.declaring.model import Inventory, Model
+from rotables.declaring.options import Options, TableRequest
 from rotables.declaring.parameters import Domain, Option, Parameter, absent, first_index
 from rotables.declaring.results import Floats, measure
 from rotables.declaring.running import evaluate_arrays, run_kernel
 from rotables.declaring.time_laws import check_law, law_parameters, with_table_means
 from rotables.errors import ParameterError
-from rotables.models.depot_users import check_depot_users, with_depot_users
+from rotables.models import depot_users
 from rotables.models.two_echelon.forms import lumpy_systems
 from rotables.models.two_echelon.model import PARAMETERS, TwoEchelonResult, network_amounts
 
 _LAW = "depot_repair_{}"
 _LARGEST_PIPELINE = 1_000
+"""The integrand pairs every count of two laws, so its work grows with the square of this."""
 _TOLERANCE = 1e-8
+"""The absolute error that the manual promises."""
 _SHARED = (
     *("demand_rate", "base_stock", "base_repair_fraction", "base_repair_time", "ship_time"),
     *("depot_stock", "users_at_depot"),
@@ -93,22 +97,52 @@ def site_dependent(
     >>> print(result.backorders.round(5))
     [0.15864 0.03118]
     """
-    return evaluate_arrays(SITE_DEPENDENT, locals())
+    return evaluate_arrays(SITE_DEPENDENT, locals(), SiteDependentResult)
 
 
-def _solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Arrays:
-    """Run a backend, and refuse a system whose quadrature did not settle."""
-    method = options["method"]
+def _evaluate(systems: Systems, options: Options) -> Arrays:
+    distributions = bool(options["distributions"])
+    if options["backend"] == "numpy":
+        from rotables.reference.site_dependent import evaluate_system
+
+        choices = {"method": options["method"], "distributions": distributions}
+        return _settled(systems, each_system(evaluate_system, systems, **choices))
+    kernel = _kernel(systems, options)
+    return _settled(systems, run_kernel(kernel, systems, options))
+
+
+def _differentiate(systems: Systems, options: Options, names: tuple[str, ...]) -> Arrays:
+    from rotables.kernels.derivatives import Derivatives
+
+    # The quadrature's loop follows its data, which only forward mode can differentiate.
+    return run_kernel(Derivatives(_kernel(systems, options), names, forward=True), systems, options)
+
+
+def _tabulate(systems: Systems, options: Options, request: TableRequest) -> np.ndarray:
     if options["backend"] == "numpy":
         from rotables.reference.site_dependent import evaluate_system
         from rotables.reference.two_echelon import tabulate_system
 
-        evaluate: Any = evaluate_system
-        if "shape" in request:
-            evaluate = functools.partial(tabulate_system, evaluate_system)
-        results = each_system(evaluate, systems, method=method, **request)
-    else:
-        results = _in_jax(systems, options, **request)
+        of_one = functools.partial(tabulate_system, evaluate_system, **request._asdict())
+        return _settled(systems, each_system(of_one, systems, method=options["method"]))["table"]
+    # Each depot stock needs its own integral, so it becomes one more axis of systems.
+    depot_levels, base_levels = request.shape
+    at_levels = systems.with_axis(depot_stock=np.arange(depot_levels))
+    kernel = _kernel(systems, options, request.measure, base_levels)
+    table = _settled(at_levels, run_kernel(kernel, at_levels, options))["table"]
+    return table.reshape(len(systems), depot_levels, *table.shape[1:]).swapaxes(1, 2)
+
+
+def _kernel(systems: Systems, options: Options, measure: str = "", levels: int = 0) -> BatchKernel:
+    from rotables.kernels.site_dependent.batched import SiteKernel
+
+    (bases,) = systems.own_shape("demand_rate")
+    distributions = bool(options["distributions"])
+    return SiteKernel(bases, str(options["method"]), distributions, measure, levels)
+
+
+def _settled(systems: Systems, results: Arrays) -> Arrays:
+    """Take out the quadrature's estimate of its error, and refuse a system where it is large."""
     errors = results.pop("unresolved", np.zeros(len(systems)))
     if not (errors <= _TOLERANCE).all():
         (row,) = first_index(~(errors <= _TOLERANCE))
@@ -121,38 +155,18 @@ def _solve(systems: Systems, options: Mapping[str, Any], **request: Any) -> Arra
     return results
 
 
-def _in_jax(
-    systems: Systems,
-    options: Mapping[str, Any],
-    shape: tuple[int, int] | None = None,
-    **request: Any,
-) -> Arrays:
-    from rotables.kernels.site_dependent.batched import SiteKernel
-
-    (bases,), method = systems.own_shape("demand_rate"), options["method"]
-    if shape is None:
-        return run_kernel(SiteKernel(bases, method, **request), systems, options, forward=True)
-    # Each depot stock needs its own integral, so it becomes one more axis of systems.
-    kernel = SiteKernel(bases, method, levels=shape[1], **request)
-    results = run_kernel(kernel, systems.with_axis(depot_stock=np.arange(shape[0])), options)
-    return {
-        "table": results["table"].reshape(-1, shape[0], bases, shape[1]).swapaxes(1, 2),
-        "unresolved": results["unresolved"].reshape(-1, shape[0]).max(1),
-    }
-
-
 def _with_turnarounds(systems: Systems) -> Systems:
     """The systems, with a mean turnaround also where a table gives the law."""
     return with_table_means(systems, "depot_repair_time", _LAW)
 
 
-def _check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
+def _check_physical(systems: Systems, options: Choices) -> None:
     """Refuse what not even a simulation could take."""
     check_law(systems, "depot_repair_time", _LAW)
-    check_depot_users(systems)
+    depot_users.check_depot_users(systems)
 
 
-def _check(systems: Systems, options: Mapping[str, Any]) -> None:
+def _check(systems: Systems, options: Choices) -> None:
     def largest_pipeline(inputs: Arrays) -> np.ndarray:
         repaired = inputs["demand_rate"] * inputs["base_repair_fraction"]
         sent = inputs["demand_rate"] - repaired
@@ -213,11 +227,17 @@ SITE_DEPENDENT = Model(
     ),
     result=SiteDependentResult,
     function=site_dependent,
-    solve=with_depot_users(_solve),
+    evaluate=depot_users.in_results(_evaluate),
     check=_check,
     complete=_with_turnarounds,
     inventory=Inventory(
-        network_amounts, _check_physical, _COMBINATIONS, (inventory.BASE_REPAIR_CV,), lumpy_systems
+        tabulate=depot_users.in_tables(_tabulate),
+        differentiate=_differentiate,
+        combinations=_COMBINATIONS,
+        check_physical=_check_physical,
+        amounts=network_amounts,
+        random_times=(inventory.BASE_REPAIR_CV,),
+        is_general=lumpy_systems,
     ),
     headline=("backorders", "fill_rate", "depot_wait_mean"),
     decisions=("depot_stock", "base_stock"),

@@ -85,7 +85,7 @@ class Catalogue:
         """Numbered from 0. Only a sweep's output, read back, has several."""
         if "scenario" not in self.sheet.table.column_names:
             return np.zeros(len(self), int)
-        return label_codes(self.sheet.table["scenario"])
+        return label_codes(labels_of(self.sheet.table, "scenario"))
 
     @property
     def holds_scenarios(self) -> bool:

@@ -2,12 +2,12 @@
 
 import dataclasses
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from rotables.declaring.model import Model
+from rotables.declaring.options import Options
 from rotables.declaring.results import (
     Field,
     Result,
@@ -27,37 +27,40 @@ Columns = dict[str, np.ndarray]
 """Results at [scenario, row], with a further axis for a distribution. NaN is no value."""
 
 
-def by_row(
-    catalogue: Catalogue, scenarios: Scenarios, function: Callable[..., Any], **keywords: Any
-) -> Columns:
-    """Call the function on each block of parts, and lay what it returns out by row.
+Compute = Callable[..., Result | Mapping[str, np.ndarray]]
+"""From a model's keywords to its result, or to arrays at [scenario, part] and perhaps [base]."""
 
-    It returns a model's result, or arrays by name at [scenario, part] and perhaps [base].
-    """
+
+def by_row(
+    catalogue: Catalogue, scenarios: Scenarios, compute: Compute, **keywords: object
+) -> Columns:
+    """Compute each block of parts, and lay what comes back out by row."""
     columns: Columns = {}
     for block in catalogue.blocks:
         with naming_rows(catalogue, block):
-            result = function(**block_arguments(catalogue, scenarios, block) | keywords)
+            result = compute(**block_arguments(catalogue, scenarios, block) | keywords)
         part, base = np.nonzero(block.rows >= 0)
         times = time_fields(type(result)) if isinstance(result, Result) else ()
-        for name, values, (per_base, listed) in _arrays(result):
-            values = values / catalogue.sheet.time_scale if name in times else values
-            values = values[:, part, base] if per_base else values[:, part]
-            column = columns.get(name)
-            if column is None:
+        for name, values, axes in _arrays(result):
+            values = values[:, part, base] if axes.per_base else values[:, part]
+            if name in times:
+                values = values / catalogue.sheet.time_scale
+            if name not in columns:
                 # A block that has no marks was computed exactly.
                 absent = 1.0 if name == "is_exact" else np.nan
-                column = np.full((scenarios.count, len(catalogue), *values.shape[2:]), absent)
-            if listed:
-                length = max(column.shape[-1], values.shape[-1])
-                column, values = _lengthen(name, column, length), _lengthen(name, values, length)
-            column[:, block.rows[part, base]] = values
-            columns[name] = column
+                columns[name] = np.full(
+                    (scenarios.count, len(catalogue), *values.shape[2:]), absent
+                )
+            if axes.listed:
+                length = max(columns[name].shape[-1], values.shape[-1])
+                columns[name] = _lengthen(name, columns[name], length)
+                values = _lengthen(name, values, length)
+            columns[name][:, block.rows[part, base]] = values
     return columns
 
 
 def with_levels(
-    catalogue: Catalogue, levels: Mapping[str, np.ndarray], options: Mapping[str, Any]
+    catalogue: Catalogue, levels: Mapping[str, np.ndarray], options: Options
 ) -> pa.Table:
     """Evaluate a catalogue at chosen levels. Those that it had are kept as ``<name>_before``."""
     model = MODELS[catalogue.model.name]
@@ -95,34 +98,52 @@ def _lengthen(name: str, values: np.ndarray, length: int) -> np.ndarray:
 
 def output_table(catalogue: Catalogue, scenarios: Scenarios, results: Columns) -> pa.Table:
     """The input's rows for each scenario, with the values that were used, then the results."""
-    table, shape = catalogue.sheet.table, (scenarios.count, len(catalogue))
-    stale = _earlier_results(catalogue.model, table.column_names)
-    own = [name for name in table.column_names if name not in stale]
-    # A planner's own column keeps its values even if a result has the same name.
-    taken = ({*results, "is_exact"} & set(own)) - set(catalogue.model.keywords)
-    taken = {name for name in taken if not name.endswith("_before")}
-    columns: dict[str, Any] = {f"{n}_input" if n in taken else n: None for n in own}
-    table = table.rename_columns([f"{n}_input" if n in taken else n for n in table.column_names])
-    for parameter in table_parameters(catalogue.model):
-        if parameter.name == "parent":  # It stays a label.
-            continue
-        if (values := column_values(catalogue, scenarios, parameter)) is not None:
-            own_shape = values.shape[2:]
-            flat = np.broadcast_to(values, (*shape, *own_shape)).reshape(-1, *own_shape)
-            by_fleet = own_shape and not parameter.listed
-            lengths = np.tile(catalogue.fleets_in_row, scenarios.count) if by_fleet else None
-            columns[parameter.name] = as_cells(parameter, flat, lengths)
-    for name, choice in _options_by_row(catalogue, table.column_names).items():
-        column = pa.array(np.tile(choice, scenarios.count))
-        columns[name] = column.cast(pa.string()) if pa.types.is_null(column.type) else column
+    given = _given_columns(catalogue, results)
+    used = _values_used(catalogue, scenarios)
     rows = np.tile(np.arange(len(catalogue)), scenarios.count)
-    for name, column in columns.items():
-        if column is None:
-            columns[name] = table[name] if scenarios.count == 1 else table[name].take(rows)
+    columns: dict[str, pa.Array | pa.ChunkedArray] = {}
+    for name, column in given.items():
+        if name in used:
+            column = used[name]
+        elif scenarios.count > 1:
+            column = column.take(rows)
+        columns[name] = column
+    columns |= used
     for name, values in results.items():
         flat = values.reshape(-1, *values.shape[2:])
         columns[name] = as_column(flat) if flat.ndim > 1 else pa.array(flat, from_pandas=True)
     return pa.table(columns)
+
+
+def _given_columns(catalogue: Catalogue, results: Columns) -> dict[str, pa.ChunkedArray]:
+    """The input's, less an earlier run's results. One with a result's name gets an ending."""
+    table = catalogue.sheet.table
+    stale = _earlier_results(catalogue.model, table.column_names)
+    computed = {*results, "is_exact"} - set(catalogue.model.keywords)
+    taken = {name for name in computed if not name.endswith("_before")}
+    return {
+        f"{name}_input" if name in taken else name: table[name]
+        for name in table.column_names
+        if name not in stale
+    }
+
+
+def _values_used(catalogue: Catalogue, scenarios: Scenarios) -> dict[str, pa.Array]:
+    """Every parameter that has values, and every option that has a column."""
+    columns = {}
+    for parameter in table_parameters(catalogue.model):
+        values = column_values(catalogue, scenarios, parameter)
+        if values is None or parameter.name == "parent":  # That stays a label.
+            continue
+        entries = values.shape[2:]
+        in_full = np.broadcast_to(values, (scenarios.count, len(catalogue), *entries))
+        is_by_fleet = entries and not parameter.listed
+        lengths = np.tile(catalogue.fleets_in_row, scenarios.count) if is_by_fleet else None
+        columns[parameter.name] = as_cells(parameter, in_full.reshape(-1, *entries), lengths)
+    for name, choices in _options_by_row(catalogue, catalogue.sheet.table.column_names).items():
+        column = pa.array(np.tile(choices, scenarios.count))
+        columns[name] = column.cast(pa.string()) if pa.types.is_null(column.type) else column
+    return columns
 
 
 def _options_by_row(catalogue: Catalogue, headers: Collection[str]) -> Mapping[str, np.ndarray]:

@@ -63,7 +63,8 @@ class ResultRows:
         """Numbered from 0."""
         if not self.has("scenario"):
             return np.zeros(len(self), int)
-        return label_codes(self.table["scenario"])
+        is_number = pa.types.is_integer(self.table["scenario"].type)  # As a sweep writes it.
+        return label_codes(self.table["scenario"] if is_number else self.labels("scenario"))
 
     @functools.cached_property
     def leads_its_part(self) -> np.ndarray:

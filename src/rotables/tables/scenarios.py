@@ -4,11 +4,13 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from rotables import spelling
+from rotables.batch.systems import Arrays
 from rotables.declaring.arguments import checked_systems, checked_values
+from rotables.declaring.features import Choices
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import Condition, Parameter, first_index
 from rotables.errors import InputError, ParameterError, SelfCheckError
@@ -36,7 +38,7 @@ class Scenarios:
         return Scenarios(1, replace, scale)
 
 
-def scenario_of(model: Model, values: Mapping[str, Any], scale: Mapping[str, float]) -> Scenarios:
+def scenario_of(model: Model, values: Choices, scale: Mapping[str, float]) -> Scenarios:
     """One scenario, from those of the values that are the same for every row."""
     replace = {}
     for parameter in table_parameters(model):
@@ -72,8 +74,8 @@ def column_values(
     if values is None:
         if name in scenarios.scale:
             raise InputError(
-                f"scale.{name} has nothing to multiply: {catalogue.sheet.name} has no column "
-                f"{name}. Set a value with model.{name}="
+                f"{spelling.entry_name('scale', name)} has nothing to multiply: {catalogue.name} "
+                f"has no column {name}. Set a value with {spelling.model_key(name)}"
             )
         return None
     if parameter.default is not None:
@@ -136,39 +138,41 @@ def _scaled(
     if bad.any():
         index = first_index(bad)
         factor = np.broadcast_to(factors, bad.shape)[index]
-        problem = f"after scale.{parameter.name}={factor:g} it "
+        problem = f"after {spelling.entry('scale', parameter.name, float(factor))} it "
         raise catalogue.sheet.error(
             index[1], parameter.name, problem + parameter.domain.complaint(scaled[index])
         )
     return scaled
 
 
-def block_arguments(catalogue: Catalogue, scenarios: Scenarios, block: Block) -> dict[str, Any]:
+def block_arguments(catalogue: Catalogue, scenarios: Scenarios, block: Block) -> dict[str, object]:
     """Keywords for the model's function, with the axes [scenario, part] and perhaps [base]."""
+    # A base that only pads its part is a copy of the first, with no demand and no stock.
     rows = np.where(block.rows < 0, block.rows[:, :1], block.rows)
-    parameters = {p.name: p for p in catalogue.model.parameters if p.name not in IN_UNITS}
-    arguments: dict[str, Any] = {}
-    for name, parameter in parameters.items():
-        values = column_values(catalogue, scenarios, parameter)
-        if values is not None:
-            shape = (len(values), len(catalogue), *values.shape[2:])
-            values = np.broadcast_to(values, shape)[:, rows if parameter.repeats else rows[:, :1]]
-            if parameter.unit == "time":
-                values = values * catalogue.sheet.time_scale
-            if parameter.zero_at_absent_base:
-                values = np.where(block.rows < 0, 0.0, values)
-            arguments[name] = values
-    for name, parameter in parameters.items():
-        if name in arguments and parameter.otherwise in arguments:
-            own = arguments[name]
-            arguments[name] = np.where(np.isnan(own), arguments[parameter.otherwise], own)
+    parameters = [p for p in catalogue.model.parameters if p.name not in IN_UNITS]
+    arrays: Arrays = {}
+    for parameter in parameters:
+        column = column_values(catalogue, scenarios, parameter)
+        if column is None:
+            continue
+        column = np.broadcast_to(column, (len(column), len(catalogue), *column.shape[2:]))
+        values = column[:, rows if parameter.repeats else rows[:, :1]]
+        if parameter.unit == "time":
+            values = values * catalogue.sheet.time_scale
+        if parameter.zero_at_absent_base:
+            values = np.where(block.rows < 0, 0.0, values)
+        arrays[parameter.name] = values
+
+    arguments: dict[str, object] = {}
+    for parameter in parameters:
         if isinstance(parameter.required, Condition):
-            _check_needed(catalogue, parameter, parameter.required, arguments, rows)
-    return {
-        name: _argument(parameters[name], values)
-        for name, values in arguments.items()
-        if parameters[name].required or not np.isnan(values).all()
-    } | dict(block.options)
+            _check_needed(catalogue, parameter, parameter.required, arrays, rows)
+        values = arrays.get(parameter.name, np.array(np.nan))
+        if parameter.name in arrays and parameter.otherwise in arrays:
+            values = np.where(np.isnan(values), arrays[parameter.otherwise], values)
+        if parameter.name in arrays and (parameter.required or not np.isnan(values).all()):
+            arguments[parameter.name] = _argument(parameter, values)
+    return arguments | dict(block.options)
 
 
 def _argument(parameter: Parameter, values: np.ndarray) -> np.ndarray:
@@ -221,9 +225,10 @@ def naming_rows(catalogue: Catalogue, block: Block) -> Iterator[None]:
     except SelfCheckError as error:
         if len(error.index) < 2:
             raise
-        sheet, row = catalogue.sheet, block.rows[error.index[1], 0]
-        name = f" {sheet.table['part'][row]}" if "part" in sheet.table.column_names else ""
-        subject = f"{sheet.name}, {sheet.place(row)}: part{name}"
+        row = block.rows[error.index[1], 0]
+        subject = (
+            f"{catalogue.name}, {catalogue.sheet.place(row)}: part {catalogue.part_labels[row]}"
+        )
         raise SelfCheckError(subject, error.finding) from None
     except ParameterError as error:
         if len(error.index) < 2:

@@ -78,7 +78,7 @@ def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
         raise InputError(f"sensitivities need backend=jax and one of {', '.join(INVENTORIES)}")
     check_scenarios(catalogue, scenarios)
     if request["sensitivities"]:
-        check_scenarios(catalogue, scenarios, differentiate=())
+        check_scenarios(catalogue, scenarios, sensitivities=True)
     check_report(request, catalogue)
 
 

@@ -2,16 +2,18 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.arguments import refuse_gaps, refuse_where
+from rotables.declaring.features import Choices
 from rotables.declaring.model import Model
+from rotables.declaring.options import Options
 from rotables.declaring.parameters import Domain, Option, Parameter, absent
 from rotables.declaring.results import Floats, Result, measure
 from rotables.declaring.running import evaluate_arrays
@@ -81,7 +83,7 @@ def common_cause_limits(
 ) -> LimitsResult:
     """Delta-method limits for ``common_cause``. Each rate comes from ``sample_size``
     observations, or is replaced by a list of them."""
-    return evaluate_arrays(COMMON_CAUSE_LIMITS, locals())
+    return evaluate_arrays(COMMON_CAUSE_LIMITS, locals(), LimitsResult)
 
 
 def hot_standby_limits(
@@ -98,7 +100,7 @@ def hot_standby_limits(
     device: Literal["auto", "cpu", "gpu"] = "auto",
 ) -> LimitsResult:
     """Exact limits for a hot ``standby``. Lifetimes of working and idle units are pooled."""
-    return evaluate_arrays(HOT_STANDBY_LIMITS, locals())
+    return evaluate_arrays(HOT_STANDBY_LIMITS, locals(), LimitsResult)
 
 
 def warm_standby_limits(
@@ -119,10 +121,10 @@ def warm_standby_limits(
     device: Literal["auto", "cpu", "gpu"] = "auto",
 ) -> LimitsResult:
     """Delta-method limits for a warm ``standby``, or for a cold one with a standby rate of 0."""
-    return evaluate_arrays(WARM_STANDBY_LIMITS, locals())
+    return evaluate_arrays(WARM_STANDBY_LIMITS, locals(), LimitsResult)
 
 
-def _solve(estimates: Sequence[_Estimate], systems: Systems, options: Mapping[str, Any]) -> Arrays:
+def _evaluate(estimates: Sequence[_Estimate], systems: Systems, options: Options) -> Arrays:
     arrays = dict(systems.only("shock_share", "repair_stages", "confidence").arrays)
     for rate, count, observations in estimates:
         # A repair of k stages is as good as k observations of the rate of one.
@@ -159,7 +161,7 @@ def _model(
             instead_of=(rate.name, *own_count),
         )
 
-    def check(systems: Systems, options: Mapping[str, Any]) -> None:
+    def check(systems: Systems, options: Choices) -> None:
         for estimate in estimates:
             _check_estimate(systems, estimate)
 
@@ -170,7 +172,7 @@ def _model(
         options=options,
         result=LimitsResult,
         function=function,
-        solve=functools.partial(_solve, estimates),
+        evaluate=functools.partial(_evaluate, estimates),
         check=check,
         headline=("availability", "lower", "upper"),
     )

@@ -1,8 +1,7 @@
 """Two-unit systems that fail and are repaired (Hargreaves, 2002, chapters 2 and 3)."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from rotables.batch.loop import each_system
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.model import Model
+from rotables.declaring.options import Options
 from rotables.declaring.parameters import FRACTION, Domain, Option, Parameter
 from rotables.declaring.results import Floats, Result, measure
 from rotables.declaring.running import evaluate_arrays, run_kernel
@@ -80,7 +80,7 @@ def common_cause(
     >>> print(result.availability.round(6))
     0.943396
     """
-    return evaluate_arrays(COMMON_CAUSE, locals())
+    return evaluate_arrays(COMMON_CAUSE, locals(), AvailabilityResult)
 
 
 def standby(
@@ -97,26 +97,32 @@ def standby(
 
     The states are: none failed; one failed, in each repair stage; two failed, in each stage.
     """
-    return evaluate_arrays(STANDBY, locals())
+    return evaluate_arrays(STANDBY, locals(), AvailabilityResult)
 
 
-def _measures(systems: Systems, options: Mapping[str, Any]) -> Arrays:
+def _measures(systems: Systems, options: Options) -> Arrays:
     states = 2 * int(np.max(systems.arrays.get("repair_stages", 1), initial=1)) + 1
     return {k: v[:, :states] if v.ndim > 1 else v for k, v in solve(systems, options).items()}
 
 
-def solve(systems: Systems, options: Mapping[str, Any], interval: str | None = None) -> Arrays:
+def solve(systems: Systems, options: Options, interval: str | None = None) -> Arrays:
     """Run a backend for the measures or, given a kind of interval, for confidence limits."""
-    layout = {option.name: options[option.name] for option in LAYOUT if option.name in options}
+    # Only ``common_cause`` has a layout. Without one, the system is a standby.
+    configuration = options.get("configuration")
+    fails_while_down = bool(options.get("fails_while_down"))
     if options["backend"] == "numpy":
         from rotables.reference.availability import evaluate_system, limits
 
+        layout = {"configuration": configuration, "fails_while_down": fails_while_down}
         if interval is None:
             return each_system(evaluate_system, systems, **layout)
         return each_system(limits, systems, **layout, interval=interval)
     from rotables.kernels.availability.batched import AvailabilityKernel
 
-    return run_kernel(AvailabilityKernel(**layout, interval=interval), systems, options)
+    kernel = AvailabilityKernel(
+        configuration=configuration, fails_while_down=fails_while_down, interval=interval
+    )
+    return run_kernel(kernel, systems, options)
 
 
 _HEADLINE = (
@@ -133,7 +139,7 @@ COMMON_CAUSE = Model(
     options=LAYOUT,
     result=AvailabilityResult,
     function=common_cause,
-    solve=_measures,
+    evaluate=_measures,
     headline=_HEADLINE,
 )
 STANDBY = Model(
@@ -143,6 +149,6 @@ STANDBY = Model(
     options=(),
     result=AvailabilityResult,
     function=standby,
-    solve=_measures,
+    evaluate=_measures,
     headline=_HEADLINE,
 )

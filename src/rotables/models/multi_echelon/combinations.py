@@ -12,7 +12,7 @@ _DIAMOND_ERROR = "on 105 made-up families, backorders were up to 23% too low"
 def _unsupported(feature: has.Feature) -> Rule:
     reason = (
         f"{feature.name} is not supported by multi_echelon, so it cannot go with parent, "
-        "structure or method=independent; two_echelon has it"
+        "structure or the method independent; two_echelon has it"
     )
     return Rule(feature, None, Verdict.REFUSED, reason, simulator_takes_it=False)
 
@@ -29,7 +29,7 @@ NEGATIVE_POSITION = Rule(
     found_by_the_model,
 )
 
-_OVERTAKING = "below a supplier that is resupplied by several routes, or where ratios differ"
+_OVERTAKING = "where several sites share a supplier whose replenishments overtake one another"
 _BY_MOMENTS = "wherever a site waits for another"
 
 COMBINATIONS = Combinations(
@@ -59,7 +59,7 @@ COMBINATIONS = Combinations(
             _approximate(has.GEOMETRIC_SIZES, other, _OVERTAKING)
             for other in (has.SCRAP, has.INNER_SITES, has.SUB_ASSEMBLIES)
         ),
-        _approximate(has.GEOMETRIC_SIZES, None, "where a part's bases have different ratios"),
+        _approximate(has.GEOMETRIC_SIZES, None, "where users with different ratios reach a site"),
         _approximate(has.UNCERTAIN_RATE, has.SUB_ASSEMBLIES, "if several linked parts have users"),
         _approximate(
             has.SUB_ASSEMBLIES,
@@ -74,7 +74,7 @@ COMBINATIONS = Combinations(
         _approximate(has.VARI_METRIC, None, _BY_MOMENTS),
     ),
     notice=(
-        "no exact form is known for the rows with is_exact 0, so their waits are taken as "
-        f"independent. Its error with sub-assemblies: {_DIAMOND_ERROR}"
+        "no exact form is known for the rows with is_exact 0, so they are approximated, and the "
+        f"simulator can check them. The known error is for sub-assemblies: {_DIAMOND_ERROR}"
     ),
 )

@@ -5,13 +5,13 @@ an order on the parent or, at the depot, scrap. Shortages are filled first come,
 """
 
 import dataclasses
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from rotables.batch.systems import Systems
+from rotables.declaring.features import Choices
 from rotables.declaring.model import Inventory
 from rotables.declaring.parameters import Domain, Option, Parameter
 from rotables.declaring.results import Floats, measure
@@ -19,12 +19,15 @@ from rotables.declaring.running import evaluate_arrays
 from rotables.declaring.uncertain_rate import highest_factor
 from rotables.errors import InputError, ParameterError
 from rotables.models.depot_users import check_depot_users
+from rotables.models.multi_echelon import solving
 from rotables.models.multi_echelon.combinations import COMBINATIONS, NEGATIVE_POSITION
-from rotables.models.multi_echelon.network import check_parents, graph_of, structure_of
-from rotables.models.multi_echelon.solving import family_cv, solve
+from rotables.models.multi_echelon.network import check_parents, graph_of
+from rotables.models.multi_echelon.structure import structure_of
+from rotables.models.multi_echelon.uncertain_rates import family_cv
 from rotables.models.two_echelon.model import TWO_ECHELON, TwoEchelonResult, network_amounts
 
 _LARGEST_PIPELINE = 5_000
+"""Each link convolves two whole laws, so the work grows with the square of this."""
 PARENT = Parameter(
     "parent",
     "The base that supplies this one; empty, or -1 in arrays, for the depot",
@@ -92,10 +95,10 @@ def multi_echelon(
     >>> print(result.all_backorders.round(4))
     [0.2065 0.8943 0.8338]
     """
-    return evaluate_arrays(MULTI_ECHELON, locals())
+    return evaluate_arrays(MULTI_ECHELON, locals(), MultiEchelonResult)
 
 
-def _check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
+def _check_physical(systems: Systems, options: Choices) -> None:
     if "in_repair_cost" in systems:
         problem = "is not supported by multi_echelon; two_echelon has it"
         raise ParameterError("in_repair_cost", problem)
@@ -104,7 +107,7 @@ def _check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
     structure_of(systems, options)
 
 
-def _check(systems: Systems, options: Mapping[str, Any]) -> None:
+def _check(systems: Systems, options: Choices) -> None:
     """Refuse what only the whole graph shows: a pipeline too long, or a lot too large."""
     if not len(systems):
         raise InputError("there is no system to evaluate")
@@ -142,13 +145,15 @@ MULTI_ECHELON = dataclasses.replace(
     links=("cause_fraction", "structure"),
     result=MultiEchelonResult,
     function=multi_echelon,
-    solve=solve,
+    evaluate=solving.evaluate,
     check=_check,
     inventory=Inventory(
-        network_amounts,
-        _check_physical,
-        COMBINATIONS,
-        _REPAIR_CVS,
-        TWO_ECHELON.inventory.is_general,
+        tabulate=None,
+        differentiate=solving.differentiate,
+        combinations=COMBINATIONS,
+        check_physical=_check_physical,
+        amounts=network_amounts,
+        random_times=_REPAIR_CVS,
+        is_general=TWO_ECHELON.inventory.is_general,
     ),
 )

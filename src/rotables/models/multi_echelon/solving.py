@@ -1,41 +1,28 @@
 """Evaluate a network's graph, and lay the results out by part and base."""
 
-from collections.abc import Mapping
-from typing import cast
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from rotables.batch.graph import Graph, Measures, Nodes
 from rotables.batch.progress import advance
 from rotables.batch.systems import Arrays, Systems
-from rotables.errors import ParameterError, SelfCheckError
+from rotables.declaring.options import Options
+from rotables.errors import SelfCheckError
 from rotables.models.depot_users import OF_THE_SHELF
 from rotables.models.multi_echelon.measures import Method, judged_measures_of, users_share
-from rotables.models.multi_echelon.network import graph_of, sites_of
+from rotables.models.multi_echelon.network import graph_of
 from rotables.models.multi_echelon.slopes import slopes
 from rotables.models.multi_echelon.structure import structure_of
-from rotables.models.multi_echelon.uncertain_rates import family_cv
-
-__all__ = ["family_cv", "solve", "users_share"]
 
 
-def solve(systems: Systems, options: Mapping[str, object], **request: object) -> Arrays:
-    """The results of ``rotables.multi_echelon``, or the derivatives that the options ask for."""
-    if "shape" in request:
-        raise ParameterError("model", "is multi_echelon, which has no stock table")
-    names = cast("tuple[str, ...]", options.get("differentiate", ()))
-    try:
-        return slopes(systems, options, names) if names else evaluate(systems, options)
-    except SelfCheckError as error:
-        system = error.index[0] // sites_of(systems)
-        raise SelfCheckError("The part", error.finding, systems.index_of(system)) from None
-
-
-def evaluate(systems: Systems, options: Mapping[str, object]) -> Arrays:
+def evaluate(systems: Systems, options: Options) -> Arrays:
     """Results at [system, base], or at [system] for the depot's."""
     graph = graph_of(systems, structure_of(systems, options))
     method = Method.of(options)
-    measures, is_exact = judged_measures_of(graph, method)
+    with _naming_the_part(systems):
+        measures, is_exact = judged_measures_of(graph, method)
     advance(len(systems))
 
     def by_site(values: np.ndarray) -> np.ndarray:
@@ -53,6 +40,22 @@ def evaluate(systems: Systems, options: Mapping[str, object]) -> Arrays:
     # A base's row holds its depot's results too, even if it never waits for that depot.
     results["is_exact"] = 1.0 * (by_site(is_exact)[:, 1:] & by_site(is_exact)[:, :1])
     return results
+
+
+def differentiate(systems: Systems, options: Options, names: tuple[str, ...]) -> Arrays:
+    """The slopes of each family's total backorders, by differences."""
+    with _naming_the_part(systems):
+        return slopes(systems, options, names)
+
+
+@contextmanager
+def _naming_the_part(systems: Systems) -> Iterator[None]:
+    """A failed self-check names a node of the graph, which the user has never seen."""
+    try:
+        yield
+    except SelfCheckError as error:
+        system = error.index[0] // (systems.own_shape("demand_rate")[0] + 1)
+        raise SelfCheckError("The part", error.finding, systems.index_of(system)) from None
 
 
 def _base_results(graph: Graph, measures: Measures) -> Arrays:

@@ -1,8 +1,6 @@
 """Which form of the single-location model a system takes, and the limits on its size."""
 
 import functools
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,8 +8,8 @@ from rotables.batch.systems import Arrays, Systems
 from rotables.declaring import inventory
 from rotables.declaring.arguments import refuse_above, refuse_where
 from rotables.declaring.combinations import USE_SIMULATOR
+from rotables.declaring.features import Choices
 from rotables.declaring.order_sizes import (
-    check_general_ratio,
     check_order_sizes,
     common_factor,
     has_one_ratio,
@@ -46,35 +44,35 @@ def is_plain(inputs: Arrays) -> np.ndarray:
     return np.asarray(simple.all(1) & (simple.shape[1] == 1))
 
 
-def is_geometric(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
+def is_geometric(inputs: Arrays, options: Choices) -> np.ndarray:
     """Which other systems take binomial stocks: Poisson streams with one ratio and whole fates."""
     # A derivative also asks what a little demand in an idle stream would do.
-    active = (inputs["demand_rate"] > 0) | ("differentiate" in options)
+    for_slopes = bool(options.get("sensitivities"))
+    active = (inputs["demand_rate"] > 0) | for_slopes
     condemned = inputs["condemnation_fraction"]
     splits = (options.get("inspection") == "unit") & (condemned > 0) & (condemned < 1)
     irregular = (inputs["arrival_cv"] != 1) | (splits & (inputs["variance_to_mean"] > 1))
     simple = has_one_ratio(inputs, active) & ~(irregular & active).any(1)
-    simple &= (inputs["demand_rate"] > 0).any(1) | ("differentiate" not in options)
+    simple &= (inputs["demand_rate"] > 0).any(1) | (not for_slopes)
     return simple & ~is_plain(inputs) & (not options.get("distributions"))
 
 
-def is_general(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
+def is_general(inputs: Arrays, options: Choices) -> np.ndarray:
     """The systems that are left, whose sizes are followed unit by unit."""
     return ~is_plain(inputs) & ~is_geometric(inputs, options)
 
 
-def check_physical(systems: Systems, options: Mapping[str, Any]) -> None:
+def check_physical(systems: Systems, options: Choices) -> None:
     """Refuse what not even a simulation could take."""
     check_order_sizes(systems)
     if "repair_servers" in systems:
         inventory.check_load(with_modes(systems), lambda inputs: _in_repair(inputs).sum(1))
 
 
-def check_location(systems: Systems, options: Mapping[str, Any]) -> None:
+def check_location(systems: Systems, options: Choices) -> None:
     """Refuse what is too large for its form, or has too many streams for it."""
     systems = with_modes(at_highest_rates(systems))
     general = functools.partial(is_general, options=options)
-    check_general_ratio(systems, general, f"all streams need one ratio. {USE_SIMULATOR}")
     inventory.check_pipeline(
         systems, lambda inputs: np.where(general(inputs), _units(inputs), requisitions_away(inputs))
     )
@@ -87,7 +85,7 @@ def check_location(systems: Systems, options: Mapping[str, Any]) -> None:
         _check_renewals(systems)
 
 
-def shares_factor(inputs: Arrays, options: Mapping[str, Any]) -> np.ndarray:
+def shares_factor(inputs: Arrays, options: Choices) -> np.ndarray:
     """Which systems have an order quantity that shares a factor with all scrapped sizes."""
     split = (options.get("inspection") == "unit") & (inputs["condemnation_fraction"] < 1)
     return common_factor(inputs, scrapping_streams(inputs), split) > 1

@@ -118,5 +118,12 @@ COMBINATIONS = Combinations(
             Rule(has.GEOMETRIC_SIZES, other, Verdict.REFUSED, _HIGHEST_RATIO, _ratio_is_too_high)
             for other in (has.UNIT_INSPECTION, has.DISTRIBUTIONS, has.RENEWAL_ARRIVALS)
         ),
+        Rule(
+            has.GEOMETRIC_SIZES,
+            None,
+            Verdict.REFUSED,
+            f"above {LARGEST_GENERAL_RATIO} all failure modes need one ratio",
+            _ratio_is_too_high,
+        ),
     ),
 )

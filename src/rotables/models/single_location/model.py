@@ -5,9 +5,8 @@
 """
 
 import dataclasses
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring import inventory
 from rotables.declaring.model import Inventory, Model
+from rotables.declaring.options import Options
 from rotables.declaring.order_sizes import size_parameters
 from rotables.declaring.parameters import STOCK, Domain, Option, Parameter
 from rotables.declaring.results import Floats, Result, measure
@@ -22,6 +22,7 @@ from rotables.declaring.running import evaluate_arrays
 from rotables.declaring.time_laws import CV
 from rotables.declaring.uncertain_rate import DEMAND_RATE_CV
 from rotables.declaring.unit_demand import mean_size, unit_demand_parameters
+from rotables.models.single_location import solving
 from rotables.models.single_location.assumptions import (
     check_location,
     check_physical,
@@ -29,7 +30,6 @@ from rotables.models.single_location.assumptions import (
     with_modes,
 )
 from rotables.models.single_location.combinations import COMBINATIONS
-from rotables.models.single_location.solving import solve
 
 LOST_SALES = Option("lost_sales", "Demand that finds no stock is lost", (False, True))
 
@@ -118,7 +118,7 @@ def single_location(
     >>> print(result.cost.round(4))
     107.9236
     """
-    return evaluate_arrays(SINGLE_LOCATION, locals())
+    return evaluate_arrays(SINGLE_LOCATION, locals(), SingleLocationResult)
 
 
 def failure_modes(
@@ -154,7 +154,7 @@ def failure_modes(
     ``arrival_cv`` have the modes on their last axis, and ``order_size`` on the one before.
     Separate repairable and scrapped streams are ``condemnation_fraction=[0, 1]``.
     """
-    return evaluate_arrays(FAILURE_MODES, locals())
+    return evaluate_arrays(FAILURE_MODES, locals(), SingleLocationResult)
 
 
 def _amounts(inputs: Arrays, results: Arrays) -> dict[str, np.ndarray]:
@@ -169,19 +169,21 @@ def _amounts(inputs: Arrays, results: Arrays) -> dict[str, np.ndarray]:
     }
 
 
-def _every(systems: Systems, options: Mapping[str, Any]) -> np.ndarray:
+def _every(systems: Systems, options: Options) -> np.ndarray:
     return np.ones(len(systems), bool)
 
 
 def _inventory(per: Literal["system", "mode"]) -> Inventory:
     random_times = Parameter("repair_cv", inventory.REPAIR_CV_HELP, CV, per), inventory.LEAD_CV
     return Inventory(
-        _amounts,
-        check_physical,
-        COMBINATIONS,
-        random_times,
-        lambda inputs: ~is_plain(inputs),
-        _every,
+        tabulate=solving.tabulate,
+        differentiate=solving.differentiate,
+        combinations=COMBINATIONS,
+        check_physical=check_physical,
+        amounts=_amounts,
+        random_times=random_times,
+        is_general=lambda inputs: ~is_plain(inputs),
+        takes_steps=_every,
     )
 
 
@@ -192,7 +194,7 @@ SINGLE_LOCATION = Model(
     options=(inventory.INSPECTION, inventory.POLICY, LOST_SALES, inventory.DISTRIBUTIONS),
     result=SingleLocationResult,
     function=single_location,
-    solve=solve,
+    evaluate=solving.evaluate,
     check=check_location,
     complete=with_modes,
     inventory=_inventory("system"),

@@ -5,12 +5,13 @@ import warnings
 
 import numpy as np
 
+from rotables import spelling
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring import inventory
 from rotables.declaring.arguments import refuse_above
 from rotables.declaring.combinations import USE_SIMULATOR
 from rotables.declaring.features import Choices
-from rotables.declaring.order_sizes import check_general_ratio, check_order_sizes, may_be_lumpy
+from rotables.declaring.order_sizes import check_order_sizes, may_be_lumpy
 from rotables.declaring.uncertain_rate import highest_factor
 from rotables.errors import InputWarning
 from rotables.models.depot_users import check_depot_users
@@ -59,7 +60,7 @@ def warn_if_long(systems: Systems, choices: Choices, depot_levels: int) -> None:
     if total > _LONG_SECONDS:
         warnings.warn(
             f"lumpy parts with both repair and scrap will take {total:,.0f} s or more to compute "
-            f"exactly. method={forms.POOLED} is a close and quick approximation",
+            f"exactly. {spelling.model_key('method', forms.POOLED)} is a quick approximation",
             InputWarning,
             stacklevel=1,
         )
@@ -80,9 +81,6 @@ def _roughly_longest_pipeline(systems: Systems) -> float:
 
 def _check_general_form(systems: Systems, choices: Choices) -> None:
     is_general = functools.partial(forms.general_systems, choices=choices)
-    check_general_ratio(
-        systems, is_general, f"a part needs one ratio at all bases. {USE_SIMULATOR}"
-    )
     refuse_above(
         systems,
         forms.LARGEST_GENERAL_PIPELINE,

@@ -129,6 +129,14 @@ COMBINATIONS = Combinations(
             for other in (has.UNIT_INSPECTION, has.DISTRIBUTIONS, has.VARI_METRIC)
         ),
         Rule(
+            has.GEOMETRIC_SIZES,
+            None,
+            Verdict.REFUSED,
+            f"above {LARGEST_GENERAL_RATIO} a part needs one ratio at all bases; multi_echelon "
+            "approximates others",
+            _ratio_is_too_high,
+        ),
+        Rule(
             has.POOLED_TURNAROUND,
             has.GEOMETRIC_SIZES,
             Verdict.APPROXIMATE,
@@ -141,6 +149,6 @@ COMBINATIONS = Combinations(
     fallback=POOLED,
     notice=(
         "the exact method does not apply to some lumpy parts with both repair and scrap, so they "
-        f"take method={POOLED}, and their rows have is_exact 0. Its error: {_POOLING_ERROR}"
+        f"take the method {POOLED}, and their rows have is_exact 0. Its error: {_POOLING_ERROR}"
     ),
 )

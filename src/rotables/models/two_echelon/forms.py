@@ -4,6 +4,8 @@
 The *general* form follows any sizes unit by unit, and is slow and limited in size.
 """
 
+import enum
+
 import numpy as np
 
 from rotables.batch.systems import Arrays
@@ -19,6 +21,14 @@ LARGEST_GENERAL_PIPELINE = 5_000
 """In units. The general form's work grows with the square of this, to minutes for one system."""
 
 
+class Form(enum.Enum):
+    """A way to compute a system."""
+
+    SINGLE_UNITS = enum.auto()
+    GEOMETRIC = enum.auto()
+    GENERAL = enum.auto()
+
+
 def lumpy_systems(inputs: Arrays) -> np.ndarray:
     """Which systems have requisitions for several units."""
     return np.asarray(is_lumpy(inputs).any(1))
@@ -31,7 +41,7 @@ def geometric_systems(inputs: Arrays, choices: Choices) -> np.ndarray:
     if method == "vari_metric" or choices.get("distributions"):
         return np.zeros(len(repaired_here), bool)
     # A derivative also asks what a little demand at an idle base, or a little scrap, would do.
-    for_slopes = "differentiate" in choices
+    for_slopes = bool(choices.get("sensitivities"))
     chosen = lumpy_systems(inputs) & has_one_ratio(inputs, _senders(inputs) | for_slopes)
     if for_slopes:
         chosen &= _senders(inputs).any(1)

@@ -20,11 +20,12 @@ from rotables.declaring.running import evaluate_arrays
 from rotables.declaring.time_laws import CV
 from rotables.declaring.uncertain_rate import DEMAND_RATE_CV
 from rotables.declaring.unit_demand import mean_size, unit_demand_parameters
-from rotables.models.depot_users import USERS_AT_DEPOT, with_depot_users
+from rotables.models import depot_users
+from rotables.models.depot_users import USERS_AT_DEPOT
+from rotables.models.two_echelon import solving
 from rotables.models.two_echelon.assumptions import check_physical, check_size
 from rotables.models.two_echelon.combinations import COMBINATIONS
 from rotables.models.two_echelon.forms import POOLED, lumpy_systems
-from rotables.models.two_echelon.solving import solve, takes_steps
 
 PARAMETERS = (
     inventory.DEMAND_RATE,
@@ -53,7 +54,7 @@ PARAMETERS = (
         "depot_repair_time",
         "Mean time from a failure until the depot has the unit repaired",
         required=inventory.REPAIRS,
-        if_conflicting="For a turnaround that depends on the base, use model=site_dependent",
+        if_conflicting="For a turnaround that depends on the base, use the model site_dependent",
         unit="time",
     ),
     inventory.CONDEMNATION_FRACTION,
@@ -172,7 +173,7 @@ def two_echelon(
     >>> print(result.backorders[1].round(4))
     0.4855
     """
-    return evaluate_arrays(TWO_ECHELON, locals())
+    return evaluate_arrays(TWO_ECHELON, locals(), TwoEchelonResult)
 
 
 def network_amounts(inputs: Arrays, results: Arrays) -> Arrays:
@@ -199,10 +200,17 @@ TWO_ECHELON = Model(
     options=(METHOD, inventory.INSPECTION, inventory.POLICY, inventory.DISTRIBUTIONS),
     result=TwoEchelonResult,
     function=two_echelon,
-    solve=with_depot_users(solve),
+    evaluate=depot_users.in_results(solving.evaluate),
     check=check_size,
     inventory=Inventory(
-        network_amounts, check_physical, COMBINATIONS, _RANDOM_TIMES, lumpy_systems, takes_steps
+        tabulate=depot_users.in_tables(solving.tabulate),
+        differentiate=solving.differentiate,
+        combinations=COMBINATIONS,
+        check_physical=check_physical,
+        amounts=network_amounts,
+        random_times=_RANDOM_TIMES,
+        is_general=lumpy_systems,
+        takes_steps=solving.takes_steps,
     ),
     headline=("backorders", "fill_rate", "waiting_time"),
     decisions=("depot_stock", "base_stock", "order_quantity"),

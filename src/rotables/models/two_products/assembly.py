@@ -4,9 +4,8 @@ Each Poisson demand takes one unit of each product, and is lost if either is out
 falls to its reorder point, an order is placed for the difference to its maximum level.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.inventory import DISTRIBUTIONS
 from rotables.declaring.model import Model
+from rotables.declaring.options import Options
 from rotables.declaring.parameters import Parameter
 from rotables.declaring.results import Floats, measure
 from rotables.declaring.running import evaluate_arrays
@@ -60,10 +60,10 @@ def assembly(
 
     Product 1's lead time may have any law. Product 2's is a series of exponential stages.
     """
-    return evaluate_arrays(ASSEMBLY, locals())
+    return evaluate_arrays(ASSEMBLY, locals(), AssemblyResult)
 
 
-def _solve(systems: Systems, options: Mapping[str, Any]) -> Arrays:
+def _evaluate(systems: Systems, options: Options) -> Arrays:
     given, law, results = joint.solve("assembly", systems, options, "_1", _fastest)
     demand, selling = given["demand_rate"], (law.first > 0) & (law.second > 0)
     reordering = selling & (law.second == given["reorder_point_2"][:, None] + 1)
@@ -111,7 +111,7 @@ ASSEMBLY = Model(
     options=(DISTRIBUTIONS,),
     result=AssemblyResult,
     function=assembly,
-    solve=_solve,
+    evaluate=_evaluate,
     check=lambda systems, _: joint.check_two_products(systems, "_1", _fastest),
     headline=("satisfied_rate", "lost_rate", "profit"),
     decisions=("reorder_point_1", "reorder_point_2"),

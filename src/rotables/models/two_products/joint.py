@@ -1,15 +1,16 @@
 """What the two-product models share: product 1's lead time, limits, and the joint law of levels."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rotables.batch.loop import each_system
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.arguments import refuse_above, refuse_gaps, refuse_where
+from rotables.declaring.options import Options
 from rotables.declaring.parameters import Domain, Parameter, first_index
 from rotables.declaring.results import Floats, Result, measure
 from rotables.declaring.running import run_kernel
@@ -166,7 +167,7 @@ def _plain_names(systems: Systems, suffix: str) -> Systems:
 def solve(
     model: str,
     systems: Systems,
-    options: Mapping[str, Any],
+    options: Options,
     suffix: str,
     fastest: Callable[[Arrays], np.ndarray],
 ) -> tuple[Arrays, Joint, Arrays]:

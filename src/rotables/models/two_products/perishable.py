@@ -4,9 +4,8 @@ Product 1 is reordered at a reorder point, with a lead time. Product 2 is bought
 demand finds none: ``max_level_2`` units and the one that is asked for.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.inventory import DISTRIBUTIONS
 from rotables.declaring.model import Model
+from rotables.declaring.options import Options
 from rotables.declaring.parameters import FRACTION, Parameter
 from rotables.declaring.results import Floats, measure
 from rotables.declaring.running import evaluate_arrays
@@ -65,10 +65,10 @@ def perishable(
     device: Literal["auto", "cpu", "gpu"] = "auto",
 ) -> PerishableResult:
     """Evaluate perishable inventories that start with both stocks full."""
-    return evaluate_arrays(PERISHABLE, locals())
+    return evaluate_arrays(PERISHABLE, locals(), PerishableResult)
 
 
-def _solve(systems: Systems, options: Mapping[str, Any]) -> Arrays:
+def _evaluate(systems: Systems, options: Options) -> Arrays:
     given, law, results = joint.solve("perishable", systems, options, "", _fastest)
     demand, willing, out = given["demand_rate_1"], given["substitution_probability"], law.first == 0
     results["satisfied_rate_1"] = demand * law.mean(~out)
@@ -124,7 +124,7 @@ PERISHABLE = Model(
     options=(DISTRIBUTIONS,),
     result=PerishableResult,
     function=perishable,
-    solve=_solve,
+    evaluate=_evaluate,
     check=lambda systems, _: joint.check_two_products(systems, "", _fastest),
     headline=("satisfied_rate_1", "lost_rate", "profit"),
     decisions=("reorder_point_1",),
