@@ -6,8 +6,9 @@ import functools
 import re
 import sys
 import time
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 from unittest import mock
 
 import jax
@@ -18,7 +19,9 @@ from jax.experimental import topologies
 
 from rotables.batch.chunks import gpu_width
 from rotables.batch.compiling import run_tiles
+from rotables.batch.kernel import Kernel
 from rotables.batch.memory import CALLS_IN_FLIGHT, system_bytes
+from rotables.batch.systems import Arrays
 from samples import calls, kernel_calls
 
 CARD = Path(__file__).with_name("h100.textproto").read_text()
@@ -26,24 +29,29 @@ CARD = Path(__file__).with_name("h100.textproto").read_text()
 CALL_BYTES = int(re.findall(r"memory_size: (\d+)", CARD)[0]) * 3 // 4 // (CALLS_IN_FLIGHT + 1)
 LAUNCHING = re.compile(r" (fusion|custom-call|copy|fft|sort|cholesky|triangular-solve)\(")
 WHILE_LOOP = lax.while_loop
+State = TypeVar("State")
 
 
-def loop_name(body: Any) -> str:
+def loop_name(body: Callable[[State], State]) -> str:
     """Names a loop of unknown length in the compiled text."""
     return f"loop_{Path(body.__code__.co_filename).stem}_{body.__code__.co_firstlineno}"
 
 
-def named_loop(condition: Any, body: Any, state: Any) -> Any:
+def named_loop(
+    condition: Callable[[State], jax.Array], body: Callable[[State], State], state: State
+) -> State:
     with jax.named_scope(loop_name(body)):
         return WHILE_LOOP(condition, body, state)
 
 
-def longest_runs(kernel: Any, sizes: tuple[int, ...], tiles: Any) -> dict[str, int]:
+def longest_runs(kernel: Kernel, sizes: tuple[int, ...], tiles: Arrays) -> dict[str, int]:
     """Run the sample on the CPU, and note the most steps that each such loop takes."""
     longest: dict[str, int] = collections.defaultdict(int)
 
-    def counted_loop(condition: Any, body: Any, state: Any) -> Any:
-        def note(steps: Any) -> Any:
+    def counted_loop(
+        condition: Callable[[State], jax.Array], body: Callable[[State], State], state: State
+    ) -> State:
+        def note(steps: np.ndarray) -> np.ndarray:
             longest[loop_name(body)] = max(longest[loop_name(body)], int(np.max(steps)))
             return np.zeros_like(steps)
 
@@ -66,7 +74,7 @@ def longest_runs(kernel: Any, sizes: tuple[int, ...], tiles: Any) -> dict[str, i
     return longest
 
 
-def launches(text: str, runs: Any) -> int:
+def launches(text: str, runs: Callable[[], dict[str, int]]) -> int:
     """Fusions and library calls, each times the steps of the loops around it."""
     blocks = re.findall(r"^(ENTRY )?%(\S+) [^\n]*{\n(.*?)^}", text, re.MULTILINE | re.DOTALL)
     bodies = {"entry" if entry else name: body for entry, name, body in blocks}
@@ -94,7 +102,13 @@ def launches(text: str, runs: Any) -> int:
     return count("entry")
 
 
-def compiled_for(card: Any, kernel: Any, sizes: tuple[int, ...], shapes: Any, systems: int) -> Any:
+def compiled_for(
+    card: jax.Device,
+    kernel: Kernel,
+    sizes: tuple[int, ...],
+    shapes: Mapping[str, tuple[int, ...]],
+    systems: int,
+) -> jax.stages.Compiled:
     place = jax.sharding.SingleDeviceSharding(card)
     tiles = {
         name: jax.ShapeDtypeStruct((1, systems, *shape), "float64", sharding=place)
@@ -108,7 +122,14 @@ def compiled_for(card: Any, kernel: Any, sizes: tuple[int, ...], shapes: Any, sy
         return function.lower(tiles).compile()
 
 
-def check(card: Any, label: str, kernel: Any, sizes: Any, tiles: Any, growth: bool) -> bool:
+def check(
+    card: jax.Device,
+    label: str,
+    kernel: Kernel,
+    sizes: tuple[int, ...],
+    tiles: Arrays,
+    growth: bool,
+) -> bool:
     """Print one line, and say whether the kernel keeps to its limits."""
     shapes = {name: values.shape[2:] for name, values in tiles.items()}
     each = system_bytes(kernel, sizes, shapes)

@@ -5,11 +5,12 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rotables.declaring.results import present_fields
+from rotables.declaring.results import Result, present_fields
 
 
 class Usage(NamedTuple):
@@ -71,8 +72,8 @@ def at_most(label: str, value: float, target: float) -> None:
 
 def compare_backends(
     label: str,
-    function: Callable[..., Any],
-    work: Mapping[str, Any],
+    function: Callable[..., Result],
+    work: Mapping[str, ArrayLike],
     few: int,
     device: str,
     target: float,

@@ -1,9 +1,9 @@
 """Launch one job per shard of each non-numeric combination, and none per number."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from hydra.core.plugins import Plugins
+from hydra.core.utils import JobReturn
 from hydra.plugins.sweeper import Sweeper
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig
@@ -19,12 +19,13 @@ class RotablesSweeper(Sweeper):
         self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig
     ) -> None:
         """Keep the config, and make whichever launcher it names."""
-        self.config, self.hydra_context = config, hydra_context
+        self.config = config
+        self.hydra_context = hydra_context
         self.launcher = Plugins.instance().instantiate_launcher(
             hydra_context=hydra_context, task_function=task_function, config=config
         )
 
-    def sweep(self, arguments: list[str]) -> Any:
+    def sweep(self, arguments: list[str]) -> list[Sequence[JobReturn]]:
         """Run all jobs, then raise the error of the first that failed."""
         from rotables.cli.hydra.axes import parse_axes
 
@@ -33,5 +34,5 @@ class RotablesSweeper(Sweeper):
         jobs = [job for job in axes.job_overrides() for _ in range(int(self.config.shards))]
         results = self.launcher.launch(jobs, initial_job_idx=0)
         for result in results:
-            _ = result.return_value
+            _ = result.return_value  # Reading it raises the job's error.
         return [results]

@@ -8,12 +8,20 @@ from rotables.batch.grouping import Group
 from rotables.batch.kernel import BatchKernel, StreamingKernel
 from rotables.batch.systems import Rows
 
-# A CPU's tile stays in the cache, and several go into a call to spread the cost of dispatch.
-# A call's outputs stay small enough for their memory to be reused.
-_TILE_NUMBERS, _TILE_SYSTEMS, _TILE_LANES = 2**16, 128, 160
-_CALL_NUMBERS, _CALL_NANOSECONDS, _CALL_TILES = 2**20, 2e7, 64
+# A CPU's tile stays in the cache. Wider tiles and longer calls than these gained nothing.
+_TILE_NUMBERS = 2**16
+_TILE_SYSTEMS = 128
+_TILE_LANES = 160
+# Several tiles go into a call, to spread the cost of dispatch. A call's outputs stay small enough
+# for their memory to be reused.
+_CALL_NUMBERS = 2**20
+_CALL_NANOSECONDS = 2e7
+_CALL_TILES = 64
+_STREAMING_CALL_TILES = 256
 # A GPU wants one tile, as wide as its memory allows.
 _GPU_SYSTEMS = 2**18
+# Each layout needs its own compilation, so the smaller ones are this many times apart.
+_LAYOUT_RATIO = 16
 
 
 class Chunk(NamedTuple):
@@ -42,17 +50,19 @@ class Chunk(NamedTuple):
 def streaming_chunks(kernel: StreamingKernel, group: Group, workers: int) -> Iterator[Chunk]:
     """For a CPU: runs of systems, with one for every worker even if the systems are few."""
     fitting = min(_TILE_LANES / kernel.lanes, 2 * _TILE_NUMBERS / kernel.outputs)
-    width, count = _power_of_two(fitting, _TILE_SYSTEMS), len(group.rows)
-    tiles = _power_of_two(_CALL_NUMBERS / kernel.outputs / width / 2, 256)
+    width = _power_of_two(fitting, _TILE_SYSTEMS)
+    count = len(group.rows)
+    tiles = _power_of_two(_CALL_NUMBERS / kernel.outputs / width / 2, _STREAMING_CALL_TILES)
     if tiles == 1:
-        width = min(width, 16 ** math.ceil(math.log(count, 16)))
+        width = min(width, _LAYOUT_RATIO ** math.ceil(math.log(count, _LAYOUT_RATIO)))
     length = width * min(math.ceil(count / width / workers), tiles)
     return (chunk._replace(skips=True) for chunk in _cut(group, (tiles, width), length))
 
 
 def cpu_chunks(kernel: BatchKernel, group: Group, devices: int) -> Iterator[Chunk]:
     """For a kernel with static lengths."""
-    footprint, cost = kernel.footprint(group.sizes), kernel.cost(group.sizes)
+    footprint = kernel.footprint(group.sizes)
+    cost = float(kernel.cost(group.sizes))
     width = _power_of_two(_TILE_NUMBERS / footprint, _TILE_SYSTEMS)
     systems = min(_CALL_NUMBERS / footprint, _CALL_NANOSECONDS / cost)
     return _from_ladder(group, _power_of_two(systems / width, _CALL_TILES), width, devices)
@@ -69,10 +79,15 @@ def gpu_chunks(group: Group, width: int, devices: int) -> Iterator[Chunk]:
 
 
 def _from_ladder(group: Group, tiles: int, width: int, devices: int) -> Iterator[Chunk]:
-    """A small group takes one of a few smaller layouts, as each needs its own compilation."""
-    size, smallest = tiles * width, 32 if width >= 64 else 1
-    while size > smallest and len(group.rows) <= max(4, devices) * max(size // 16, smallest):
-        size = max(size // 16, smallest)
+    """A small group steps down to a smaller layout while a few calls of that would hold it."""
+    size = tiles * width
+    smallest = 32 if width >= 64 else 1
+    few_calls = max(4, devices)
+    while size > smallest:
+        smaller = max(size // _LAYOUT_RATIO, smallest)
+        if len(group.rows) > few_calls * smaller:
+            break
+        size = smaller
     return _cut(group, (max(size // width, 1), min(size, width)), size)
 
 

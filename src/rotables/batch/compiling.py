@@ -5,14 +5,17 @@ change only the speed. So if anything goes wrong with them, the kernel is compil
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import jax
 import jax.numpy as jnp
-from jax import lax
+from jax import Array, lax
 
-from rotables.batch.kernel import FOR_A_GPU, BatchKernel, Layout, StreamingKernel
+from rotables.batch.arrays import AnyArray
+from rotables.batch.kernel import FOR_A_GPU, BatchKernel, Kernel, Layout, StreamingKernel
+
+Tiles = dict[str, Array]
+"""A kernel's inputs or outputs by name, at [tile, system, …]."""
 
 _CPU_COMPILER_OPTIONS = {
     # Use AVX-512 where the processor has it. That saves the plain kernel up to a tenth of its time.
@@ -32,11 +35,13 @@ _STREAMING_OPTIONS = {
 # Where XLA cannot make a native function, it may abort the process, which leaves no way back.
 # So one is asked only of the versions of JAX that the tests have run on.
 _NEWEST_TESTED_JAX = (0, 11)
-_UNTUNED: set[BatchKernel | StreamingKernel] = set()
+_UNTUNED: set[Kernel] = set()
 """The kernels that failed with the tuning, and ran without it."""
 
 
-def run_tiles(platform: str, kernel: Any, sizes: tuple[int, ...], tiles: Any, used: Any) -> Any:
+def run_tiles(
+    platform: str, kernel: Kernel, sizes: tuple[int, ...], tiles: Mapping[str, AnyArray], used: int
+) -> Tiles:
     """A kernel's outputs for inputs at [tile, system], arranged as suits that platform.
 
     Only the first tiles need be ``used``.
@@ -57,11 +62,11 @@ def run_tiles(platform: str, kernel: Any, sizes: tuple[int, ...], tiles: Any, us
 
 
 @functools.cache
-def _jitted(platform: str, streams: bool) -> Callable[..., dict[str, Any]]:
+def _jitted(platform: str, streams: bool) -> Callable[..., Tiles]:
     """The loop over tiles, with the tuning for this platform and this kind of kernel."""
     if platform != "cpu":
         return _untuned
-    function: Callable[..., dict[str, Any]] = _over_tiles
+    function: Callable[..., Tiles] = _over_tiles
     options = _CPU_COMPILER_OPTIONS
     if streams and jax.__version_info__[:2] <= _NEWEST_TESTED_JAX:
         function = _over_tiles_natively
@@ -70,8 +75,8 @@ def _jitted(platform: str, streams: bool) -> Callable[..., dict[str, Any]]:
 
 
 def _over_tiles_natively(
-    platform: str, kernel: Any, sizes: tuple[int, ...], tiles: dict[str, Any], used: Any
-) -> dict[str, Any]:
+    platform: str, kernel: Kernel, sizes: tuple[int, ...], tiles: Tiles, used: Array
+) -> Tiles:
     """Have XLA make one native function of a streaming kernel's whole call, which halves its time.
 
     Otherwise its interpreter takes every step of every loop, and that costs more than the step's
@@ -86,20 +91,10 @@ def _over_tiles_natively(
 
 
 def _over_tiles(
-    platform: str, kernel: Any, sizes: tuple[int, ...], tiles: dict[str, Any], used: Any
-) -> dict[str, Any]:
+    platform: str, kernel: Kernel, sizes: tuple[int, ...], tiles: Tiles, used: Array
+) -> Tiles:
     if not isinstance(kernel, StreamingKernel):
-        of_tile: Callable[..., Any] = functools.partial(kernel, sizes=sizes)
-        if kernel.layout is Layout.ONE_SYSTEM:
-            of_tile = (
-                functools.partial(lax.map, of_tile) if platform == "cpu" else jax.vmap(of_tile)
-            )
-        each = functools.partial(lax.map, of_tile)
-        token = FOR_A_GPU.set(platform != "cpu")
-        try:
-            return _turned(each, tiles) if kernel.layout is Layout.SYSTEMS_LAST else each(tiles)
-        finally:
-            FOR_A_GPU.reset(token)
+        return _over_all_tiles(platform, kernel, sizes, tiles)
     each = functools.partial(_over_used_tiles, kernel)
     # The inner jit makes one call of it all, which is what can be marked as a native function.
     call = jax.jit(lambda tiles, used: _turned(functools.partial(each, used), tiles))
@@ -109,17 +104,32 @@ def _over_tiles(
 _untuned = jax.jit(_over_tiles, static_argnums=(0, 1, 2))
 
 
-def _turned(each: Callable[..., dict[str, Any]], tiles: dict[str, Any]) -> dict[str, Any]:
+def _over_all_tiles(
+    platform: str, kernel: BatchKernel, sizes: tuple[int, ...], tiles: Tiles
+) -> Tiles:
+    """Hand each tile to a kernel with static lengths, in the layout that it asks for."""
+    of_tile: Callable[[Tiles], Tiles] = functools.partial(kernel, sizes=sizes)
+    if kernel.layout is Layout.ONE_SYSTEM:
+        of_tile = functools.partial(lax.map, of_tile) if platform == "cpu" else jax.vmap(of_tile)
+    each = functools.partial(lax.map, of_tile)
+    token = FOR_A_GPU.set(platform != "cpu")
+    try:
+        return _turned(each, tiles) if kernel.layout is Layout.SYSTEMS_LAST else each(tiles)
+    finally:
+        FOR_A_GPU.reset(token)
+
+
+def _turned(each: Callable[[Tiles], Tiles], tiles: Tiles) -> Tiles:
     """Reverse each tile's axes outside the loop. Inside, XLA would make all arithmetic strided."""
     turn = jax.vmap(jnp.transpose)
     return jax.tree.map(turn, each(jax.tree.map(turn, tiles)))
 
 
-def _over_used_tiles(kernel: StreamingKernel, used: Any, tiles: dict[str, Any]) -> dict[str, Any]:
+def _over_used_tiles(kernel: StreamingKernel, used: Array, tiles: Tiles) -> Tiles:
     """Only the first tiles hold systems, so a small batch shares a large one's compilation."""
     traced = jax.jit(kernel.__call__)
 
-    def add_tile(number: Any, results: dict[str, Any]) -> dict[str, Any]:
+    def add_tile(number: Array, results: Tiles) -> Tiles:
         tile = traced({name: values[number] for name, values in tiles.items()})
         return {
             k: lax.dynamic_update_index_in_dim(results[k], v, number, 0) for k, v in tile.items()

@@ -3,14 +3,13 @@
 import functools
 import logging
 import warnings
-from typing import Any
 
 import jax
 
 from rotables.errors import DeviceWarning, ParameterError
 
 
-def local_devices(device: str) -> list[Any]:
+def local_devices(device: str) -> list[jax.Device]:
     """All local devices of a kind. ``auto`` means the GPUs if there are any, else the CPU."""
     gpus, failure = started_gpus()
     if device == "gpu" and not gpus:
@@ -25,7 +24,7 @@ def local_devices(device: str) -> list[Any]:
 
 
 @functools.cache
-def started_gpus() -> tuple[list[Any], str]:
+def started_gpus() -> tuple[list[jax.Device], str]:
     """The GPUs and, if one is installed but did not start, JAX's reason.
 
     JAX gives that only once: it logs a plugin's error, and raises that of a backend.
@@ -44,12 +43,13 @@ def started_gpus() -> tuple[list[Any], str]:
             try:
                 return jax.local_devices(backend=platform), ""
             except RuntimeError as error:
-                reasons += [str(error)] * ("to initialize" in str(error))
+                if "to initialize" in str(error):
+                    reasons.append(str(error))
     finally:
         logger.removeFilter(note)
     return [], " ".join(reasons[0].split()) if reasons else ""
 
 
-def platform_of(device: Any) -> str:
+def platform_of(device: jax.Device) -> str:
     """Which arrangement of the kernels suits a device: ``cpu`` or ``gpu``."""
     return "cpu" if device.platform == "cpu" else "gpu"

@@ -8,21 +8,30 @@ stays in a group of its own, because padding the others up to it would not be ch
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-Cost = Callable[[Sequence[Any]], Any]
+from rotables.batch.systems import Numbers
+
+Cost = Callable[[Sequence[Numbers]], Numbers]
 """Estimated nanoseconds for one system with these lengths. It must accept arrays."""
 
 # 0, 1, 2, 3, 4, 6, 8, 12, …: never more than half as much again.
 _LADDER = np.unique([0, *(step << shift for shift in range(30) for step in (1, 3))])
+# Most lengths are short, and looking up their rung is quicker than searching for it.
 _RUNG_OF_SMALL = np.searchsorted(_LADDER, np.arange(4097))
+# However costly the padding, one batch waits for no more compilations than this.
 _MOST_GROUPS = 12
-_SMALLEST_TABLE = np.array([32, 16])
-# Nanoseconds of padding that are worth spending to save a compilation.
+# Nanoseconds of padding that are worth spending to save a compilation. This is far less than a
+# compilation takes, since the padding is paid again by every call that reuses it.
 _BUDGET = ContextVar("padding_budget", default=6e6)
+# For kernels that serve one call, it is of the order of loading or compiling one.
 _SHORT_RUN_BUDGET = 5e8
+# Stock tables are this shape, in depot and base stocks, times powers of two.
+_SMALLEST_TABLE = np.array([32, 16])
+# Up to this factor, or half a million entries, both axes grow together, which keeps shapes few.
+_LARGEST_COMMON_FACTOR = 32
 
 
 class Group(NamedTuple):
@@ -45,11 +54,11 @@ def used_for(calls: int) -> Iterator[None]:
         _BUDGET.reset(token)
 
 
-def size_codes(needed: Sequence[np.ndarray]) -> np.ndarray:
+def size_codes(needed: Sequence[Numbers]) -> np.ndarray:
     """One integer per system that names its rung on the ladder for each length."""
     codes = np.zeros(np.broadcast_shapes(*map(np.shape, needed)), np.int64)
-    for size in needed:
-        size = np.asarray(size).astype(np.int64)
+    for length in needed:
+        size = np.asarray(length).astype(np.int64)
         small = size.max(initial=0) < len(_RUNG_OF_SMALL)
         codes *= len(_LADDER)
         codes += _RUNG_OF_SMALL[size] if small else np.searchsorted(_LADDER, size)
@@ -57,55 +66,86 @@ def size_codes(needed: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def group_systems(codes: np.ndarray, common: Sequence[int], cost: Cost) -> list[Group]:
-    """Split systems by their ``size_codes``. Small groups are padded to the ``common`` lengths."""
+    """Split systems by their ``size_codes``. Small groups are padded to the ``common`` lengths.
+
+    Each distinct code starts as a group. Groups are merged while that is cheap, and each then takes
+    the roundest lengths that it can afford. Those that come to the same lengths become one.
+    """
     distinct, counts = np.unique(codes, return_counts=True)
-    rungs = np.unravel_index(distinct, [len(_LADDER)] * len(common))
-    sizes, labels = _merge(_LADDER[np.stack(rungs, 1)], counts, cost)
-    members: dict[tuple[int, ...], list[int]] = {}
-    for label in np.unique(labels):
-        chosen = _coarsen(sizes[label], counts[labels == label].sum(), common, cost)
-        members.setdefault(chosen, []).append(label)
-    if len(members) == 1:
-        return [Group(next(iter(members)), range(len(codes)))]
+    merged = _merge(_lengths_of(distinct, len(common)), counts, cost)
+    labels_by_sizes: dict[tuple[int, ...], list[int]] = {}
+    for label in np.unique(merged.labels):
+        count = counts[merged.labels == label].sum()
+        sizes = _coarsen(merged.sizes[label], count, common, cost)
+        labels_by_sizes.setdefault(sizes, []).append(label)
+    if len(labels_by_sizes) == 1:
+        return [Group(next(iter(labels_by_sizes)), range(len(codes)))]
+
     group_of_code = np.empty(len(distinct), np.int8)
-    for number, merged in enumerate(members.values()):
-        group_of_code[np.isin(labels, merged)] = number
+    for number, labels in enumerate(labels_by_sizes.values()):
+        group_of_code[np.isin(merged.labels, labels)] = number
     group_of_row = group_of_code[np.searchsorted(distinct, codes)]
-    return [Group(key, np.flatnonzero(group_of_row == i)) for i, key in enumerate(members)]
+    return [
+        Group(sizes, np.flatnonzero(group_of_row == number))
+        for number, sizes in enumerate(labels_by_sizes)
+    ]
 
 
-def _merge(sizes: np.ndarray, counts: np.ndarray, cost: Cost) -> tuple[np.ndarray, np.ndarray]:
-    """Merge the cheapest pair again and again. Returns lengths by label, and each code's label."""
-    labels, counts = np.arange(len(sizes)), counts.astype(float)
+def _lengths_of(codes: np.ndarray, lengths_each: int) -> np.ndarray:
+    """The rungs that ``size_codes`` named, at [code, length]."""
+    rungs = np.unravel_index(codes, [len(_LADDER)] * lengths_each)
+    return _LADDER[np.stack(rungs, 1)]
+
+
+class _Merged(NamedTuple):
+    """A merged group is labelled by the number of one of its codes."""
+
+    sizes: np.ndarray
+    """At [label, length]."""
+    labels: np.ndarray
+    """Of each code."""
+
+
+def _merge(sizes: np.ndarray, counts: np.ndarray, cost: Cost) -> _Merged:
+    """Merge the pair that wastes least, until that is over budget and the groups are few enough."""
+    groups = np.arange(len(sizes))
+    labels = groups.copy()
+    counts = counts.astype(float)
     alive = np.ones(len(sizes), bool)
 
-    def waste(rows: Any) -> np.ndarray:
-        work = counts * cost(list(sizes.T.astype(float)))
-        joined = np.maximum(sizes[rows, None], sizes[None]).astype(float)
-        together = (counts[rows, None] + counts) * cost(list(np.moveaxis(joined, -1, 0)))
-        allowed = alive & (np.arange(len(sizes)) != np.asarray(rows)[:, None])
-        return np.where(allowed, together - work[rows, None] - work, np.inf)
+    def waste(chosen: np.ndarray) -> np.ndarray:
+        """The nanoseconds that a merger would add, at [chosen group, any group]."""
+        apart = counts * cost(list(sizes.T.astype(float)))
+        joined = np.maximum(sizes[chosen, None], sizes[None]).astype(float)
+        together = (counts[chosen, None] + counts) * cost(list(np.moveaxis(joined, -1, 0)))
+        allowed = alive & (groups != chosen[:, None])
+        return np.where(allowed, together - apart[chosen, None] - apart, np.inf)
 
-    wastes = waste(np.arange(len(sizes)))
+    wastes = waste(groups)
     for remaining in range(len(sizes), 1, -1):
         keep, drop = np.unravel_index(wastes.argmin(), wastes.shape)
         if wastes[keep, drop] > _BUDGET.get() and remaining <= _MOST_GROUPS:
             break
         sizes[keep] = np.maximum(sizes[keep], sizes[drop])
         counts[keep] += counts[drop]
-        labels[labels == drop], alive[drop] = keep, False
+        labels[labels == drop] = keep
+        alive[drop] = False
         wastes[drop] = wastes[:, drop] = np.inf
-        wastes[keep] = wastes[:, keep] = waste([keep])[0]
-    return sizes, labels
+        wastes[keep] = wastes[:, keep] = waste(np.array([keep]))[0]
+    return _Merged(sizes, labels)
 
 
 def _coarsen(sizes: np.ndarray, count: int, common: Sequence[int], cost: Cost) -> tuple[int, ...]:
-    """The roundest lengths that this group can afford, so that other calls reuse them."""
+    """The roundest lengths that this group can afford, so that other calls reuse them.
+
+    Those are the common lengths times powers of 4 or, failing that, of 2.
+    """
     for base in (4, 2):
         ratio = np.maximum(sizes, 1) / np.maximum(common, 1)
         factor = base ** np.maximum(np.ceil(np.log2(ratio) / np.log2(base)), 0)
         coarse = np.where(sizes > common, factor * np.maximum(common, 1), common)
-        if count * (cost(list(coarse)) - cost(list(sizes.astype(float)))) <= _BUDGET.get() / 2:
+        padding = count * (cost(list(coarse)) - cost(list(sizes.astype(float))))
+        if padding <= _BUDGET.get() / 2:
             return tuple(int(size) for size in coarse)
     return tuple(int(size) for size in sizes)
 
@@ -116,9 +156,8 @@ def table_shapes(needed: np.ndarray) -> Iterator[tuple[np.ndarray, tuple[int, in
     Each shape takes a compilation, so there are few, and they are the same from call to call.
     """
     factors = 2 ** np.ceil(np.log2(np.maximum(needed / _SMALLEST_TABLE, 1))).astype(int)
-    # Up to half a million entries there is one proportion. Larger tables keep their own.
     together = factors.max(1, keepdims=True)
-    shapes = np.where(together > 32, factors, together) * _SMALLEST_TABLE
+    shapes = np.where(together > _LARGEST_COMMON_FACTOR, factors, together) * _SMALLEST_TABLE
     for rows, columns in np.unique(shapes, axis=0).tolist():
         yield np.flatnonzero((shapes == (rows, columns)).all(1)), (rows, columns)
 

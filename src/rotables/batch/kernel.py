@@ -1,18 +1,22 @@
 """What the batch layer needs to know about a kernel."""
 
 import enum
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
-from typing import Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, SupportsInt, runtime_checkable
 
 import numpy as np
 
-from rotables.batch.systems import Arrays
+from rotables.batch.systems import Arrays, Numbers
 from rotables.errors import SelfCheckError
+
+if TYPE_CHECKING:
+    from jax import Array
 
 FOR_A_GPU = ContextVar("for_a_gpu", default=False)
 """Whether a kernel is being traced for one. There, each step of a loop is a launch."""
 LARGEST_DEFECT = 1e-7
+"""How far a law's mass or mean may be from its closed form before the result is refused."""
 # Costs count passes over an array, at about a nanosecond for each number. They only decide which
 # systems share a compilation and how long a call is, so a factor of two does no harm.
 EXPONENTIAL = 20
@@ -44,12 +48,15 @@ class StreamingKernel(Protocol):
     def outputs(self) -> int:
         """The numbers that it gets back."""
 
-    def __call__(self, inputs: dict[str, Any]) -> dict[str, Any]:
+    def __call__(self, inputs: "dict[str, Array]") -> "dict[str, Array]":
         """Compute in JAX. Inputs and outputs have their axes reversed, and include ``defect``."""
+
+    def __hash__(self) -> int:
+        """A kernel keys its compiled code."""
 
 
 class BatchKernel(Protocol):
-    """A kernel with static array lengths. Either kind is hashable, as it keys the compiled code."""
+    """A kernel with static array lengths."""
 
     @property
     def layout(self) -> Layout: ...
@@ -58,26 +65,33 @@ class BatchKernel(Protocol):
     def common_sizes(self) -> Sequence[int]:
         """Array lengths that suit most systems. Small batches share one compilation at these."""
 
-    def needed_sizes(self, inputs: Arrays) -> Sequence[Any]:
+    def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
         """The least array lengths for each of these systems, computed in NumPy."""
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         """Roughly the nanoseconds of one core that a system takes at these lengths."""
 
     def footprint(self, sizes: Sequence[int]) -> int:
         """Roughly the numbers that one system keeps in a CPU's cache at these lengths."""
 
-    def __call__(self, inputs: dict[str, Any], sizes: Sequence[int]) -> dict[str, Any]:
+    def __call__(self, inputs: "dict[str, Array]", sizes: Sequence[int]) -> "dict[str, Array]":
         """Compute in JAX.
 
         A kernel that builds laws in windows also returns each system's ``defect``: how far their
         mass and mean are from the closed forms. Past ``LARGEST_DEFECT`` no result is returned.
         """
 
+    def __hash__(self) -> int:
+        """A kernel keys its compiled code."""
 
-def refuse_defects(defects: np.ndarray, index_of: Callable[[int], Sequence[Any]]) -> None:
+
+Kernel = BatchKernel | StreamingKernel
+
+
+def refuse_defects(defects: np.ndarray, index_of: Callable[[int], Iterable[SupportsInt]]) -> None:
     """Raise for the first system that failed its self-check. NaN is a failure too."""
-    if not (sound := defects <= LARGEST_DEFECT).all():
+    sound = defects <= LARGEST_DEFECT
+    if not sound.all():
         row = int(sound.argmin())
         finding = f"the mass or the mean of a distribution is off by {defects[row]:.2g}"
         raise SelfCheckError("The system", finding, tuple(map(int, index_of(row))))

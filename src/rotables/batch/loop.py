@@ -1,16 +1,18 @@
 """Apply a function of one system to every system of a batch."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from rotables.batch import progress
-from rotables.batch.systems import Arrays, Systems
+from rotables.batch.systems import Arrays, Numbers, Systems
+
+Outcome = dict[str, Numbers]
+"""One system's results, by the names of the model's result fields."""
 
 
 def each_system(
-    function: Callable[..., Mapping[str, Any]], systems: Systems, **options: Any
+    function: Callable[..., Mapping[str, Numbers]], systems: Systems, **options: object
 ) -> Arrays:
     """Stack the function's results. Shorter distributions are padded with zeros."""
     outcomes = []
@@ -26,7 +28,7 @@ def each_system(
     return {name: pad_stack([outcome[name] for outcome in outcomes]) for name in outcomes[0]}
 
 
-def pad_stack(arrays: Sequence[Any]) -> np.ndarray:
+def pad_stack(arrays: Sequence[Numbers]) -> np.ndarray:
     """Stack along a new first axis, padding the last axis with zeros."""
     if np.ndim(arrays[0]) == 0:
         return np.array(arrays, float)

@@ -3,12 +3,16 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 Rows = slice | np.ndarray
 Arrays = dict[str, np.ndarray]
+Numbers = float | np.ndarray
+"""One number, or a NumPy array of them."""
+
+# A block of systems holds at most 8 MB of any one parameter.
+_BLOCK_NUMBERS = 2**20
 
 
 @dataclass(frozen=True)
@@ -40,27 +44,28 @@ class Systems:
         position = None
         taken = {}
         for name, array in self.arrays.items():
-            outer, own = array.shape[: len(self.shape)], self.own_shape(name)
-            if math.prod(outer) == 1:
-                values = array.reshape(1, *own)
-            elif outer == self.shape and (array.flags.c_contiguous or len(outer) == 1):
-                flat = array.reshape(len(self), *own)
-                quick = flat.flags.c_contiguous and not isinstance(rows, slice)
-                values = flat.take(rows, 0) if quick else flat[rows]  # type: ignore[arg-type]
+            batch_shape = array.shape[: len(self.shape)]
+            value_shape = self.own_shape(name)
+            if math.prod(batch_shape) == 1:
+                values = array.reshape(1, *value_shape)
+            elif batch_shape == self.shape and (array.flags.c_contiguous or len(batch_shape) == 1):
+                values = _rows_of(array.reshape(len(self), *value_shape), rows)
             else:
+                # Flattening this array would copy it out to full size, so it is indexed by axis.
                 if position is None:
                     position = np.unravel_index(row_numbers(rows, len(self)), self.shape)
-                values = array[
-                    tuple(i if n > 1 else 0 for i, n in zip(position, outer, strict=True))
-                ]
+                index = (i if n > 1 else 0 for i, n in zip(position, batch_shape, strict=True))
+                values = array[tuple(index)]
             values = values.astype(float, copy=False)
-            taken[name] = values if len(values) == count else np.broadcast_to(values, (count, *own))
+            if len(values) != count:
+                values = np.broadcast_to(values, (count, *value_shape))
+            taken[name] = values
         return taken
 
     def blocks(self, size: int = 16_384) -> Iterator[slice]:
         """Runs of systems that are short enough for temporary arrays to stay small."""
         widest = max(math.prod(self.own_shape(name)) for name in self.arrays)
-        size = max(1, min(size, 2**20 // widest))
+        size = max(1, min(size, _BLOCK_NUMBERS // widest))
         for start in range(0, len(self), size):
             yield slice(start, min(start + size, len(self)))
 
@@ -80,7 +85,8 @@ class Systems:
 
     def with_axis(self, **varied: np.ndarray) -> "Systems":
         """Each system repeated along a new last axis, on which these parameters vary."""
-        rank, count = len(self.shape), max(values.shape[-1] for values in varied.values())
+        rank = len(self.shape)
+        count = max(values.shape[-1] for values in varied.values())
         arrays = {name: np.expand_dims(values, rank) for name, values in self.arrays.items()}
         arrays |= {name: np.array(v, ndmin=rank + 1) for name, v in varied.items()}
         return Systems((*self.shape, count), arrays, (self, np.arange(len(self)).repeat(count)))
@@ -97,6 +103,13 @@ class Systems:
     def without(self, *names: str) -> "Systems":
         """The same systems less these parameters."""
         return self.only(*(name for name in self.arrays if name not in names))
+
+
+def _rows_of(array: np.ndarray, rows: Rows) -> np.ndarray:
+    """``take`` is the quicker way to gather, where the array is contiguous."""
+    if isinstance(rows, slice) or not array.flags.c_contiguous:
+        return array[rows]
+    return array.take(rows, 0)
 
 
 def row_numbers(rows: Rows, count: int) -> np.ndarray:
@@ -121,6 +134,6 @@ def route(
     for name in chosen:
         merged[name] = np.zeros((len(mask), *max(chosen[name].shape[1:], others[name].shape[1:])))
         for rows, values in ((mask, chosen[name]), (~mask, others[name])):
-            corner: Any = (rows, *map(slice, values.shape[1:]))
-            merged[name][corner] = values
+            corner = merged[name][:, *map(slice, values.shape[1:])]
+            corner[rows] = values
     return merged

@@ -8,7 +8,6 @@ With the systems last, each step of a recursion is one vector operation over all
 """
 
 import importlib
-from typing import Any
 
 # They load on first use, as every run imports this package and needs one family at most.
 _HOMES = {
@@ -23,7 +22,7 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

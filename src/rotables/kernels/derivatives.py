@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 from jax import Array
 
 from rotables.batch.kernel import BatchKernel, Layout
-from rotables.batch.systems import Arrays
+from rotables.batch.systems import Arrays, Numbers
 
 
 @dataclass(frozen=True)
@@ -29,10 +28,10 @@ class Derivatives:
     def common_sizes(self) -> Sequence[int]:
         return self.kernel.common_sizes
 
-    def needed_sizes(self, inputs: Arrays) -> Sequence[Any]:
+    def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
         return self.kernel.needed_sizes(inputs)
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         return 6 * self.kernel.cost(sizes)
 
     def footprint(self, sizes: Sequence[int]) -> int:

@@ -11,7 +11,6 @@ these functions, so it is right at the edges, and to any order.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -55,10 +54,12 @@ def _floats(*values: ArrayLike) -> list[Array]:
     return jnp.broadcast_arrays(*(jnp.asarray(value, float) for value in values))
 
 
-def _with_slope(slope: Callable[..., Array]) -> Callable[[Callable[..., Array]], Any]:
+def _with_slope(
+    slope: Callable[..., Array],
+) -> Callable[[Callable[..., Array]], Callable[..., Array]]:
     """Give a function this derivative by its last argument. The others are counts."""
 
-    def decorate(plain: Callable[..., Array]) -> Any:
+    def decorate(plain: Callable[..., Array]) -> Callable[..., Array]:
         function = jax.custom_jvp(jax.jit(plain))
         function.defjvp(lambda at, change: (function(*at), slope(*at) * change[-1]))
         return function

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from types import ModuleType
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
 
+from rotables.batch.arrays import AnyArray
 from rotables.batch.kernel import LARGEST_DEFECT, refuse_defects
 from rotables.errors import ParameterError
 
@@ -24,7 +27,9 @@ def require_float64() -> None:
         )
 
 
-def broadcast(xp: ModuleType, given: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
+def broadcast(
+    xp: ModuleType, given: Mapping[str, ArrayLike | None], known: Mapping[str, float | None]
+) -> dict[str, AnyArray]:
     """Parameters of one shape, with the defaults that ``known`` has for those left out."""
     if unknown := given.keys() - known.keys():
         raise TypeError(f"Unknown parameter {min(unknown)}; this kernel takes {', '.join(known)}")
@@ -32,7 +37,7 @@ def broadcast(xp: ModuleType, given: Mapping[str, Any], known: Mapping[str, Any]
     return dict(zip(values, xp.broadcast_arrays(*values.values()), strict=True))
 
 
-def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
+def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
     """Refuse a static option that is not one of its choices."""
     if value not in choices:
         raise ParameterError(
@@ -50,13 +55,15 @@ def choose_windows(given: _Sizes | None, needed: _Sizes, helper: str) -> _Sizes:
                 f"pass windows={helper}(...) of the systems you will use",
             )
         return given
-    least: Any = needed._make(int(np.max(size)) for size in needed)
+    least = needed._make(int(np.max(size)) for size in needed)
     if given is not None and any(have < need for have, need in zip(given, least, strict=True)):
         raise ParameterError("windows", f"is {given}; these systems need at least {least}")
     return least if given is None else given
 
 
-def void_unless_sound(results: _Results, defect: Any, windows: tuple, needed: tuple) -> _Results:
+def void_unless_sound(
+    results: _Results, defect: Array, windows: _Sizes, needed: _Sizes
+) -> _Results:
     """Refuse systems that outgrow their windows or fail the self-check.
 
     Under a transformation nothing can be raised, so their results and gradients become NaN.
@@ -67,7 +74,7 @@ def void_unless_sound(results: _Results, defect: Any, windows: tuple, needed: tu
     fits &= defect <= LARGEST_DEFECT
     factor = jnp.where(fits, 1.0, jnp.nan)
 
-    def void(value: Any) -> Any:
+    def void(value: Array) -> Array:
         return value * jnp.broadcast_to(factor, value.shape)
 
     return jax.tree.map(void, results)

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
 from rotables.batch.kernel import Layout
+from rotables.batch.systems import Arrays, Numbers
 from rotables.kernels.availability import measures as availability
 
 
@@ -26,12 +26,12 @@ class AvailabilityKernel:
     layout = Layout.SYSTEMS_FIRST
     common_sizes = (2, 24)
 
-    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
+    def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
         fastest = 2 * sum(values for name, values in inputs.items() if name.endswith("_rate"))
         squarings = np.ceil(np.log2(np.maximum(fastest * inputs.get("time", 0), 1)))
         return inputs.get("repair_stages", 0), squarings
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         # Each state's removal passes over the matrix, in two chains; a squaring is a quick product.
         return (2 * sizes[0] + 1) ** 3 * (4 + sizes[1] / 4)
 

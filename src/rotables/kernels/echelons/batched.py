@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from rotables.batch.kernel import Layout
+from rotables.batch.systems import Arrays, Numbers
 from rotables.kernels.echelons.measures import evaluate_network, stream_network
 from rotables.kernels.echelons.network import network_of
 from rotables.kernels.echelons.stock_table import tabulate
@@ -67,13 +67,13 @@ class EchelonKernel:
     layout = Layout.SYSTEMS_LAST
     common_sizes = Windows(depot=128, backorders=128, local=64, levels=16, large=0, lots=1)
 
-    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Windows:
+    def needed_sizes(self, inputs: Arrays) -> Windows:
         highest = np.inf if self.distributions else inputs["base_stock"].max(0)
         network = network_of(np, inputs)
         needed = needed_windows(np, network, inputs["depot_stock"], highest, self.method)
         return needed._replace(levels=np.maximum(needed.levels, 4))
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         depot, backorders, local, levels, large, lots, on_order = sizes
         # A Poisson term takes a pass or two, and twelve more in logarithms. Sharing takes a step
         # over the head for each count, which costs a quarter of a pass as a polynomial.
@@ -112,12 +112,12 @@ class StockTableKernel:
     layout = Layout.SYSTEMS_LAST
     common_sizes = Windows(depot=128, backorders=0, local=64, levels=0, large=0, lots=1)
 
-    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Windows:
+    def needed_sizes(self, inputs: Arrays) -> Windows:
         network = network_of(np, inputs)
         needed = needed_windows(np, network, 0, 0, self.method, from_zero=True)
         return needed._replace(backorders=0, levels=0)
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         depot, _, local, _, large, lots, on_order = sizes
         # The laws cost as in ``EchelonKernel``; then one step over the base stocks for each count.
         laws = depot * (4 + 6 * lots + 12 * large + on_order) + self.bases * local * (

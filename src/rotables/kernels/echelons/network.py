@@ -6,36 +6,38 @@ same numbers that the kernels then use in JAX.
 
 from collections.abc import Mapping
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from rotables.batch.arrays import AnyArray
 
 
 class Network(NamedTuple):
     """A depot and its bases. Per-base fields have the bases on their first axis."""
 
-    demand_rate: Any
-    share: Any
+    demand_rate: AnyArray
+    share: AnyArray
     """Each base's part of the depot's demand."""
-    local_mean: Any
+    local_mean: AnyArray
     """Mean units in base repair or on their way from the depot."""
-    depot_rate: Any
-    in_repair: Any
+    depot_rate: AnyArray
+    in_repair: AnyArray
     """Mean units being worked on at the depot, not counting any that queue."""
-    servers: Any
+    servers: AnyArray
     """Repair lines at the depot, or None if they are unlimited."""
-    on_order: Any
+    on_order: AnyArray
     """Mean units condemned within the last procurement lead time."""
-    order_quantity: Any
-    order_rate: Any
-    first_order_mean: Any
+    order_quantity: AnyArray
+    order_rate: AnyArray
+    first_order_mean: AnyArray
     """Zero in value. See ``network_of``."""
 
     @property
-    def depot_mean(self) -> Any:
+    def depot_mean(self) -> AnyArray:
         """The mean of the depot's pipeline, less any queue."""
         return self.in_repair + self.on_order
 
 
-def network_of(xp: ModuleType, parameters: Mapping[str, Any]) -> Network:
+def network_of(xp: ModuleType, parameters: Mapping[str, AnyArray]) -> Network:
     """Reduce fully broadcast parameters, with the bases first, using ``numpy`` or ``jax.numpy``."""
     demand, repaired = parameters["demand_rate"], parameters["base_repair_fraction"]
     condemned = parameters["condemnation_fraction"]

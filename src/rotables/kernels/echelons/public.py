@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from types import ModuleType
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from rotables.batch.arrays import AnyArray
 from rotables.kernels.echelons.measures import evaluate_network
 from rotables.kernels.echelons.network import network_of
 from rotables.kernels.echelons.stock_table import MEASURES, tabulate
@@ -105,13 +105,13 @@ def two_echelon_windows(*, method: str = "exact", **parameters: ArrayLike) -> Wi
 
 
 def _needed(
-    xp: ModuleType, values: Mapping[str, Any], method: str, from_zero: bool = False
+    xp: ModuleType, values: Mapping[str, AnyArray], method: str, from_zero: bool = False
 ) -> Windows:
     stocks = values["depot_stock"], values["base_stock"].max(0)
     return needed_windows(xp, network_of(xp, values), *stocks, method, from_zero=from_zero)
 
 
-def bases_first(xp: ModuleType, given: Mapping[str, Any]) -> dict[str, Any]:
+def bases_first(xp: ModuleType, given: Mapping[str, ArrayLike]) -> dict[str, AnyArray]:
     """Fill in defaults, broadcast, and put the bases first."""
     if unknown := given.keys() - _PER_BASE.keys() - _PER_SYSTEM.keys():
         known = ", ".join(_PER_BASE | _PER_SYSTEM)

@@ -9,7 +9,7 @@ base's own pipeline alone, the measure at depot stock S is P(M < S)·g + H(S), w
 So one pass down from the tail of the depot's shortfall M visits every depot stock.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -57,29 +57,35 @@ def streams(measure: str, method: str) -> bool:
     return method == "exact" and measure not in MOMENTS
 
 
+_State = tuple[Array, Array]
+"""H(S) and P(M ≥ S)."""
+
+
 class _Recursion(NamedTuple):
-    """The state is H(S) and P(M ≥ S)."""
+    """The pass down the depot stocks. ``alone`` is g, and ``share`` is p."""
 
     alone: Array
     share: Array
     measure: str
 
     @property
-    def start(self) -> tuple[Array, Array]:
+    def start(self) -> _State:
         return jnp.zeros_like(self.alone), jnp.zeros_like(self.share[None, :1])
 
-    def step(self, state: tuple[Array, Array], equal: Array) -> tuple[Array, Array]:
-        (short, above), share, equal = state, self.share[None], equal[None, None]
+    def step(self, state: _State, equal: Array) -> _State:
+        short, above = state
+        share = self.share[None]
+        equal = equal[None, None]
         one_less = resize(short, len(short), before=1)
         if self.measure == "backorders":
             # At a stock of −1 every outcome has one more backorder; the other measures are 0.
             one_less += (level_index(len(short), self.share) == 0) * (short[:1] + above)
         return (1 - share) * short + share * one_less + equal * self.alone, above + equal
 
-    def rows(self, state: tuple[Array, Array], pmf: Array) -> Array:
+    def rows(self, state: _State, pmf: Array) -> Array:
         """The table for the depot stocks of ``pmf``, from the state at the next."""
 
-        def row(state: tuple[Array, Array], chances: Any) -> tuple[tuple[Array, Array], Array]:
+        def row(state: _State, chances: tuple[Array, Array]) -> tuple[_State, Array]:
             state = self.step(state, chances[0])
             return state, state[0] + chances[1][None, None] * self.alone
 
@@ -87,14 +93,18 @@ class _Recursion(NamedTuple):
         return lax.scan(row, state, (pmf, below), reverse=True)[1]
 
 
-def _streamed(network: Network, shape: tuple[int, int], measure: str) -> tuple[Array, tuple]:
-    mean, depot = network.depot_mean, count_stream(network.depot_mean)
-    own, _ = head_of_stream(count_stream(network.local_mean), shape[1])
+def _streamed(
+    network: Network, shape: tuple[int, int], measure: str
+) -> tuple[Array, tuple[Array, ...]]:
+    mean = network.depot_mean
+    depot = count_stream(network.depot_mean)
+    local, _ = head_of_stream(count_stream(network.local_mean), shape[1])
     shortfall, last_term = head_of_stream(depot, shape[0])
-    recursion = _Recursion(measure_by_stock(own, measure), network.share, measure)
+    recursion = _Recursion(measure_by_stock(local, measure), network.share, measure)
 
-    def past_the_table(left: Array, carried: Any) -> Any:
-        count, (state, term) = shape[0] + left, carried
+    def past_the_table(left: Array, carried: tuple[_State, Array]) -> tuple[_State, Array]:
+        state, term = carried
+        count = shape[0] + left
         earlier = term * (count + 1) / jnp.maximum(mean, 1e-300)
         term = jnp.where(count == depot.last, last_term, earlier)
         return recursion.step(state, term), term
@@ -102,7 +112,7 @@ def _streamed(network: Network, shape: tuple[int, int], measure: str) -> tuple[A
     start = recursion.start, jnp.zeros_like(mean)
     state, _ = count_down(depot.last + 1 - shape[0], past_the_table, start)
     tail = mismatch(state[1][0, 0], shortfall[-2])
-    defects = head_defect(own, network.local_mean), head_defect(shortfall, mean), tail
+    defects = head_defect(local, network.local_mean), head_defect(shortfall, mean), tail
     return recursion.rows(state, shortfall[:-2]), defects
 
 
@@ -110,15 +120,15 @@ def _in_windows(
     network: Network, shortfall: Window, shape: tuple[int, int], measure: str, windows: Windows
 ) -> tuple[Array, Array]:
     mean = network.local_mean
-    own = count_law(mean, None, windows.local, large=bool(windows.large), from_zero=True)
+    local = count_law(mean, None, windows.local, large=bool(windows.large), from_zero=True)
     recursion = _Recursion(
-        measure_by_stock(head_of(own.pmf, shape[1]), measure), network.share, measure
+        measure_by_stock(head_of(local.pmf, shape[1]), measure), network.share, measure
     )
     pmf = resize(shortfall.pmf, max(windows.depot, shape[0]))
     state, _ = lax.scan(
         lambda *a: (recursion.step(*a), None), recursion.start, pmf[shape[0] :], reverse=True
     )
-    return recursion.rows(state, pmf[: shape[0]]), window_defect(own, mean)
+    return recursion.rows(state, pmf[: shape[0]]), window_defect(local, mean)
 
 
 def _by_moments(

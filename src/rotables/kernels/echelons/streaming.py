@@ -36,7 +36,9 @@ class Depot(NamedTuple):
 
 def pipeline_measures(depot: Depot, share: Array, own_mean: Array, stock: Array) -> Measures:
     """The normalised measures of Binomial((N − S)⁺, share) + Poisson(own_mean)."""
-    mean, miss, own = depot.mean, 1 - share, count_stream(own_mean)
+    mean = depot.mean
+    miss = 1 - share
+    local = count_stream(own_mean)
     others, short = mean * miss, depot.at + depot.above
     turn, typical = others - depot.stock, share * jnp.maximum(mean - depot.stock, 0)
     lowest = lowest_count(jnp, typical, typical + share**2 * depot.stock)
@@ -55,19 +57,21 @@ def pipeline_measures(depot: Depot, share: Array, own_mean: Array, stock: Array)
         ratio = mean / (count - turn + miss * (count + 1) * later)
         return share * ratio, ratio
 
-    upper = meet(Stream(joint, start, falling, jnp.zeros_like(mean)), own, stock)
+    upper = meet(Stream(joint, start, falling, jnp.zeros_like(mean)), local, stock)
     stocked = upper.rising_alone.normalised().times(depot.below)
     whole = upper.both.normalised().times(short).plus(stocked)
 
     def in_two_parts() -> Measures:
-        lower = meet(own, _lower_part(depot, share, lowest, joint - 1, is_split), stock, is_split)
+        lower = meet(local, _lower_part(depot, share, lowest, joint - 1, is_split), stock, is_split)
         joined = lower.both.plus(upper.both.times(lower.next_term)).normalised()
         return Measures(*(jnp.where(is_split, *pair) for pair in zip(joined, whole, strict=True)))
 
     return lax.cond(is_split.any(), in_two_parts, lambda: whole)
 
 
-def _lower_part(depot: Depot, share: Array, first: Array, last: Array, wanted: Array) -> Stream:
+def _lower_part(
+    depot: Depot, share: Array, first: Array, last: Array, wanted: Array
+) -> Stream[Array]:
     """What is owed, upwards. Its state is m / σ(k), and its term at 0 includes P(N < S)."""
     mean, stock, miss = depot.mean, depot.stock, 1 - share
     others = mean * miss

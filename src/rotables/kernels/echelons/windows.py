@@ -1,8 +1,9 @@
 """How long each array of a two-echelon kernel must be, so that no mass that counts is lost."""
 
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from rotables.batch.arrays import AnyArray
 from rotables.kernels.echelons.network import Network
 from rotables.kernels.laws.size_bounds import DISPERSION_MARGIN, highest_count, lowest_count
 
@@ -29,15 +30,15 @@ class Windows(NamedTuple):
     """Counts of the depot's units on order. Needed only with limited repair lines."""
 
 
-def _width(xp: ModuleType, variance: Any, dispersion: Any = 0.0) -> Any:
+def _width(xp: ModuleType, variance: AnyArray, dispersion: AnyArray = 0.0) -> AnyArray:
     return 2 * highest_count(xp, 0.0, variance) + xp.ceil(DISPERSION_MARGIN * dispersion) + 1
 
 
 def needed_windows(
     xp: ModuleType,
     network: Network,
-    depot_stock: Any,
-    base_stock: Any,
+    depot_stock: AnyArray,
+    base_stock: AnyArray,
     method: str,
     *,
     from_zero: bool = False,
@@ -76,7 +77,7 @@ def needed_windows(
     return Windows(end - first, backorders, local, levels, large, spare > 0, on_order)
 
 
-def _queue_bounds(xp: ModuleType, network: Network) -> tuple[Any, Any]:
+def _queue_bounds(xp: ModuleType, network: Network) -> tuple[AnyArray, AnyArray]:
     """Upper bounds on the mean queue for repair lines, and on the count that it can reach."""
     if network.servers is None:
         return 0.0, 0.0

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from rotables.batch.kernel import Layout
+from rotables.batch.systems import Arrays, Numbers
 from rotables.kernels.echelons.batched import EchelonKernel
 from rotables.kernels.echelons.windows import LARGEST_SMALL_MEAN, needed_windows
 from rotables.kernels.geometric.measures import (
@@ -38,7 +38,7 @@ class GeometricKernel:
         128, 128, 64, 32, large=0, lots=0, depot_filled=64, base_filled=32
     )
 
-    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
+    def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
         network, depot, base, _ = lowered(np, stocked_network(np, inputs, self.policy))
         (fewest, most), (base_fewest, base_most) = depot.span(np), base.span(np)
         # A random stock spreads the shortfall as a lot does.
@@ -47,7 +47,7 @@ class GeometricKernel:
         filled = spread.order_quantity, (base_most - base_fewest).max(0) + _SPARE
         return *needed[:5], depot.lot > 1, *filled
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         *single_unit, lots, depot_filled, base_filled = sizes
         # Each term of a binomial law takes some twenty passes and look-ups; then a convolution.
         binomials = 20 * (depot_filled * (1 + lots) + self.bases * base_filled)
@@ -72,7 +72,7 @@ class GeometricLocationKernel:
     layout = Layout.SYSTEMS_LAST
     common_sizes = (128, 0, 0, 64)
 
-    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
+    def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
         in_repair, on_order, position, _ = stocked_location(np, inputs, self.policy)
         mean = in_repair + on_order
         dispersion = mean * inputs.get("demand_rate_cv", 0.0) ** 2
@@ -83,7 +83,7 @@ class GeometricLocationKernel:
         window -= large * lowest_count(np, mean, variance)
         return window, large, position.lot > 1, most - fewest + _SPARE
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         window, large, lots, filled = sizes
         # Up to four binomial laws, each term with some twenty passes and look-ups.
         return window * (10 + 12 * large) + 40 * filled * (1 + lots)

@@ -15,6 +15,7 @@ from rotables.kernels.geometric.stock_table import filled_matrix
 from rotables.kernels.geometric.stocks import Position
 from rotables.kernels.laws.size_bounds import highest_count
 
+# The entries of one piece of work, so that its arrays stay in a CPU's cache.
 _IN_CACHE = 200_000
 
 

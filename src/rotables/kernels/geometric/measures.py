@@ -7,11 +7,12 @@ backorders are the latest requisitions, whatever their sizes; ``pooled_turnaroun
 
 from collections.abc import Mapping
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
+from rotables.batch.arrays import AnyArray
 from rotables.kernels.echelons.depot import backorder_law
 from rotables.kernels.echelons.measures import own_mean, pipeline_head, pipeline_moments
 from rotables.kernels.echelons.network import Network, network_of
@@ -53,10 +54,10 @@ class Stocked(NamedTuple):
     network: Network
     depot: Position
     base: Position
-    order_rate: Any
+    order_rate: AnyArray
 
 
-def stocked_network(xp: ModuleType, values: Mapping[str, Any], policy: str) -> Stocked:
+def stocked_network(xp: ModuleType, values: Mapping[str, AnyArray], policy: str) -> Stocked:
     """Reduce parameters that have the bases first. All bases that use the depot share one ratio."""
     network, ratio = network_of(xp, values), values["variance_to_mean"]
     scrap_rate = network.depot_rate * values["condemnation_fraction"]
@@ -96,11 +97,11 @@ def evaluate_geometric(given: Stocked, method: str, windows: GeometricWindows) -
         backorders, network.share, local_mean, moments, method, windows.single_unit
     )
 
-    own = filled_law(base, windows.base_filled, lots=False)
-    terms = facing(first, head, own)
+    base_filled = filled_law(base, windows.base_filled, lots=False)
+    terms = facing(first, head, base_filled)
     results = _summed(terms, base, given.base.top)
     # Binomial(s − 1, e) is Binomial(s, e) − 1, weighted by that count.
-    in_stock = total(own.counts * terms["fill_rate"]) / (jnp.maximum(base.top, 1) * ending)
+    in_stock = total(base_filled.counts * terms["fill_rate"]) / (jnp.maximum(base.top, 1) * ending)
     unit_mean, unit_variance = _unit_moments(*moments, ending)
     return results | {
         "in_stock_probability": at_most_one(in_stock),
@@ -120,14 +121,25 @@ def evaluate_geometric(given: Stocked, method: str, windows: GeometricWindows) -
     }
 
 
-def stocked_location(xp: ModuleType, values: Mapping[str, Any], policy: str) -> tuple[Any, ...]:
-    """Requisitions in repair, those on order, the position and the order rate. Modes come first."""
+class StockedLocation(NamedTuple):
+    """A single location in requisitions, with its stock."""
+
+    in_repair: AnyArray
+    on_order: AnyArray
+    position: Position
+    order_rate: AnyArray
+
+
+def stocked_location(
+    xp: ModuleType, values: Mapping[str, AnyArray], policy: str
+) -> StockedLocation:
+    """Reduce parameters that have the modes first."""
     rate, condemned = values["demand_rate"], values["condemnation_fraction"]
     ratio = xp.where(rate > 0, values["variance_to_mean"], 1.0).max(0)
     scrap_rate, stock = (rate * condemned).sum(0), values["stock"]
     in_repair = (rate * (1 - condemned) * values["repair_time"]).sum(0)
     position = position_of(xp, stock, ratio, values["order_quantity"], scrap_rate, policy)
-    return in_repair, scrap_rate * values["procurement_lead_time"], *position
+    return StockedLocation(in_repair, scrap_rate * values["procurement_lead_time"], *position)
 
 
 def evaluate_geometric_location(

@@ -64,11 +64,17 @@ def geometric_table(
     )
     for members, size in table_shapes(needed):
         for piece in in_pieces(members, bases * max(size[0], shape[0]) * max(size[1], shape[1])):
-            found = _InRequisitions(requisitions.subset(piece), single_unit, size)
-            for own, (rows, columns) in tight_shapes(needed[piece]):
-                at_depot, at_base = (Position(*(v[piece[own]] for v in p)) for p in (depot, base))
-                table[piece[own]] = _in_units(
-                    found, own, filled_matrix(at_depot, rows), at_base, columns, measure, method
+            requisition_tables = _InRequisitions(requisitions.subset(piece), single_unit, size)
+            for alike, (rows, columns) in tight_shapes(needed[piece]):
+                at_depot, at_base = (Position(*(v[piece[alike]] for v in p)) for p in (depot, base))
+                table[piece[alike]] = _in_units(
+                    requisition_tables,
+                    alike,
+                    filled_matrix(at_depot, rows),
+                    at_base,
+                    columns,
+                    measure,
+                    method,
                 )
     if measure == "waiting_time":
         demand = (inputs["demand_rate"] / base.ending[..., 0])[..., None, None]
@@ -90,18 +96,18 @@ class _InRequisitions:
     def of_poisson(self, rows: np.ndarray, means: np.ndarray, measure: str) -> np.ndarray:
         """The measure of Poisson pipelines with means at [system, base, depot level]."""
         some = self.systems.subset(rows.repeat(means.shape[2]))
-        own = {"demand_rate": means.swapaxes(1, 2).reshape(len(some), -1)}
-        own |= dict.fromkeys(
-            ("base_repair_fraction", "base_repair_time"), np.ones_like(own["demand_rate"])
+        poisson = {"demand_rate": means.swapaxes(1, 2).reshape(len(some), -1)}
+        poisson |= dict.fromkeys(
+            ("base_repair_fraction", "base_repair_time"), np.ones_like(poisson["demand_rate"])
         )
         table = self.single_unit(
-            some.with_arrays({**some.arrays, **own}), measure, (1, self.shape[1])
+            some.with_arrays({**some.arrays, **poisson}), measure, (1, self.shape[1])
         )
         return table.reshape(len(rows), means.shape[2], means.shape[1], -1).swapaxes(1, 2)
 
 
 def _in_units(
-    found: _InRequisitions,
+    requisition_tables: _InRequisitions,
     rows: np.ndarray,
     mixing: np.ndarray,
     base: Position,
@@ -111,22 +117,27 @@ def _in_units(
 ) -> np.ndarray:
     ending, depots = base.ending[..., None], mixing.shape[3]
     if method == "metric" or measure in MOMENTS:
-        means = found.table("backorders")[rows, :, :depots, :1]
+        means = requisition_tables.table("backorders")[rows, :, :depots, :1]
         mean = variance = mixing @ means
         if measure == "pipeline_mean":
             return mean / ending
         if measure == "pipeline_variance":
             if method == "exact":
                 spread = (means.swapaxes(2, 3) - mean) ** 2
-                variance = mixing @ found.table(measure)[rows, :, :depots, :1] + (
+                variance = mixing @ requisition_tables.table(measure)[rows, :, :depots, :1] + (
                     mixing * spread
                 ).sum(3, keepdims=True)
             return ((1 - ending) * mean + variance) / ending**2
-        mixed = found.of_poisson(rows, mean[..., 0], _STANDS_FOR.get(measure, measure))[
-            ..., :columns
-        ]
+        mixed = requisition_tables.of_poisson(
+            rows, mean[..., 0], _STANDS_FOR.get(measure, measure)
+        )[..., :columns]
     else:
-        mixed = mixing @ found.table(_STANDS_FOR.get(measure, measure))[rows, :, :depots, :columns]
+        mixed = (
+            mixing
+            @ requisition_tables.table(_STANDS_FOR.get(measure, measure))[
+                rows, :, :depots, :columns
+            ]
+        )
     filled = filled_matrix(base, columns)
     table = (mixed if measure in PROBABILITIES else mixed / ending) @ filled.swapaxes(2, 3)
     if measure == "on_hand":

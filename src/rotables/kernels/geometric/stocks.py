@@ -7,11 +7,12 @@ and a unit is issued at once with the chance P(U < I).
 """
 
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from rotables.batch.arrays import AnyArray
 from rotables.kernels.laws.arrays import level_index, resize, running_sum, take, total
 from rotables.kernels.laws.counts import Window
 from rotables.kernels.laws.heads import measure_by_stock
@@ -24,29 +25,31 @@ class Position(NamedTuple):
     The arithmetic is written for either array library, as windows are sized in NumPy.
     """
 
-    top: Any
-    ending: Any
+    top: AnyArray
+    ending: AnyArray
     """The chance that a unit is its requisition's last."""
-    lot: Any = 1.0
-    lower_weight: Any = 1.0
+    lot: AnyArray = 1.0
+    lower_weight: AnyArray = 1.0
     """The chance of each lower level, over that of the top."""
 
     @property
-    def top_chance(self) -> Any:
+    def top_chance(self) -> AnyArray:
         """The chance of the top level."""
         return 1 / (1 + self.lower_weight * (self.lot - 1))
 
-    def bottom(self, xp: ModuleType) -> Any:
+    def bottom(self, xp: ModuleType) -> AnyArray:
         """The lowest level that is not negative."""
         return xp.maximum(self.top - self.lot + 1, 0)
 
-    def no_higher_than_needed(self, xp: ModuleType, mean: Any, dispersion: Any = 0.0) -> "Position":
+    def no_higher_than_needed(
+        self, xp: ModuleType, mean: AnyArray, dispersion: AnyArray = 0.0
+    ) -> "Position":
         """Moved down, if even its bottom would fill more than such a pipeline can ask."""
         most = highest_count(xp, mean, mean * (1 + dispersion), dispersion)
         enough = xp.ceil((DEVIATIONS + xp.sqrt(most + 11)) ** 2 / self.ending)
         return self._replace(top=xp.minimum(self.top, enough + self.lot))
 
-    def span(self, xp: ModuleType) -> tuple[Any, Any]:
+    def span(self, xp: ModuleType) -> tuple[AnyArray, AnyArray]:
         """The fewest and the most requisitions that it can fill."""
         low, high = self.bottom(xp) * self.ending, xp.maximum(self.top, 0) * self.ending
         most = highest_count(xp, high, high * (1 - self.ending))
@@ -54,8 +57,13 @@ class Position(NamedTuple):
 
 
 def position_of(
-    xp: ModuleType, top: Any, ratio: Any, quantity: Any, scrap_rate: Any, policy: str
-) -> tuple[Position, Any]:
+    xp: ModuleType,
+    top: AnyArray,
+    ratio: AnyArray,
+    quantity: AnyArray,
+    scrap_rate: AnyArray,
+    policy: str,
+) -> tuple[Position, AnyArray]:
     """The position and the rate of orders, given the rate of requisitions that are scrapped."""
     ending, lot = 2 / (ratio + 1), xp.where(scrap_rate > 0, quantity, 1.0)
     if policy == "sS":

@@ -18,6 +18,7 @@ from rotables.kernels.laws.size_bounds import lowest_count
 
 # Added before a logarithm, so that a zero keeps a finite logarithm and its true gradient.
 _NUDGE = 1e-40
+# Poisson terms that one step of a loop makes side by side, since each step has a fixed cost.
 _STRIDE = 8
 
 

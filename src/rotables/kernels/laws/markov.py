@@ -6,6 +6,7 @@ A continuous-time chain is its matrix of ``rates`` between different states, wit
 import jax.numpy as jnp
 from jax import Array, lax
 
+# With at most one move expected in a step, the first term left out is below 1/19!, or 1e-17.
 _TAYLOR_TERMS = 18
 
 

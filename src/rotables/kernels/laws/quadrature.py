@@ -10,7 +10,9 @@ from jax import Array, lax
 _RULES = (14, 10)
 NODES = sum(_RULES)
 """In one panel."""
+# A tenth of the error that is accepted of a whole integral.
 _PANEL_TOLERANCE = 1e-9
+# These two bound the loop and its stack of panels. What they leave rough is reported as unresolved.
 _MOST_SPLITS = 400
 _DEEPEST = 100
 

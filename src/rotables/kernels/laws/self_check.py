@@ -13,9 +13,9 @@ from rotables.kernels.laws.arrays import level_index, total
 from rotables.kernels.laws.counts import Window
 
 
-def mismatch(found: Array, expected: Array | float) -> Array:
+def mismatch(computed: Array, expected: Array | float) -> Array:
     """The error of a figure: relative if it is large, and absolute if it is small."""
-    return lax.stop_gradient(jnp.abs(found - expected) / (1 + jnp.abs(expected)))
+    return lax.stop_gradient(jnp.abs(computed - expected) / (1 + jnp.abs(expected)))
 
 
 def window_defect(law: Window, mean: Array) -> Array:
@@ -25,8 +25,8 @@ def window_defect(law: Window, mean: Array) -> Array:
 
 def head_defect(head: Array, mean: Array, first: Array | float = 0.0) -> Array:
     """The same for the head of a count less ``first``."""
-    found = first + (level_index(len(head) - 1, mean) * head[:-1]).sum(0) + head[-1]
-    return jnp.maximum(mismatch(head[:-1].sum(0), 1), mismatch(found, mean))
+    head_mean = first + (level_index(len(head) - 1, mean) * head[:-1]).sum(0) + head[-1]
+    return jnp.maximum(mismatch(head[:-1].sum(0), 1), mismatch(head_mean, mean))
 
 
 def stock_defect(backorders: Array, on_hand: Array, stock: Array, mean: Array) -> Array:

@@ -10,23 +10,28 @@ few θ gives a length that leaves out less than e⁻⁴⁰ of the mass.
 
 from collections.abc import Mapping
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 
+from rotables.batch.arrays import AnyArray
+
+# The module's docstring says how little mass these leave out.
 DEVIATIONS = 9.5
 _MARGIN = 10
 DISPERSION_MARGIN = 48
+# The θ that are tried: small ones suit long laws, and large ones short laws.
 _TILTS = np.geomspace(2e-4, 4, 30)
 _LOG_MASS = 40
 
 
-def lowest_count(xp: ModuleType, mean: Any, variance: Any) -> Any:
+def lowest_count(xp: ModuleType, mean: AnyArray, variance: AnyArray) -> AnyArray:
     """The count below which a law has no mass worth keeping."""
     return xp.maximum(xp.floor(mean - DEVIATIONS * xp.sqrt(variance) - _MARGIN), 0.0)
 
 
-def highest_count(xp: ModuleType, mean: Any, variance: Any, dispersion: Any = 0.0) -> Any:
+def highest_count(
+    xp: ModuleType, mean: AnyArray, variance: AnyArray, dispersion: AnyArray = 0.0
+) -> AnyArray:
     """The count above which a law has none. ``dispersion`` is variance / mean − 1."""
     margin = _MARGIN + DISPERSION_MARGIN * dispersion
     return xp.ceil(mean + DEVIATIONS * xp.sqrt(variance) + margin)

@@ -12,7 +12,7 @@ with k + j = s throughout. By then the first has summed its upper tail and the s
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -20,15 +20,24 @@ from jax import Array, lax
 
 from rotables.kernels.laws.size_bounds import highest_count, lowest_count
 
+_State = TypeVar("_State")
+_Memory = TypeVar("_Memory")
+"""What a law's recurrence carries from one count to the next."""
+_OtherMemory = TypeVar("_OtherMemory")
 
-class Stream(NamedTuple):
+
+class Stream(NamedTuple, Generic[_Memory]):
     """A law on the counts from ``first`` to ``last``, up to a factor."""
 
     first: Array
     last: Array
-    ratio: Callable[[Array, Any], tuple[Array, Any]]
+    ratio: Callable[[Array, _Memory], tuple[Array, _Memory]]
     """From a count k and a state to P(k) / P(k − 1) and the next state."""
-    state: Any = ()
+    state: _Memory
+
+
+PlainStream = Stream[tuple[()]]
+"""One whose ratios follow from the count alone."""
 
 
 class Measures(NamedTuple):
@@ -61,37 +70,40 @@ class Measures(NamedTuple):
         )
 
 
-def count_stream(mean: Array, variance: Array | None = None) -> Stream:
+def count_stream(mean: Array, variance: Array | None = None) -> PlainStream:
     """The Poisson law or, given a variance, the negative binomial one. Either direction works."""
     if variance is None:
         first, last = lowest_count(jnp, mean, mean), highest_count(jnp, mean, mean)
-        return Stream(first, last, lambda count, state: (mean / count, state))
+        return Stream(first, last, lambda count, state: (mean / count, state), ())
     dispersion = (variance - mean) / jnp.where(mean > 0, mean, 1.0)
     slope, intercept = dispersion / (1 + dispersion), mean / (1 + dispersion)
     return Stream(
         lowest_count(jnp, mean, variance),
         highest_count(jnp, mean, variance, dispersion),
         lambda count, state: ((intercept + slope * (count - 1)) / count, state),
+        (),
     )
 
 
-def count_down(steps: Array, step: Callable[[Array, Any], Any], state: Any, end: Any = 0.0) -> Any:
+def count_down(
+    steps: Array, step: Callable[[Array, _State], _State], state: _State, end: Array | float = 0.0
+) -> _State:
     """Apply ``step`` with the most steps that any lane needs, less 1, and so on down to ``end``."""
 
-    def body(carried: tuple[Array, Any]) -> tuple[Array, Any]:
+    def body(carried: tuple[Array, _State]) -> tuple[Array, _State]:
         left, state = carried
         return left - 1, step(left - 1, state)
 
     return lax.while_loop(lambda carried: carried[0] > end, body, (_longest(steps), state))[1]
 
 
-def measures_of(law: Stream, stock: Array) -> tuple[Measures, Array]:
+def measures_of(law: PlainStream, stock: Array) -> tuple[Measures, Array]:
     """The normalised measures of one law, and P(X > stock)."""
     measures, above, _ = _summed(law, stock)
     return measures.normalised(), above / measures.mass
 
 
-def head_of_stream(law: Stream, levels: int) -> tuple[Array, Array]:
+def head_of_stream(law: PlainStream, levels: int) -> tuple[Array, Array]:
     """The law's head, as ``heads`` defines it, and the chance of its last count."""
     measures, above, last_term = _summed(law, jnp.full_like(law.first, levels))
     scale = 1 / measures.mass
@@ -105,11 +117,11 @@ def head_of_stream(law: Stream, levels: int) -> tuple[Array, Array]:
     return jnp.concatenate([pmf, tail]), last_term * scale
 
 
-def _next_term(law: Stream, term: Array, count: Array) -> Array:
+def _next_term(law: PlainStream, term: Array, count: Array) -> Array:
     return jnp.where(count > law.first, term * law.ratio(count, ())[0], count == law.first)
 
 
-def _summed(law: Stream, stock: Array) -> tuple[Measures, Array, Array]:
+def _summed(law: PlainStream, stock: Array) -> tuple[Measures, Array, Array]:
     """The measures, P(X > stock) and the last term, in units of the first."""
 
     def step(left: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -125,7 +137,7 @@ def _summed(law: Stream, stock: Array) -> tuple[Measures, Array, Array]:
             on_hand + jnp.maximum(-excess, 0) * term,
         )
 
-    zeros = (jnp.zeros_like(law.first),) * 6
+    zeros: tuple[Array, ...] = (jnp.zeros_like(law.first),) * 6
     term, below, at, above, *amounts = count_down(law.last - law.first + 1, step, zeros)
     return Measures(below + at + above, below, at, *amounts), above, term
 
@@ -140,7 +152,36 @@ class Meeting(NamedTuple):
     """The one that would follow the rising law's last."""
 
 
-def meet(falling: Stream, rising: Stream, stock: Array, wanted: Array | bool = True) -> Meeting:
+class _Falling(NamedTuple, Generic[_Memory]):
+    """The falling count X at a count k, in units of P(X = k)."""
+
+    memory: _Memory
+    above: Array
+    """P(X > k)."""
+    excess: Array
+    """E(X − k)⁺."""
+
+
+class _Rising(NamedTuple, Generic[_Memory]):
+    """The rising count Y at a count j."""
+
+    memory: _Memory
+    term: Array
+    """P(Y = j)."""
+
+
+_Together = tuple[_Falling[_Memory], _Rising[_OtherMemory], Measures, Measures]
+"""Both counts, and the measures so far of the rising one alone and of their sum."""
+_Beyond = tuple[_Rising[_OtherMemory], Array, Array]
+"""The rising count, and its mass and excess past the point where the other ended."""
+
+
+def meet(
+    falling: Stream[_Memory],
+    rising: Stream[_OtherMemory],
+    stock: Array,
+    wanted: Array | bool = True,
+) -> Meeting:
     """The measures of the sum of two independent counts, in the lanes where they are ``wanted``.
 
     The falling law is summed by Horner's scheme, so its terms may be too small for a float.
@@ -149,65 +190,65 @@ def meet(falling: Stream, rising: Stream, stock: Array, wanted: Array | bool = T
     # All lanes reach the falling law's first count together. The rising law is then here.
     reached = near - falling.first
 
-    def fall(left: Array, state: Any) -> tuple[Any, Array]:
+    def fall(left: Array, state: _Falling[_Memory]) -> tuple[_Falling[_Memory], Array]:
         """P(X > k) and E(X − k)⁺ over P(X = k), from those at k + 1."""
-        inner, above, excess = state
+        memory, above, excess = state
         count = falling.first + left + 1
-        ratio, following = falling.ratio(count, inner)
+        ratio, following = falling.ratio(count, memory)
         ratio = jnp.where(count <= falling.last, ratio, 0)
         above = (above + 1) * ratio
-        return (
-            _choose(count <= falling.last, following, inner),
-            above,
-            excess * ratio + above,
-        ), ratio
+        memory = _choose(count <= falling.last, following, memory)
+        return _Falling(memory, above, excess * ratio + above), ratio
 
-    def rise(count: Array, state: Any) -> tuple[Any, Array]:
+    def rise(count: Array, state: _Rising[_OtherMemory]) -> tuple[_Rising[_OtherMemory], Array]:
         """P(Y = count). Past the law's end, the state keeps the next term."""
-        inner, term = state
-        ratio, following = rising.ratio(count, inner)
+        memory, term = state
+        ratio, following = rising.ratio(count, memory)
         moves = (count > rising.first) & (count <= rising.last + 1)
         term = jnp.where(moves, term * ratio, term)
         inside = (count >= rising.first) & (count <= rising.last)
-        return (_choose(moves, following, inner), term), jnp.where(inside, term, 0)
+        return _Rising(_choose(moves, following, memory), term), jnp.where(inside, term, 0)
 
-    def both(left: Array, state: Any) -> Any:
-        down, up, own, sums = state
+    def both(
+        left: Array, state: _Together[_Memory, _OtherMemory]
+    ) -> _Together[_Memory, _OtherMemory]:
+        down, up, alone, sums = state
         down, ratio = fall(left, down)
-        below = own.below + own.at
+        below = alone.below + alone.at
         up, term = rise(reached - left, up)
-        own = own._replace(below=below, at=term, on_hand=own.on_hand + below)
-        terms = own._replace(backorders=term * down[2])
+        alone = alone._replace(below=below, at=term, on_hand=alone.on_hand + below)
+        terms = alone._replace(backorders=term * down.excess)
         return (
             down,
             up,
-            own,
+            alone,
             Measures(zero, *(s * ratio + t for s, t in zip(sums[1:], terms[1:], strict=True))),
         )
 
-    def rest(left: Array, state: Any) -> Any:
+    def rest(left: Array, state: _Beyond[_OtherMemory]) -> _Beyond[_OtherMemory]:
         up, above, excess = state
         further = rest_steps - left
         up, term = rise(reached + further, up)
         return up, above + term, excess + further * term
 
     zero = jnp.zeros_like(near)
-    nothing, shared = Measures(*[zero] * 5), _longest(wanted * (reached - rising.first + 1))
+    nothing = Measures(*[zero] * 5)
+    shared = _longest(wanted * (reached - rising.first + 1))
     down = count_down(
         wanted * (falling.last - falling.first),
         lambda left, state: fall(left, state)[0],
-        (falling.state, zero, zero),
+        _Falling(falling.state, zero, zero),
         end=shared,
     )
-    state = down, (rising.state, zero + 1), nothing, nothing
-    (_, above, excess), up, own, sums = count_down(shared, both, state)
+    state = down, _Rising(rising.state, zero + 1), nothing, nothing
+    (_, above, excess), up, alone, sums = count_down(shared, both, state)
     rest_steps = _longest(wanted * (rising.last + 1 - reached))
-    (_, next_term), own_above, own_excess = count_down(rest_steps, rest, (up, zero, zero))
+    (_, next_term), rising_above, rising_excess = count_down(rest_steps, rest, (up, zero, zero))
 
-    own = own._replace(mass=own.below + own.at + own_above, backorders=own_excess)
-    backorders = sums.backorders + own_above * excess + own_excess * (above + 1)
-    sums = sums._replace(mass=own.mass * (above + 1), backorders=backorders)
-    return Meeting(sums.moved(stock - near), own.moved(stock - near), next_term)
+    alone = alone._replace(mass=alone.below + alone.at + rising_above, backorders=rising_excess)
+    backorders = sums.backorders + rising_above * excess + rising_excess * (above + 1)
+    sums = sums._replace(mass=alone.mass * (above + 1), backorders=backorders)
+    return Meeting(sums.moved(stock - near), alone.moved(stock - near), next_term)
 
 
 def _longest(steps: Array) -> Array:
@@ -215,5 +256,5 @@ def _longest(steps: Array) -> Array:
     return steps.astype(jnp.int32).max().astype(float)
 
 
-def _choose(mask: Array, chosen: Any, other: Any) -> Any:
+def _choose(mask: Array, chosen: _Memory, other: _Memory) -> _Memory:
     return jax.tree.map(lambda a, b: jnp.where(mask, a, b), chosen, other)

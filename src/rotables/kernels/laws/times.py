@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erfc, gammaincc, gammaln
 
+# Above this, an asymptotic series replaces the incomplete gamma function, whose loop grows with it.
 _LARGE_SHAPE = 2_000
 
 

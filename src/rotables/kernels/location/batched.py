@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from rotables.batch.kernel import EXPONENTIAL, Layout
+from rotables.batch.systems import Arrays, Numbers
 from rotables.kernels.echelons.windows import Windows
 from rotables.kernels.laws.size_bounds import growth, highest_count, length_for, longest_order
 from rotables.kernels.location.measures import LocationWindows, evaluate_location
@@ -30,7 +30,7 @@ class LocationKernel:
     layout = Layout.SYSTEMS_FIRST
     common_sizes = LocationWindows(units=256, sizes=64, lot=128, arrivals=0, nodes=0)
 
-    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
+    def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
         rate, condemned, cv = (
             inputs[k] for k in ("demand_rate", "condemnation_fraction", "arrival_cv")
         )
@@ -51,7 +51,7 @@ class LocationKernel:
         nodes = np.where(shared, 100 + 16 * np.sqrt(shape * np.minimum(repair, lead)), 0)
         return units + lot + sizes, sizes, lot, arrivals.max(1), nodes.max(1)
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         units, longest, lot, arrivals, nodes = sizes
         # Each count of arrivals takes a complex power at every point, incomplete gamma functions
         # at every node and, with nodes, a row of a matrix product.
@@ -86,10 +86,10 @@ class SingleUnitLocationKernel:
     layout = Layout.SYSTEMS_LAST
     common_sizes = Windows(depot=256, backorders=0, local=0, levels=0, large=0, lots=1)
 
-    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Windows:
+    def needed_sizes(self, inputs: Arrays) -> Windows:
         return location_windows(np, inputs)
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         depot, _, _, _, large, lots, on_order = sizes
         # Six passes for the measures, six more to spread a lot, and twelve to work in logarithms.
         return depot * (6 + 6 * lots + 12 * large + on_order)

@@ -3,16 +3,18 @@
 The pipeline is then Poisson, cut off at the stock, and the share lost is Erlang's loss formula.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rotables.batch.arrays import AnyArray
 from rotables.batch.kernel import EXPONENTIAL, Layout
+from rotables.batch.systems import Arrays, Numbers
 from rotables.kernels.laws.arrays import level_index, resize, running_sum, total
 from rotables.kernels.laws.counts import Window
 from rotables.kernels.laws.heads import at_most_one
@@ -27,10 +29,11 @@ class LostSalesKernel:
     layout = Layout.SYSTEMS_LAST
     common_sizes = (128,)
 
-    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
-        return (2 * highest_count(np, 0, sum(_offered(inputs)[::2])) + 3,)
+    def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
+        offered = _offered(inputs)
+        return (2 * highest_count(np, 0, offered.in_repair + offered.on_order) + 3,)
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         return 3 * EXPONENTIAL * sizes[0]
 
     def footprint(self, sizes: Sequence[int]) -> int:
@@ -59,9 +62,16 @@ class LostSalesKernel:
         }
 
 
-def _offered(inputs: dict[str, Any]) -> tuple[Any, Any, Any]:
-    """If nothing were lost: the units in repair, the rate of scrap, and the units on order."""
+class _Offered(NamedTuple):
+    """The means if nothing were lost."""
+
+    in_repair: AnyArray
+    scrap_rate: AnyArray
+    on_order: AnyArray
+
+
+def _offered(inputs: Mapping[str, AnyArray]) -> _Offered:
     rate, condemned = inputs["demand_rate"], inputs["condemnation_fraction"]
     scrap_rate = (rate * condemned).sum(0)
     in_repair = (rate * (1 - condemned) * inputs["repair_time"]).sum(0)
-    return in_repair, scrap_rate, scrap_rate * inputs["procurement_lead_time"]
+    return _Offered(in_repair, scrap_rate, scrap_rate * inputs["procurement_lead_time"])

@@ -70,8 +70,8 @@ def evaluate_location(
     results = at_stock(profiles(shortfall.pmf, short_mean), system["stock"])
 
     # A stream's arrivals see their own past as an arrival does, and the others' at random.
-    own = jnp.eye(len(rate), dtype=bool)[None]
-    met = jnp.where(own, seen[:, None], away[:, None]).prod(2) * position[:, None]
+    same_stream = jnp.eye(len(rate), dtype=bool)[None]
+    met = jnp.where(same_stream, seen[:, None], away[:, None]).prod(2) * position[:, None]
     by_stock = profiles(law_of(met, windows.units).pmf, jnp.zeros_like(rate), size_pmf)
     fill_rates = at_stock(by_stock, jnp.full_like(rate, system["stock"]))["fill_rate"]
     filled = per_demand(unit_rate @ fill_rates, unit_rate.sum())

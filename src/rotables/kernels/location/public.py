@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from types import ModuleType
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from rotables.batch.arrays import AnyArray
 from rotables.kernels.echelons.windows import Windows
 from rotables.kernels.guards import broadcast, choose_windows, require_float64, void_unless_sound
 from rotables.kernels.location.single_units import evaluate_single_units, location_windows
@@ -44,6 +44,6 @@ def single_location_windows(**parameters: ArrayLike) -> Windows:
     return choose_windows(None, needed, "single_location_windows")
 
 
-def _one_mode(xp: ModuleType, given: Mapping[str, Any]) -> dict[str, Any]:
+def _one_mode(xp: ModuleType, given: Mapping[str, ArrayLike]) -> dict[str, AnyArray]:
     values = broadcast(xp, given, _PER_MODE | _PER_SYSTEM)
     return values | {name: values[name][None] for name in _PER_MODE}

@@ -1,10 +1,11 @@
 """One Poisson stream of single units. Such a location is a two-echelon system's depot."""
 
-from typing import Any
+from types import ModuleType
 
 import jax.numpy as jnp
 from jax import Array
 
+from rotables.batch.arrays import AnyArray
 from rotables.kernels.echelons.depot import (
     depot_laws,
     depot_measures,
@@ -17,7 +18,7 @@ from rotables.kernels.laws.counts import as_outputs
 from rotables.kernels.laws.heads import at_most_one, per_demand
 
 
-def location_windows(xp: Any, values: dict[str, Any]) -> Windows:
+def location_windows(xp: ModuleType, values: dict[str, AnyArray]) -> Windows:
     """The least lengths for each system."""
     needed = needed_windows(xp, _as_depot(xp, values), 0, 0, "exact")
     return needed._replace(**dict.fromkeys(("backorders", "local", "levels"), 0 * needed.depot))
@@ -52,7 +53,7 @@ def evaluate_single_units(
     return results
 
 
-def _as_depot(xp: Any, values: dict[str, Any]) -> Network:
+def _as_depot(xp: ModuleType, values: dict[str, AnyArray]) -> Network:
     no_base = dict.fromkeys(("base_repair_fraction", "base_repair_time", "ship_time"), 0.0)
     depot = {
         "depot_repair_time": values["repair_time"][0],

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from rotables.batch.kernel import Layout
+from rotables.batch.systems import Arrays, Numbers
 from rotables.kernels.laws.size_bounds import growth, length_for, longest_order
 from rotables.kernels.lumpy.measures import LumpyOptions, LumpyWindows, evaluate_lumpy
 
@@ -16,7 +16,7 @@ from rotables.kernels.lumpy.measures import LumpyOptions, LumpyWindows, evaluate
 _FITTED_TAIL = 12
 
 
-def depot_reach(inputs: dict[str, np.ndarray]) -> np.ndarray:
+def depot_reach(inputs: Arrays) -> np.ndarray:
     """For each system, a stock at which the depot is never short."""
     sent = inputs["demand_rate"] * (1 - inputs["base_repair_fraction"])
     condemned = inputs["condemnation_fraction"]
@@ -45,7 +45,7 @@ class LumpyKernel:
     layout = Layout.ONE_SYSTEM
     common_sizes = LumpyWindows(depot=256, base=256, levels=256, sizes=64, lot=32, scraps=1)
 
-    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
+    def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
         kept, condemned = inputs["base_repair_fraction"], inputs["condemnation_fraction"]
         repair_time = np.where(condemned < 1, inputs["depot_repair_time"], 0)
         lead_time = np.where(condemned > 0, inputs["procurement_lead_time"], repair_time)
@@ -70,15 +70,15 @@ class LumpyKernel:
         depot, base = (2 ** np.ceil(np.log2(np.maximum(size, 16))) for size in (depot, base))
         return depot, base, levels, sizes, lot, condemned > 0
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         depot, base, levels, longest, lot, scraps = sizes
         stocks = self.shape[0] if self.shape else 1
         # At each pair of points on the two circles: ten passes for the young ages, thirty for the
         # exponentials of the old ones, and half a pass to pick out each depot stock.
         sharing = 0 if self.options.method == "metric" else depot * (10 + 30 * scraps + stocks / 2)
         # A base's own law takes a transform and the profiles, and one pass per order size.
-        own = (base + levels) * stocks * (50 + longest)
-        return self.bases * (base * sharing + own + 100 * depot) + 50 * lot
+        local = (base + levels) * stocks * (50 + longest)
+        return self.bases * (base * sharing + local + 100 * depot) + 50 * lot
 
     def footprint(self, sizes: Sequence[int]) -> int:
         windows = LumpyWindows(*sizes)

@@ -20,6 +20,7 @@ from jax import Array, lax
 from rotables.batch.kernel import FOR_A_GPU
 from rotables.kernels.laws.order_sizes import Sizes, marked, reciprocal
 
+# Points of the transform in one step of the loop. Fewer take more steps, and more take more memory.
 _POINTS_AT_ONCE = 16
 
 

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from jax import Array
 
 from rotables.batch.grouping import size_codes
 from rotables.batch.kernel import LOOP_STEP, Layout
-from rotables.batch.systems import Arrays
+from rotables.batch.systems import Arrays, Numbers
 from rotables.kernels.echelons.windows import LARGEST_SMALL_MEAN
 from rotables.kernels.laws.size_bounds import highest_count
 from rotables.kernels.networks.diamonds import joint_wait
@@ -79,8 +78,7 @@ def node_kernels(
 
 def _filled_window(inputs: Arrays) -> np.ndarray:
     """For the law of the whole requisitions that a stock can fill."""
-    on_host: Any = inputs
-    fewest, most = position_of_node(on_host).no_higher_than_needed(np, inputs["reach"]).span(np)
+    fewest, most = position_of_node(inputs).no_higher_than_needed(np, inputs["reach"]).span(np)
     return power_of_two(most - fewest + 3, SHORTEST_WINDOW)
 
 
@@ -99,13 +97,13 @@ class DiamondKernel:
     layout = Layout.ONE_SYSTEM
     common_sizes = (64, 64)
 
-    def needed_sizes(self, inputs: Arrays) -> Sequence[Any]:
+    def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
         out = inputs["both"] + inputs["alone"]
         filled = inputs["both"] + 2 * inputs["alone"]
         shortages = highest_count(np, out, out) + 1 - inputs["shared_stock"]
         return highest_count(np, filled, filled).max(1) + 1, np.maximum(shortages.max(1), 1)
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         counts, shortages = sizes
         return self.spokes * (10 * counts**2 + (shortages + 20) * self.width**2) + 200 * LOOP_STEP
 

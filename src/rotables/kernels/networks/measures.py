@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from rotables.batch.arrays import AnyArray
 from rotables.kernels.geometric.stocks import Position, facing, filled_law
 from rotables.kernels.laws.arrays import level_index, take, total
 from rotables.kernels.laws.counts import count_law, uniform_law
@@ -33,7 +34,7 @@ def pipeline_head(node: Mapping[str, Array], windows: NodeWindows) -> Array:
 
     With the laws' ``lengths``, the loops end there, and have no reverse derivative.
     """
-    own = count_law(
+    local = count_law(
         node["local_mean"],
         node.get("variance"),
         windows.local,
@@ -46,7 +47,7 @@ def pipeline_head(node: Mapping[str, Array], windows: NodeWindows) -> Array:
         return add_binomial_mixture(head, law, share, *(n.max().astype(int) for n in length)), None
 
     suppliers = node["laws"].swapaxes(0, 1), *(node[n] for n in ("shares", "lengths") if n in node)
-    return lax.scan(add_supplier, head_of(own.pmf, windows.levels), suppliers)[0]
+    return lax.scan(add_supplier, head_of(local.pmf, windows.levels), suppliers)[0]
 
 
 def evaluate_node(node: Mapping[str, Array], windows: NodeWindows) -> dict[str, Array]:
@@ -65,7 +66,7 @@ def evaluate_node(node: Mapping[str, Array], windows: NodeWindows) -> dict[str, 
     }
 
 
-def position_of_node(node: Mapping[str, Array]) -> Position:
+def position_of_node(node: Mapping[str, AnyArray]) -> Position:
     """For geometric sizes."""
     return Position(node["stock"], 1 / node["size"], node["lot"], node["lower_weight"])
 

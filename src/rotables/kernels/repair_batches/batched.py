@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from jax import Array
 
 from rotables.batch.kernel import Layout
+from rotables.batch.systems import Arrays, Numbers
 from rotables.kernels.repair_batches.measures import best_policy
 
 
@@ -19,10 +19,10 @@ class BatchRepairKernel:
     layout = Layout.SYSTEMS_FIRST
     common_sizes = (0,)
 
-    def needed_sizes(self, inputs: Any) -> Sequence[Any]:
+    def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
         return (0,)
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         return 4000 + 0 * sizes[0]  # Some 40 iterations, each with a normal quantile of 100 ns.
 
     def footprint(self, sizes: Sequence[int]) -> int:

@@ -13,6 +13,7 @@ from jax import Array, lax
 from jax.scipy.special import ndtr, ndtri
 from jax.scipy.stats import norm
 
+# Only a guard against an endless loop: a policy usually settles in some 40 iterations.
 _MOST_ITERATIONS = 2_000
 
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from rotables.batch.kernel import EXPONENTIAL, LOOP_STEP, Layout
+from rotables.batch.systems import Arrays, Numbers
 from rotables.kernels.echelons.stock_table import MOMENTS
+from rotables.kernels.echelons.windows import LARGEST_SMALL_MEAN
 from rotables.kernels.laws.arrays import resize
 from rotables.kernels.laws.heads import measure_by_stock, per_demand
 from rotables.kernels.laws.quadrature import NODES
@@ -30,7 +31,7 @@ class SiteKernel:
     layout = Layout.ONE_SYSTEM
     common_sizes = SiteWindows(depot=64, backorders=64, local=128, levels=8, large=0, smooth=1)
 
-    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
+    def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
         repaired = inputs["demand_rate"] * inputs["base_repair_fraction"]
         sent, stock = inputs["demand_rate"] - repaired, inputs["depot_stock"]
         out = sent * inputs["depot_repair_time"]
@@ -42,24 +43,26 @@ class SiteKernel:
 
         repaired, shipped = repaired * inputs["base_repair_time"], sent * inputs["ship_time"]
         dispersion = shipped * inputs["ship_cv"] ** 2
-        own = repaired + shipped
-        own_end = highest_count(np, own, own + shipped * dispersion, dispersion).max(1) + 1
+        local_mean = repaired + shipped
+        local_end = (
+            highest_count(np, local_mean, local_mean + shipped * dispersion, dispersion).max(1) + 1
+        )
         waited = out.max(1) if self.method == "exact" else since
-        largest = np.maximum(waited, own.max(1) + (self.method == "metric") * mean)
-        local = np.maximum(highest_count(np, largest, largest) + 1, own_end)
+        largest = np.maximum(waited, local_mean.max(1) + (self.method == "metric") * mean)
+        local = np.maximum(highest_count(np, largest, largest) + 1, local_end)
         highest = self.levels or (np.inf if self.distributions else inputs["base_stock"].max(1) + 1)
-        levels = np.minimum(highest, own_end + owed)
-        large = np.maximum(largest, mean) > 256
+        levels = np.minimum(highest, local_end + owed)
+        large = np.maximum(largest, mean) > LARGEST_SMALL_MEAN
         return (
             depot,
             backorders,
             local,
             np.maximum(levels, 2),
             large,
-            inputs["depot_repair_cv"].any(1),
+            np.asarray(inputs["depot_repair_cv"].any(1)),
         )
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         depot, backorders, local, levels, large, smooth = sizes
         sharing = levels * (backorders + levels) if self.method == "exact" else 0
         # A Poisson term takes three passes, or twelve more in logarithms.

@@ -5,13 +5,14 @@ its own, plus Kj + Yj. Given K = n, Kj is binomial, so the sharing step of the p
 ``delay`` is the method of Fatemi Ghomi, Jolai and Mohammadi: Poisson demand over the wait.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from rotables.batch.arrays import AnyArray
 from rotables.kernels.echelons.sharing import thin
 from rotables.kernels.laws.arrays import resize
 from rotables.kernels.laws.counts import Window, as_outputs, count_law
@@ -39,7 +40,7 @@ class SiteWindows(NamedTuple):
     smooth: int
 
 
-def most_later_demands(xp: ModuleType, mean: Any, stock: Any) -> Any:
+def most_later_demands(xp: ModuleType, mean: AnyArray, stock: AnyArray) -> AnyArray:
     """The mean number of later demands by which an order has been filled, but for 1e-15."""
     root = 4 + xp.sqrt(16 + xp.maximum(2 * mean - stock + 20, 0))
     return xp.maximum(root**2 - mean, 36)
@@ -149,7 +150,7 @@ def _laws(system: Mapping[str, Array], smooth: bool) -> TimeLaws:
 
 
 def _integrate(
-    depot: Depot, integrand: Any, in_repair: Array, levels: int
+    depot: Depot, integrand: Callable[[Array, Array], Array], in_repair: Array, levels: int
 ) -> tuple[Array, Array, Array]:
     """Integrate over ages, in pieces between the jumps and steep parts of the laws."""
     laws, rate = depot.laws, jnp.maximum(depot.rates.sum(), 1e-100)
@@ -191,10 +192,10 @@ def _oldest_unfilled(depot: Depot, moment: Moment, still_out: Array) -> tuple[Ar
     share = moment.back / jnp.where(returned > 0, returned, 1.0)
     # The order's own unit is out and O − K = S, or it is back and O − K = S + 1.
     cases = jnp.stack([moment.even, moment.one_more], 1)
-    own = depot.rates[:, None, None] * jnp.stack([moment.unit_out, 1 - moment.unit_out], 1)
-    others = own.sum(0, keepdims=True) - own
-    back = thin(cases, jnp.broadcast_to(share[:, None], own.shape), len(still_out) - 2)
-    owed = add_unit((own[None] * back).sum(2)) + (others[None] * back).sum(2)
+    this_base = depot.rates[:, None, None] * jnp.stack([moment.unit_out, 1 - moment.unit_out], 1)
+    others = this_base.sum(0, keepdims=True) - this_base
+    back = thin(cases, jnp.broadcast_to(share[:, None], this_base.shape), len(still_out) - 2)
+    owed = add_unit((this_base[None] * back).sum(2)) + (others[None] * back).sum(2)
 
     count = jnp.arange(len(cases), dtype=float)
     mass, first, second = (
@@ -202,7 +203,7 @@ def _oldest_unfilled(depot: Depot, moment: Moment, still_out: Array) -> tuple[Ar
     )
     share, out = share[:, None], moment.out[:, None]
     mean = share * first + out * mass
-    pairs = (own + others) * (
+    pairs = (this_base + others) * (
         share**2 * second + 2 * share * first * out + out**2 * mass
-    ) + 2 * own * mean
+    ) + 2 * this_base * mean
     return add_heads(owed, still_out, moment.out), pairs.sum(1)

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from jax import Array
 
 from rotables.batch.kernel import EXPONENTIAL, LOOP_STEP, Layout
+from rotables.batch.systems import Arrays, Numbers
 from rotables.kernels.two_products.measures import joint_laws
 
 
@@ -20,7 +20,7 @@ class TwoProductKernel:
     layout = Layout.ONE_SYSTEM
     common_sizes = (12, 6, 8, 0)
 
-    def needed_sizes(self, inputs: dict[str, np.ndarray]) -> Sequence[Any]:
+    def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
         spread = np.sqrt(np.log1p(inputs["lead_time_cv"] ** 2))
         # Nodes must lie closer than the width of a Poisson law at the longer lead times.
         events = inputs["fastest_rate"] * inputs["lead_time"] * np.exp(3 * spread)
@@ -32,7 +32,7 @@ class TwoProductKernel:
             np.ceil(nodes),
         )
 
-    def cost(self, sizes: Sequence[Any]) -> Any:
+    def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         levels, waiting, second, nodes = sizes
         # One inverse per level and 56 squarings; then a lead time of some 300 events. Each event
         # has three moves, an exponential per node, and the overhead of a loop's step.

@@ -21,9 +21,14 @@ from rotables.kernels.laws.arrays import resize
 from rotables.kernels.laws.markov import long_run_visits
 from rotables.kernels.two_products.lead_time_events import LeadTime
 
+# A guard on the loop through a lead time, which reports whether it settled.
 MOST_EVENTS = 5_000_000
+# Inverting the transform aliases by e^−damping and magnifies rounding by e^(damping / 2).
+# This keeps both near 1e-9 or below.
 _DAMPING = 20.0
+# The series alternates, so its last partial sums are averaged with binomial weights of this order.
 _AVERAGED = 14
+# Terms past the least number, after which the change that remains is returned as the error.
 _EXTRA_TERMS = 300
 
 
