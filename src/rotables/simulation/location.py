@@ -1,13 +1,12 @@
 """A single location."""
 
 import heapq
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from rotables.simulation.replication import Pace
 from rotables.simulation.stock_point import (
+    Observed,
     Period,
     Tally,
     Units,
@@ -16,78 +15,109 @@ from rotables.simulation.stock_point import (
     observe,
     occupancy,
 )
-from rotables.simulation.supply import Inflow, lead_time_law, settling_time, supply
-from rotables.simulation.times import TimeLaw
+from rotables.simulation.supply import (
+    Inflow,
+    default_repair_cv,
+    lead_time_law,
+    settling_time,
+    supply,
+)
+from rotables.simulation.system import System
+from rotables.simulation.times import TimeLaw, time_laws
+
+# A unit that is due back at the very moment of an evenly spaced arrival is back in time for it.
+# So there all times are shortened by this factor, which is more than rounding can undo.
+_JUST_EARLY = 1 - 1e-8
 
 
-def pace(system: Mapping[str, Any], unit_rates: np.ndarray) -> Pace:
+def pace(system: System, unit_rates: np.ndarray) -> Pace:
     """How the system's time scales compare."""
     scrap_rates = unit_rates * system["condemnation_fraction"]
     settling = settling_time(system, _repairs(system), unit_rates - scrap_rates)
     return Pace.of(system, unit_rates, settling, scrap_rates.sum(), _repairs(system))
 
 
-def run(
-    rng: np.random.Generator, system: Mapping[str, Any], period: Period
-) -> tuple[dict[str, Tally], int]:
-    """One run's tallies, and its number of requisitions."""
-    # A unit that is due back at the very moment of an evenly spaced arrival is back in time.
-    early = 1 - 1e-8 * (system["arrival_cv"] == 0).any()
-    streams = [
-        failures(rng, system, mode, period.end) for mode in range(len(system["demand_rate"]))
-    ]
-    if system.get("lost_sales"):
+def run(rng: np.random.Generator, system: System, period: Period) -> Observed:
+    """One run. Every failure mode feeds one repair shop and one buyer, who resupply one stock."""
+    modes = range(len(system["demand_rate"]))
+    streams = [failures(rng, system, mode, period.end) for mode in modes]
+    if system.get("lost_sales", False):
         return _with_lost_sales(rng, system, streams, period)
-    inflows = [
-        Inflow(*units.split(rng, share, system["inspection"]), TimeLaw(early * law.mean, law.cv))
-        for units, share, law in zip(
-            streams, system["condemnation_fraction"], _repairs(system), strict=True
-        )
-    ]
+    early = _JUST_EARLY if (system["arrival_cv"] == 0).any() else 1.0
+    inflows = []
+    for units, condemned, law in zip(streams, _condemned(system), _repairs(system), strict=True):
+        scrapped, repairable = units.split(rng, condemned, system["inspection"])
+        inflows.append(Inflow(scrapped, repairable, TimeLaw(early * law.mean, law.cv)))
     lead_time = lead_time_law(system)
     flows = supply(rng, inflows, system, period, TimeLaw(early * lead_time.mean, lead_time.cv))
+
     demand, _ = merged(*streams)
     tallies, due = observe(demand, flows.resupply, system["stock"], period)
     if system["distributions"]:
-        tallies["shortfall_pmf"] = (np.bincount(*due), 1)
+        tallies["shortfall_pmf"] = due.pmf
     # A unit leaves the pipeline once repaired, or a lead time after being scrapped.
-    away, _ = merged(flows.repaired, flows.scrapped.after(rng, TimeLaw(early * lead_time.mean)))
-    pipeline = occupancy(demand, away, period).tallies("pipeline", system["distributions"])
-    return tallies | pipeline | flows.tallies, len(demand.time)
+    back, _ = merged(flows.repaired, flows.scrapped.after(rng, TimeLaw(early * lead_time.mean)))
+    pipeline = occupancy(demand, back, period).tallies("pipeline", system["distributions"])
+    return Observed(tallies | pipeline | flows.tallies, len(demand.time))
 
 
 def _with_lost_sales(
-    rng: np.random.Generator, system: Mapping[str, Any], streams: list[Units], period: Period
-) -> tuple[dict[str, Tally], int]:
+    rng: np.random.Generator, system: System, streams: list[Units], period: Period
+) -> Observed:
     """Draw how long each demand would keep a unit away, then turn away those that find none."""
-    (demand, order), fates, spans = merged(*streams), [], []
-    for units, share, law in zip(
-        streams, system["condemnation_fraction"], _repairs(system), strict=True
-    ):
-        fates.append(rng.random(count := len(units.time)) < share)
-        spans.append(
-            np.where(fates[-1], lead_time_law(system).draw(rng, count), law.draw(rng, count))
-        )
-    scrapped, back = np.concatenate(fates)[order], demand.time + np.concatenate(spans)[order]
-    served, due = np.zeros(len(back), bool), list[float]()
-    for number, (now, then) in enumerate(zip(demand.time.tolist(), back.tolist(), strict=True)):
-        while due and due[0] <= now:
-            heapq.heappop(due)
-        if len(due) < system["stock"]:
-            served[number] = True
-            heapq.heappush(due, then)
+    demand, order = merged(*streams)
+    scrapped, spans = _fates(rng, system, streams)
+    scrapped = scrapped[order]
+    back = demand.time + spans[order]
+    served = _finding_stock(demand.time, back, system["stock"])
 
-    def away(chosen: np.ndarray) -> tuple[Units, Units]:
+    def out_and_back(chosen: np.ndarray) -> tuple[Units, Units]:
         return demand.at(chosen), Units(np.sort(back[chosen]), demand.count[chosen])
 
-    tallies, pipeline = observe(*away(served), system["stock"], period)
-    if (seen := (demand.time >= period.start)).any():
-        tallies["fill_rate"] = (served & seen).sum(), seen.sum()
-    tallies["order_rate"] = (served & scrapped & seen).sum(), period.end - period.start
-    tallies |= occupancy(*away(served & ~scrapped), period).tallies("in_repair", False)
-    return tallies | pipeline.tallies("pipeline", False), len(served)
+    tallies, pipeline = observe(*out_and_back(served), system["stock"], period)
+    seen = demand.time >= period.start
+    if seen.any():
+        tallies["fill_rate"] = Tally((served & seen).sum(), seen.sum())
+    tallies["order_rate"] = Tally((served & scrapped & seen).sum(), period.length)
+    in_repair = occupancy(*out_and_back(served & ~scrapped), period)
+    tallies |= in_repair.tallies("in_repair", distributions=False)
+    tallies |= pipeline.tallies("pipeline", distributions=False)
+    return Observed(tallies, len(served))
 
 
-def _repairs(system: Mapping[str, Any]) -> list[TimeLaw]:
-    cvs = system.get("repair_cv", np.full_like(system["repair_time"], "repair_servers" in system))
-    return [TimeLaw(mean, cv) for mean, cv in zip(system["repair_time"], cvs, strict=True)]
+def _fates(
+    rng: np.random.Generator, system: System, streams: list[Units]
+) -> tuple[np.ndarray, np.ndarray]:
+    """For the streams end to end: whether each unit is scrapped, and the time to replace it."""
+    scrapped, spans = [], []
+    for units, condemned, law in zip(streams, _condemned(system), _repairs(system), strict=True):
+        count = len(units.time)
+        is_scrapped = rng.random(count) < condemned
+        lead_times = lead_time_law(system).draw(rng, count)
+        repair_times = law.draw(rng, count)
+        scrapped.append(is_scrapped)
+        spans.append(np.where(is_scrapped, lead_times, repair_times))
+    return np.concatenate(scrapped), np.concatenate(spans)
+
+
+def _finding_stock(times: np.ndarray, back: np.ndarray, stock: float) -> np.ndarray:
+    """Which demands are served, if each that is keeps a unit away until its time in ``back``."""
+    served = np.zeros(len(times), bool)
+    due: list[float] = []
+    for number, (now, then) in enumerate(zip(times.tolist(), back.tolist(), strict=True)):
+        while due and due[0] <= now:
+            heapq.heappop(due)
+        if len(due) < stock:
+            served[number] = True
+            heapq.heappush(due, then)
+    return served
+
+
+def _condemned(system: System) -> np.ndarray:
+    """The share that is scrapped, which a location has for each failure mode."""
+    return np.asarray(system["condemnation_fraction"])
+
+
+def _repairs(system: System) -> list[TimeLaw]:
+    means = system["repair_time"]
+    return time_laws(means, system.get("repair_cv", np.full_like(means, default_repair_cv(system))))

@@ -1,13 +1,13 @@
 """A depot and its bases."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from rotables.batch.loop import pad_stack
 from rotables.simulation.replication import Pace
 from rotables.simulation.stock_point import (
+    Observed,
+    Occupancy,
     Period,
     Tally,
     Units,
@@ -15,107 +15,161 @@ from rotables.simulation.stock_point import (
     issue,
     issued_at_once,
     merged,
+    merged_by_source,
     observe,
     shelf_tallies,
+    side_by_side,
 )
-from rotables.simulation.supply import Inflow, lead_time_law, settling_time, supply
-from rotables.simulation.times import TimeLaw, ship
+from rotables.simulation.supply import (
+    Inflow,
+    default_repair_cv,
+    lead_time_law,
+    settling_time,
+    supply,
+)
+from rotables.simulation.system import System
+from rotables.simulation.times import TimeLaw, ship, time_laws
 
 
-def pace(system: Mapping[str, Any], unit_rates: np.ndarray) -> Pace:
+def pace(system: System, unit_rates: np.ndarray) -> Pace:
     """How the system's time scales compare."""
     sent = unit_rates * (1 - system["base_repair_fraction"])
     condemned = system.get("condemnation_fraction", 0)
-    settling = settling_time(system, _turnarounds(system), sent * (1 - condemned))
-    settling += max(law.reach for kind in ("base_repair", "ship") for law in _laws(system, kind))
-    return Pace.of(
-        system,
-        unit_rates,
-        settling,
-        sent.sum() * condemned,
-        [*_turnarounds(system), *_laws(system, "base_repair")],
+    turnarounds = _turnarounds(system)
+    repairs = time_laws(system["base_repair_time"], system["base_repair_cv"])
+    ship_times = time_laws(system["ship_time"], system["ship_cv"])
+    settling = settling_time(system, turnarounds, sent * (1 - condemned))
+    settling += max(law.reach for law in [*repairs, *ship_times])
+    return Pace.of(system, unit_rates, settling, sent.sum() * condemned, [*turnarounds, *repairs])
+
+
+class _Base(NamedTuple):
+    """One base's failed units, and where they go."""
+
+    failed: Units
+    kept: Units
+    """For repair at the base."""
+    sent: Units
+    """To the depot, each with an order for another."""
+    inflow: Inflow
+    """Those that were sent, by their fate at the depot."""
+
+
+class _Depot(NamedTuple):
+    """The depot's path."""
+
+    demand: Units
+    sender: np.ndarray
+    """The base of each group in ``demand``."""
+    resupply: Units
+    issued: Units
+    bound_for: np.ndarray
+    """The base of each group in ``issued``."""
+    tallies: dict[str, Tally]
+    shortfall: Occupancy
+
+
+def run(rng: np.random.Generator, system: System, period: Period) -> Observed:
+    """One run, with the bases' tallies by base.
+
+    The bases' failures fix the depot's demand and resupply, whatever any stock is. The depot's
+    stock then says when each order leaves, and so when each base is resupplied.
+    """
+    end = period.end
+    if "depot_repair_law" in system:
+        # Later failures can shorten the wait of an order that is still open when the period ends.
+        end += period.start
+    bases = [
+        _failures_at(rng, system, number, turnaround, end)
+        for number, turnaround in enumerate(_turnarounds(system))
+    ]
+    flows = supply(rng, [base.inflow for base in bases], system, period, lead_time_law(system))
+    depot = _serve_depot(bases, system["depot_stock"], flows.resupply, period)
+    tallies = side_by_side(
+        [_serve_base(rng, system, number, base, depot, period) for number, base in enumerate(bases)]
     )
-
-
-def run(
-    rng: np.random.Generator, system: Mapping[str, Any], period: Period
-) -> tuple[dict[str, Tally], int]:
-    """One run's tallies, and its number of requisitions."""
-    inspection, bases, inflows = system.get("inspection", "batch"), [], []
-    # Later failures can shorten the wait of an order that is still open when the period ends.
-    end = period.end + period.start * ("depot_repair_law" in system)
-    for base, turnaround in enumerate(_turnarounds(system)):
-        units = failures(rng, system, base, end)
-        kept, sent = units.split(rng, system["base_repair_fraction"][base], inspection)
-        fates = sent.split(rng, system.get("condemnation_fraction", 0), inspection)
-        inflows.append(Inflow(*fates, turnaround))
-        bases.append((units, kept, sent))
-
-    flows = supply(rng, inflows, system, period, lead_time_law(system))
-    demand, order = merged(*(sent for *_, sent in bases))
-    depot, shortfall = observe(demand, flows.resupply, system["depot_stock"], period)
-    issued, owner = issue(demand, system["depot_stock"], flows.resupply)
-    sender = np.repeat(np.arange(len(bases)), [len(sent.time) for *_, sent in bases])[order]
-    bound_for = sender[owner]
-
-    by_base, repairs, shipments = [], _laws(system, "base_repair"), _laws(system, "ship")
-    for base, (units, kept, sent) in enumerate(bases):
-        departures = issued.at(bound_for == base)
-        left = departures.at(slice(np.searchsorted(departures.time, period.end)))
-        shipped = Units(ship(rng, shipments[base], left.time), left.count)
-        resupply, _ = merged(kept.after(rng, repairs[base]), shipped)
-        measures, due = observe(units, resupply, system["base_stock"][base], period)
-        by_base.append(measures | due.tallies("pipeline", system["distributions"]))
-        if "users_at_depot" in system and system["users_at_depot"][base]:
-            stock = system["depot_stock"]
-            filled = issued_at_once(demand, flows.resupply, stock, period, sender == base)
-            by_base[base] |= shelf_tallies(depot, filled)
-        if "depot_repair_law" in system:
-            observed = slice(*np.searchsorted(sent.time, period))
-            by_base[base] |= _waits(system, base, (departures.time - sent.time)[observed])
-
-    tallies: dict[str, Any] = {
-        name: tuple(pad_stack([base[name][part] for base in by_base]) for part in (0, 1))
-        for name in by_base[0]
-    }
-    tallies |= {f"depot_{name}": depot[name] for name in ("backorders", "fill_rate", "on_hand")}
+    for name in ("backorders", "fill_rate", "on_hand"):
+        tallies[f"depot_{name}"] = depot.tallies[name]
     if system["distributions"]:
-        tallies["shortfall_pmf"] = (np.bincount(*shortfall), 1)
-    return tallies | flows.tallies, sum(len(units.time) for units, *_ in bases)
+        tallies["shortfall_pmf"] = depot.shortfall.pmf
+    return Observed(tallies | flows.tallies, sum(len(base.failed.time) for base in bases))
 
 
-def _laws(system: Mapping[str, Any], kind: str) -> list[TimeLaw]:
-    pairs = zip(system[f"{kind}_time"], system[f"{kind}_cv"], strict=True)
-    return [TimeLaw(mean, cv) for mean, cv in pairs]
+def _failures_at(
+    rng: np.random.Generator, system: System, number: int, turnaround: TimeLaw, end: float
+) -> _Base:
+    inspection = system.get("inspection", "batch")
+    failed = failures(rng, system, number, end)
+    kept, sent = failed.split(rng, system["base_repair_fraction"][number], inspection)
+    condemned = float(system.get("condemnation_fraction", 0))
+    scrapped, repairable = sent.split(rng, condemned, inspection)
+    return _Base(failed, kept, sent, Inflow(scrapped, repairable, turnaround))
 
 
-def _turnarounds(system: Mapping[str, Any]) -> list[TimeLaw]:
+def _serve_depot(bases: list[_Base], stock: float, resupply: Units, period: Period) -> _Depot:
+    demand, sender = merged_by_source([base.sent for base in bases], range(len(bases)))
+    tallies, shortfall = observe(demand, resupply, stock, period)
+    issued, owner = issue(demand, stock, resupply)
+    return _Depot(demand, sender, resupply, issued, sender[owner], tallies, shortfall)
+
+
+def _serve_base(
+    rng: np.random.Generator,
+    system: System,
+    number: int,
+    base: _Base,
+    depot: _Depot,
+    period: Period,
+) -> dict[str, Tally]:
+    """A base is resupplied by the depot's shipments and by its repair shop."""
+    departures = depot.issued.at(depot.bound_for == number)
+    in_time = departures.at(slice(np.searchsorted(departures.time, period.end)))
+    ship_time = TimeLaw(system["ship_time"][number], system["ship_cv"][number])
+    shipped = Units(ship(rng, ship_time, in_time.time), in_time.count)
+    repair_time = TimeLaw(system["base_repair_time"][number], system["base_repair_cv"][number])
+    resupply, _ = merged(base.kept.after(rng, repair_time), shipped)
+
+    tallies, due = observe(base.failed, resupply, system["base_stock"][number], period)
+    tallies |= due.tallies("pipeline", system["distributions"])
+    if "users_at_depot" in system and system["users_at_depot"][number]:
+        theirs = depot.sender == number
+        filled = issued_at_once(depot.demand, depot.resupply, system["depot_stock"], period, theirs)
+        tallies |= shelf_tallies(depot.tallies, filled)
+    if "depot_repair_law" in system:
+        waits = departures.time - base.sent.time
+        tallies |= _waits(system, number, waits[base.sent.during(period)])
+    return tallies
+
+
+def _turnarounds(system: System) -> list[TimeLaw]:
     """Each base's law of the time until the depot has a failed unit repaired."""
-    if "depot_repair_law" not in system:
-        cv = system.get("depot_repair_cv", float("repair_servers" in system))
-        return [TimeLaw(system["depot_repair_time"], cv)] * len(system["demand_rate"])
-    laws = []
-    for base, mean in enumerate(system["depot_repair_time"]):
-        if "depot_repair_values" in system and system["depot_repair_probabilities"][base].any():
-            values, chances = (
-                system[f"depot_repair_{k}"][base] for k in ("values", "probabilities")
-            )
-            laws.append(TimeLaw(mean, values=values, chances=chances))
-        else:
-            lognormal = bool(system["depot_repair_law"][base])
-            laws.append(TimeLaw(mean, system["depot_repair_cv"][base], lognormal))
-    return laws
+    bases = len(system["demand_rate"])
+    if "depot_repair_law" in system:
+        return [_turnaround_of(system, base) for base in range(bases)]
+    cv = system.get("depot_repair_cv", default_repair_cv(system))
+    return [TimeLaw(float(system["depot_repair_time"]), float(cv))] * bases
 
 
-def _waits(system: Mapping[str, Any], base: int, waits: np.ndarray) -> dict[str, Tally]:
+def _turnaround_of(system: System, base: int) -> TimeLaw:
+    """Where it depends on the base: the table if there is one, else a gamma or lognormal law."""
+    mean = np.asarray(system["depot_repair_time"])[base]
+    if "depot_repair_values" in system:
+        chances = system["depot_repair_probabilities"][base]
+        if chances.any():
+            return TimeLaw(mean, values=system["depot_repair_values"][base], chances=chances)
+    cv = np.asarray(system["depot_repair_cv"])[base]
+    return TimeLaw(mean, cv, lognormal=bool(system["depot_repair_law"][base]))
+
+
+def _waits(system: System, base: int, waits: np.ndarray) -> dict[str, Tally]:
     """How long a base's orders waited at the depot. Without orders, they did not wait."""
     waits = waits if len(waits) else np.zeros(1)
-    tallies: dict[str, Tally] = {"depot_wait_mean": (waits.sum(), len(waits))}
+    tallies = {"depot_wait_mean": Tally(waits.sum(), len(waits))}
     if "wait_time" in system:
         # A wait that is exactly a constant turnaround comes out of a subtraction.
         within = waits <= system["wait_time"][base] * (1 + 1e-9)
-        tallies["depot_wait_probability"] = (within.sum(), len(waits))
+        tallies["depot_wait_probability"] = Tally(within.sum(), len(waits))
     if "wait_level" in system:
         level = system["wait_level"][base]
-        tallies["depot_wait_quantile"] = (np.quantile(waits, level, method="inverted_cdf"), 1)
+        tallies["depot_wait_quantile"] = Tally(np.quantile(waits, level, method="inverted_cdf"))
     return tallies

@@ -4,10 +4,10 @@ The spread between runs says nothing of an event that none of them saw, and too 
 few saw. So each half-width also allows for a few more events, of the size worked out here.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
+
+from rotables.batch.systems import Arrays
+from rotables.simulation.system import System
 
 # In quadrature with Student's half-width, this many follow the Poisson law's 97.5% upper limit,
 # which lies 3.7, 4.6 and 5.2 above counts of 0, 1 and 2.
@@ -18,7 +18,7 @@ _EXCURSION = 1 / 40
 
 
 def event_sizes(
-    system: Mapping[str, Any], unit_rates: np.ndarray, duration: float, length: float
+    system: System, unit_rates: np.ndarray, duration: float, length: float
 ) -> dict[str, np.ndarray]:
     """What one event adds to each measure of a run. It lasts at most for the ``duration``."""
     lumps = _lump_sizes(system) * (unit_rates > 0)
@@ -43,7 +43,10 @@ def event_sizes(
     }
 
 
-def _at_one_place(unit_rate: Any, lump: Any, duration: float, length: float) -> dict[str, Any]:
+def _at_one_place(
+    unit_rate: np.ndarray, lump: np.ndarray, duration: float, length: float
+) -> Arrays:
+    """What one shortage adds, at a stock point with this rate of units and size of requisition."""
     time_share = (lump > 0) * duration / length
     units = lump + _EXCURSION * np.sqrt(unit_rate * duration * lump)
     unit_share = units / np.maximum(unit_rate * length, 1e-300)
@@ -57,7 +60,7 @@ def _at_one_place(unit_rate: Any, lump: Any, duration: float, length: float) -> 
     }
 
 
-def _lump_sizes(system: Mapping[str, Any]) -> np.ndarray:
+def _lump_sizes(system: System) -> np.ndarray:
     """For each stream, the mean size of the requisition that a unit comes in."""
     lumps = np.ones_like(system["demand_rate"]) * system.get("variance_to_mean", 1)
     if "order_size" not in system:

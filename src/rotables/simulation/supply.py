@@ -1,11 +1,21 @@
 """Repair and procurement behind a depot or a single location."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from rotables.simulation.stock_point import Period, Tally, Units, merged, occupancy, procure, queue
+from rotables.simulation.stock_point import (
+    Period,
+    Tally,
+    Units,
+    merged,
+    occupancy,
+    order_rate,
+    procure,
+    queue,
+)
+from rotables.simulation.system import System
 from rotables.simulation.times import TimeLaw
 
 
@@ -26,42 +36,54 @@ class Supply(NamedTuple):
     tallies: dict[str, Tally]
 
 
-def lead_time_law(system: Mapping[str, Any]) -> TimeLaw:
+def lead_time_law(system: System) -> TimeLaw:
     """The law of the procurement lead time."""
     return TimeLaw(system.get("procurement_lead_time", 0), system.get("procurement_lead_cv", 0))
+
+
+def default_repair_cv(system: System) -> float:
+    """As in the models, repairs are exponential on limited lines, and otherwise constant."""
+    return 1.0 if "repair_servers" in system else 0.0
 
 
 def supply(
     rng: np.random.Generator,
     inflows: Sequence[Inflow],
-    system: Mapping[str, Any],
+    system: System,
     period: Period,
     lead_time: TimeLaw,
 ) -> Supply:
     """Merge the streams, repair what can be repaired, and buy to replace the rest."""
-    lost, failed = (merged(*(inflow[fate] for inflow in inflows))[0] for fate in (0, 1))  # type: ignore[arg-type]
+    scrapped, _ = merged(*(inflow.scrapped for inflow in inflows))
+    repairable, _ = merged(*(inflow.repairable for inflow in inflows))
     if "repair_servers" in system:
-        singles = [inflow.repairable.singly() for inflow in inflows]
-        times = [
-            i.repair_time.draw(rng, len(u.time)) for i, u in zip(inflows, singles, strict=True)
-        ]
-        waiting, order = merged(*singles)
-        done = queue(waiting.time, np.concatenate(times)[order], system["repair_servers"])
-        repaired = Units(np.sort(done), waiting.count)
+        repaired = _repaired_on_lines(rng, inflows, system["repair_servers"])
     else:
-        repaired, _ = merged(*(i.repairable.after(rng, i.repair_time) for i in inflows))
-    placed = procure(lost, int(system.get("order_quantity", 1)), system.get("policy", "sS"))
+        repaired, _ = merged(*(flow.repairable.after(rng, flow.repair_time) for flow in inflows))
+    placed = procure(scrapped, int(system.get("order_quantity", 1)), system.get("policy", "sS"))
     delivered = Units(placed.time + lead_time.draw(rng, len(placed.time)), placed.count)
-    tallies = occupancy(failed, repaired, period).tallies("in_repair", system["distributions"])
-    tallies["order_rate"] = np.ptp(np.searchsorted(placed.time, period)), period.end - period.start
+    resupply, _ = merged(repaired, delivered)
+
+    tallies = occupancy(repairable, repaired, period).tallies("in_repair", system["distributions"])
+    tallies["order_rate"] = order_rate(placed, period)
     if system["distributions"]:
-        tallies["drawdown_pmf"] = (np.bincount(*occupancy(lost, placed, period)), 1)
-    return Supply(merged(repaired, delivered)[0], repaired, lost, tallies)
+        tallies["drawdown_pmf"] = occupancy(scrapped, placed, period).pmf
+    return Supply(resupply, repaired, scrapped, tallies)
 
 
-def settling_time(
-    system: Mapping[str, Any], repairs: Sequence[TimeLaw], repair_rates: np.ndarray
-) -> float:
+def _repaired_on_lines(rng: np.random.Generator, inflows: Sequence[Inflow], lines: float) -> Units:
+    """All streams' units join one queue, one by one, each with its stream's repair time."""
+    singles = [inflow.repairable.singly() for inflow in inflows]
+    durations = [
+        inflow.repair_time.draw(rng, len(units.time))
+        for inflow, units in zip(inflows, singles, strict=True)
+    ]
+    waiting, order = merged(*singles)
+    done = queue(waiting.time, np.concatenate(durations)[order], lines)
+    return Units(np.sort(done), waiting.count)
+
+
+def settling_time(system: System, repairs: Sequence[TimeLaw], repair_rates: np.ndarray) -> float:
     """How long repair and procurement take to forget a start from empty."""
     longest = max(
         (law.reach for law, rate in zip(repairs, repair_rates, strict=True) if rate), default=0
@@ -69,6 +91,7 @@ def settling_time(
     if "repair_servers" in system:
         work = sum(law.mean * rate for law, rate in zip(repairs, repair_rates, strict=True))
         lines = system["repair_servers"]
+        # A queue forgets its start in a service time over lines × (1 − √load)².
         longest += longest / lines / (1 - (work / lines) ** 0.5) ** 2
     scraps = np.any(system.get("condemnation_fraction", 0))
     return max(longest, lead_time_law(system).reach if scraps else 0)

@@ -43,6 +43,11 @@ class TimeLaw:
         return self.mean * (1 + 4 * self.cv + 7 * self.cv**2)
 
 
+def time_laws(means: np.ndarray, cvs: np.ndarray) -> list[TimeLaw]:
+    """A constant or gamma law for each stream."""
+    return [TimeLaw(mean, cv) for mean, cv in zip(means, cvs, strict=True)]
+
+
 def arrival_times(rng: np.random.Generator, rate: float, cv: float, end: float) -> np.ndarray:
     """A stationary renewal stream with gamma gaps, up to the end."""
     if not rate:
@@ -50,7 +55,9 @@ def arrival_times(rng: np.random.Generator, rate: float, cv: float, end: float) 
     # The start falls into a long gap more often than into a short one.
     first = rng.random() * (rng.gamma(cv**-2 + 1, cv**2 / rate) if cv else 1 / rate)
     pieces = [np.array([first])]
-    while (last := pieces[-1][-1]) < end:
+    while pieces[-1][-1] < end:
+        last = pieces[-1][-1]
+        # A few more gaps than expected, so that one round usually reaches the end.
         count = int(1.02 * (end - last) * rate) + 30
         steps = np.cumsum(TimeLaw(1, cv).draw(rng, count))
         pieces.append(last + steps / rate)
@@ -67,8 +74,10 @@ def ship(rng: np.random.Generator, law: TimeLaw, departures: np.ndarray) -> np.n
     """
     if not (law.cv and law.mean and len(departures)):
         return departures + law.mean
+    # The route starts long before the first departure, and so has forgotten how it started.
     start = -20 * law.reach * (1 + rng.random())
-    slices, covered = np.empty((3, 0)), start
+    slices = np.empty((3, 0))
+    covered = start
     while covered <= departures[-1]:
         low, high = _slices(rng, law, int(3 * (departures[-1] - covered) / law.mean) + 30)
         duration = np.maximum(high - low, law.mean)
@@ -83,7 +92,8 @@ def ship(rng: np.random.Generator, law: TimeLaw, departures: np.ndarray) -> np.n
 
 def _slices(rng: np.random.Generator, law: TimeLaw, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The ends of the slices through uniform points under the density."""
-    power, scale = law.cv**-2 - 1, law.mean * law.cv**2
+    power = law.cv**-2 - 1
+    scale = law.mean * law.cv**2
     point = np.maximum(rng.gamma(power + 1, size=count), 1e-300)
     depth = point - power * np.log(point) + rng.exponential(size=count)
     # The ends solve x − power·log x = depth.
