@@ -6,7 +6,7 @@ be placed. That gives the time spent in each state, and from it the state at the
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import integrate, sparse, stats
@@ -15,12 +15,16 @@ from scipy.sparse.linalg import splu
 from rotables.reference.markov import steady_state
 from rotables.reference.time_laws import Smooth, Table
 
-_TERMS, _AVERAGED, _DAMPING = 160, 20, 19.0
+# The Fourier series has at least so many terms. It alternates, so its last sums are averaged.
+_TERMS = 160
+_AVERAGED = 20
+# Inverting the transform aliases by e^−damping, and magnifies errors by e^(damping / 2).
+_DAMPING = 19.0
 
 
 def general_laws(
-    states: Sequence[Any],
-    generator: Any,
+    states: Sequence[tuple[int, ...]],
+    generator: sparse.csr_array,
     point: int,
     quantity: int,
     law: Table | Smooth,
@@ -30,55 +34,90 @@ def general_laws(
 
     The generator has every move but product 1's deliveries.
     """
-    level, numbers = np.array([state[0] for state in states]), {s: n for n, s in enumerate(states)}
-    low, high, size = np.flatnonzero(level <= point), np.flatnonzero(level > point), len(states)
-    placed = np.flatnonzero(level[low] == point)
-    delivered = np.searchsorted(
-        high, [numbers[(states[n][0] + quantity, *states[n][1:])] for n in low.tolist()]
-    )
-    waiting, falling, ordering = (
-        generator[low][:, low],
-        generator[high][:, high],
-        generator[high][:, low[placed]],
-    )
-    starts = np.eye(len(low))[placed]
-
-    def cycle(rate: complex, stays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Discounted times in each state, and next orders, from each order and lastly the start."""
-        arrivals = np.zeros((len(placed) + 1, len(high)), stays.dtype)
-        arrivals[:-1, delivered] = starts + stays @ waiting - rate * stays
-        arrivals[-1, 0] = 1
-        solver = splu(sparse.csc_array((rate * sparse.eye_array(len(high)) - falling).T))
-        times = np.zeros((len(arrivals), size), stays.dtype)
-        times[:-1, low], times[:, high] = stays, solver.solve(arrivals.T).T
-        return times, times[:, high] @ ordering
-
-    times, orders = cycle(0.0, _stays(waiting, starts, law, np.zeros(1), np.inf)[0])
-    shares = steady_state(orders[:-1] - np.eye(len(placed))) @ times[:-1]
-    laws = [shares / shares.sum()]
+    chain = _OrderCycles(states, generator, point, quantity, law)
+    laws = [chain.long_run_law()]
     if time == 0:
-        laws.append((np.arange(size) == 0) * 1.0)
+        laws.append(np.eye(1, len(states))[0])
     elif time is not None:
-        # Invert the Laplace transform by its Fourier series, averaging the last partial sums.
-        count = _TERMS + int(min(-waiting.diagonal().min() * time, 1000))
-        rates = (_DAMPING + 2j * np.pi * np.arange(count)) / (2 * time)
-        weights = (-1.0) ** np.arange(count) * stats.binom.sf(
-            np.arange(count) - count + _AVERAGED, _AVERAGED, 0.5
-        )
-        weights[0] /= 2
-        total = np.zeros(size)
-        for rate, weight, stays in zip(
-            rates, weights, _stays(waiting, starts, law, rates, 3 * time), strict=True
-        ):
-            times, orders = cycle(rate, stays)
-            placed_orders = np.linalg.solve(np.eye(len(placed)) - orders[:-1].T, orders[-1])
-            total += weight * (times[-1] + placed_orders @ times[:-1]).real
-        laws.append(total / total.sum())
+        laws.append(chain.law_at(time))
     return laws
 
 
+class _Cycles(NamedTuple):
+    """Discounted, with a row for each state in which an order is placed, and last the start."""
+
+    times: np.ndarray
+    """In each state, until the next order."""
+    orders: np.ndarray
+    """The chance of each state at that order."""
+
+
+class _OrderCycles:
+    """The chain from order to order. One is out in the *low* states, and none in the *high*."""
+
+    def __init__(
+        self,
+        states: Sequence[tuple[int, ...]],
+        generator: sparse.csr_array,
+        point: int,
+        quantity: int,
+        lead_time: Table | Smooth,
+    ) -> None:
+        self.lead_time = lead_time
+        self.size = len(states)
+        level = np.array([state[0] for state in states])
+        self.low = low = np.flatnonzero(level <= point)
+        self.high = high = np.flatnonzero(level > point)
+        placed = np.flatnonzero(level[low] == point)
+        self.starts = np.eye(len(low))[placed]
+        # The place among the high states to which a delivery takes each low one.
+        numbers = {state: number for number, state in enumerate(states)}
+        raised = [numbers[(states[n][0] + quantity, *states[n][1:])] for n in low.tolist()]
+        self.delivered = np.searchsorted(high, raised)
+        self.waiting = generator[low][:, low]
+        self.falling = generator[high][:, high]
+        self.ordering = generator[high][:, low[placed]]
+
+    def long_run_law(self) -> np.ndarray:
+        """The times of each kind of cycle, weighted by how often that kind comes."""
+        stays = _stays(self.waiting, self.starts, self.lead_time, np.zeros(1), np.inf)[0]
+        times, orders = self._cycles(0.0, stays)
+        shares = steady_state(orders[:-1] - np.eye(len(self.starts))) @ times[:-1]
+        return shares / shares.sum()
+
+    def law_at(self, time: float) -> np.ndarray:
+        """Invert the Laplace transform by its Fourier series, averaging the last partial sums."""
+        count = _TERMS + int(min(-self.waiting.diagonal().min() * time, 1000))
+        terms = np.arange(count)
+        rates = (_DAMPING + 2j * np.pi * terms) / (2 * time)
+        weights = (-1.0) ** terms * stats.binom.sf(terms - count + _AVERAGED, _AVERAGED, 0.5)
+        weights[0] /= 2
+        all_stays = _stays(self.waiting, self.starts, self.lead_time, rates, 3 * time)
+        total = np.zeros(self.size)
+        for rate, weight, stays in zip(rates, weights, all_stays, strict=True):
+            times, orders = self._cycles(rate, stays)
+            placed = np.linalg.solve(np.eye(len(self.starts)) - orders[:-1].T, orders[-1])
+            total += weight * (times[-1] + placed @ times[:-1]).real
+        return total / total.sum()
+
+    def _cycles(self, rate: complex, stays: np.ndarray) -> _Cycles:
+        """From the ``stays`` in the low states follow the deliveries, and then the high states."""
+        arrivals = np.zeros((len(self.starts) + 1, len(self.high)), stays.dtype)
+        arrivals[:-1, self.delivered] = self.starts + stays @ self.waiting - rate * stays
+        arrivals[-1, 0] = 1
+        solver = splu(sparse.csc_array((rate * sparse.eye_array(len(self.high)) - self.falling).T))
+        times = np.zeros((len(arrivals), self.size), stays.dtype)
+        times[:-1, self.low] = stays
+        times[:, self.high] = solver.solve(arrivals.T).T
+        return _Cycles(times, times[:, self.high] @ self.ordering)
+
+
 def _stays(
-    generator: Any, starts: np.ndarray, law: Table | Smooth, rates: np.ndarray, horizon: float
+    generator: sparse.csr_array,
+    starts: np.ndarray,
+    law: Table | Smooth,
+    rates: np.ndarray,
+    horizon: float,
 ) -> np.ndarray:
     """∫ e^(−rate·t) P(lead time > t) P(state at t) dt, at [rate, start, state]."""
     marks = np.unique(np.append(0, np.minimum(law.landmarks(), horizon)))

@@ -31,6 +31,10 @@ class Law(NamedTuple):
         """The law of the sum of two independent counts."""
         return Law(self.first + other.first, np.convolve(self.pmf, other.pmf))
 
+    def minus(self, other: "Law") -> "Law":
+        """The law of this count less an independent one."""
+        return self.plus(Law(-int(other.counts[-1]), other.pmf[::-1]))
+
     def at(self, counts: np.ndarray) -> np.ndarray:
         """The probability of each of these counts."""
         index = counts - self.first
@@ -45,6 +49,8 @@ class Law(NamedTuple):
 
 NOTHING = Law(0, np.ones(1))
 SINGLE_UNIT = Law(1, np.ones(1))
+# Thinning takes so many counts at a time, which keeps its matrix near the band that has mass.
+_TRIALS_AT_ONCE = 256
 
 
 def likely_counts(mean: float, variance: float, extra: float = 0) -> np.ndarray:
@@ -67,6 +73,7 @@ def queue(work: float, servers: float | None) -> Law:
         return free
     load = work / servers
     served = free.pmf[: int(servers) + 1 - free.first]
+    # The queue's geometric tail is followed until it has fallen by e⁷⁰.
     waiting = served[-1] * load ** np.arange(1, 70 / -np.log(load) + 2)
     pmf = np.concatenate([served, waiting])
     return Law(free.first, pmf / pmf.sum())
@@ -93,9 +100,11 @@ def thinned(law: Law, chance: float) -> Law:
 
     first, last = successes(law.first)[0], successes(law.counts[-1])[-1]
     pmf = np.zeros(last - first + 1)
-    for start in range(0, len(law.pmf), 256):
-        trials, weights = law.counts[start : start + 256], law.pmf[start : start + 256]
-        lowest, highest = successes(trials[0])[0], min(successes(trials[-1])[-1], trials[-1], last)
+    for start in range(0, len(law.pmf), _TRIALS_AT_ONCE):
+        trials = law.counts[start : start + _TRIALS_AT_ONCE]
+        weights = law.pmf[start : start + _TRIALS_AT_ONCE]
+        lowest = successes(trials[0])[0]
+        highest = min(successes(trials[-1])[-1], trials[-1], last)
         counts = np.arange(max(lowest, first), highest + 1)
         pmf[counts - first] += stats.binom.pmf(counts[:, None], trials, chance) @ weights
     return Law(int(first), pmf)

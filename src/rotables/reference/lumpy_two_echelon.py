@@ -4,13 +4,16 @@ The age of that requisition is integrated by Gauss-Legendre quadrature, and ever
 comes from Panjer's recursion. ``docs/two-echelon.md`` states the formula.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from scipy import stats
 
+from rotables.batch.loop import Outcome
 from rotables.reference.laws import Law, fitted, stock_measures, units_filled
-from rotables.reference.requisitions import add, compound_poisson, position, share_of, size_law
+from rotables.reference.parameters import LumpyNetwork
+from rotables.reference.requisitions import add, compound_poisson, position, share_of, size_laws
 from rotables.reference.two_echelon import as_windows, base_results
 
 
@@ -25,8 +28,11 @@ class _Stream(NamedTuple):
 
 
 class _Depot(NamedTuple):
+    """The depot, and the streams that it faces."""
+
     streams: list[_Stream]
     drawdown: Law
+    order_rate: float
     stock: int
     repair_time: float
     lead_time: float
@@ -34,39 +40,46 @@ class _Depot(NamedTuple):
     inspection: str
 
     def rates(self, kind: str, without: int | None = None) -> np.ndarray:
+        """One field of ``_Stream``, summed over the bases."""
         chosen = (getattr(s, kind) for i, s in enumerate(self.streams) if i != without)
         return add(np.zeros(1), *chosen)
 
+    def shortfall(self) -> Law:
+        """All units of the last repair time, those scrapped in the rest of a lead time, the lot."""
+        recent = self.rates("total") * self.repair_time
+        older = self.rates("scrapped") * (self.lead_time - self.repair_time)
+        return compound_poisson(add(recent, older)).plus(self.drawdown)
+
 
 def evaluate_system(
-    *, method: str, inspection: str, policy: str, distributions: bool = False, **system: Any
-) -> dict[str, Any]:
-    """Every measure of one system. A base's stock may be an array of levels."""
-    rates, kept = system["demand_rate"], system["base_repair_fraction"]
-    condemned, stock = system["condemnation_fraction"], int(system["depot_stock"])
-    lists = system.get("order_size", [None] * len(rates))
-    sizes = [size_law(*pair) for pair in zip(lists, system["variance_to_mean"], strict=True)]
-    streams = [
-        _stream(rate, size, 1 - fraction, condemned, inspection)
-        for rate, size, fraction in zip(rates, sizes, kept, strict=True)
-    ]
-    scrapped = add(*(stream.scrapped for stream in streams))
-    drawdown, order_rate = position(scrapped, int(system["order_quantity"]), policy)
-    repair_time = system["depot_repair_time"] if condemned < 1 else 0
-    lead_time = system["procurement_lead_time"] if order_rate else repair_time
-    depot = _Depot(streams, drawdown, stock, repair_time, lead_time, condemned, inspection)
+    *,
+    method: str,
+    inspection: str,
+    policy: str,
+    distributions: bool = False,
+    **system: Unpack[LumpyNetwork],
+) -> Outcome:
+    """Every measure of one system. A base's stock may be an array of levels.
 
+    A base's pipeline is its local part, in repair or on the way, plus what the depot owes it.
+    METRIC puts the depot's mean delay in place of the second.
+    """
+    rates = system["demand_rate"]
+    sizes = size_laws(system.get("order_size"), system["variance_to_mean"])
+    depot = _depot_of(system, sizes, inspection, policy)
     total = depot.rates("total")
-    jumps = add(total * repair_time, scrapped * (lead_time - repair_time))
-    shortfall = compound_poisson(jumps).plus(drawdown)
-    at_depot, unit_rate = stock_measures(shortfall, stock), np.arange(len(total)) @ total
-    in_repair = compound_poisson(depot.rates("repairable") * repair_time)
+    unit_rate = np.arange(len(total)) @ total
+    shortfall = depot.shortfall()
+    at_depot = stock_measures(shortfall, depot.stock)
+    in_repair = compound_poisson(depot.rates("repairable") * depot.repair_time)
     delay = at_depot["backorders"] / unit_rate if method == "metric" and unit_rate else 0
 
     pipelines = []
     for base, size in enumerate(sizes):
-        times = system["base_repair_time"][base], system["ship_time"][base] + delay
-        pipeline = _own_pipeline(rates[base], size, kept[base], *times, inspection)
+        kept = system["base_repair_fraction"][base]
+        repair_time = system["base_repair_time"][base]
+        ship_time = system["ship_time"][base] + delay
+        pipeline = _local_pipeline(rates[base], size, kept, repair_time, ship_time, inspection)
         if method != "metric":
             owed = add(_owed(depot, base), at_depot["no_backorder_probability"][None])
             pipeline = pipeline.plus(Law(0, owed / owed.sum()))
@@ -74,18 +87,36 @@ def evaluate_system(
             pipeline = fitted(pipeline.mean, pipeline.variance)
         pipelines.append(pipeline)
 
-    filled = units_filled(shortfall, stock, Law(0, total)) / unit_rate if unit_rate else stock > 0
-    results = base_results(pipelines, system["base_stock"], rates, sizes) | {
+    fill_rate = float(depot.stock > 0)
+    if unit_rate:
+        fill_rate = units_filled(shortfall, depot.stock, Law(0, total)) / unit_rate
+    results: Outcome = {
+        **base_results(pipelines, system["base_stock"], rates, sizes),
         "depot_backorders": at_depot["backorders"],
-        "depot_fill_rate": min(filled, 1),
+        "depot_fill_rate": min(fill_rate, 1),
         "depot_on_hand": at_depot["on_hand"],
         "depot_in_repair": in_repair.mean,
-        "order_rate": order_rate,
+        "order_rate": depot.order_rate,
     }
     if distributions:
-        laws = {"drawdown": drawdown, "shortfall": shortfall, "in_repair": in_repair}
+        laws = {"drawdown": depot.drawdown, "shortfall": shortfall, "in_repair": in_repair}
         results |= as_windows(pipelines, laws)
     return results
+
+
+def _depot_of(system: LumpyNetwork, sizes: list[Law], inspection: str, policy: str) -> _Depot:
+    condemned = system["condemnation_fraction"]
+    bases = zip(system["demand_rate"], sizes, system["base_repair_fraction"], strict=True)
+    streams = [_stream(rate, size, 1 - kept, condemned, inspection) for rate, size, kept in bases]
+    scrapped = add(*(stream.scrapped for stream in streams))
+    drawdown, order_rate = position(scrapped, int(system["order_quantity"]), policy)
+    # A time that no unit takes is set so that it adds nothing to the integrals.
+    repair_time = system["depot_repair_time"] if condemned < 1 else 0
+    lead_time = system["procurement_lead_time"] if order_rate else repair_time
+    stock = int(system["depot_stock"])
+    return _Depot(
+        streams, drawdown, order_rate, stock, repair_time, lead_time, condemned, inspection
+    )
 
 
 def _stream(rate: float, size: Law, sent: float, condemned: float, inspection: str) -> _Stream:
@@ -100,7 +131,7 @@ def _stream(rate: float, size: Law, sent: float, condemned: float, inspection: s
     return _Stream(total, split.sum(1), split.sum(0), split)
 
 
-def _own_pipeline(
+def _local_pipeline(
     rate: float, size: Law, kept: float, repair_time: float, ship_time: float, inspection: str
 ) -> Law:
     together = min(repair_time, ship_time)
@@ -110,28 +141,39 @@ def _own_pipeline(
 
 
 def _owed(depot: _Depot, base: int) -> np.ndarray:
-    """P(the depot has backorders, and k of them are this base's)."""
-    own, wait = depot.streams[base], depot.lead_time - depot.repair_time
-    total, scrapped = depot.rates("total"), depot.rates("scrapped")
-    pieces = [np.zeros(1)]
+    """P(the depot has backorders, and k of them are this base's).
 
+    The base is owed its part of the oldest unfilled requisition, and all that it has asked since.
+    """
+    return add(np.zeros(1), *_owed_while_in_repair(depot, base), *_owed_after_repair(depot, base))
+
+
+def _owed_while_in_repair(depot: _Depot, base: int) -> Iterator[np.ndarray]:
+    """The integral's terms where that requisition is younger than the repair time."""
+    total = depot.rates("total")
+    scrapped_earlier = depot.rates("scrapped") * (depot.lead_time - depot.repair_time)
     kinds = _unfilled(depot, base, repaired=False)
     for age, weight in _nodes(depot.repair_time, total):
-        older = compound_poisson(add(total * (depot.repair_time - age), scrapped * wait))
+        older = compound_poisson(add(total * (depot.repair_time - age), scrapped_earlier))
         part = _short(depot, older.plus(depot.drawdown), kinds, np.zeros(1, int))[0]
-        pieces.append(weight * np.convolve(part, compound_poisson(own.total * age).pmf))
+        since = compound_poisson(depot.streams[base].total * age)
+        yield weight * np.convolve(part, since.pmf)
 
+
+def _owed_after_repair(depot: _Depot, base: int) -> Iterator[np.ndarray]:
+    """Those where it is older, by ``age``, so that some later units are back from repair."""
+    stream = depot.streams[base]
+    scrapped = depot.rates("scrapped")
+    wait = depot.lead_time - depot.repair_time
     kinds = _unfilled(depot, base, repaired=True)
-    youngest = compound_poisson(own.total * depot.repair_time).pmf
-    for age, weight in _nodes(wait, total):
+    youngest = compound_poisson(stream.total * depot.repair_time).pmf
+    for age, weight in _nodes(wait, depot.rates("total")):
         returned = compound_poisson(depot.rates("repairable", without=base) * age)
-        older = compound_poisson(scrapped * (wait - age)).plus(depot.drawdown)
-        older = older.plus(Law(-int(returned.counts[-1]), returned.pmf[::-1]))
-        joint = _repairable_and_all(depot, own, age)
+        older = compound_poisson(scrapped * (wait - age)).plus(depot.drawdown).minus(returned)
+        joint = _repairable_and_all(depot, stream, age)
         by_units = joint.T @ _short(depot, older, kinds, np.arange(len(joint)))
         owed = np.bincount(np.indices(by_units.shape).sum(0).ravel(), by_units.ravel())
-        pieces.append(weight * np.convolve(owed, youngest))
-    return add(*pieces)
+        yield weight * np.convolve(owed, youngest)
 
 
 def _unfilled(depot: _Depot, base: int, *, repaired: bool) -> np.ndarray:
@@ -150,7 +192,7 @@ def _unfilled(depot: _Depot, base: int, *, repaired: bool) -> np.ndarray:
 
 
 def _short(depot: _Depot, older: Law, kinds: np.ndarray, returned: np.ndarray) -> np.ndarray:
-    """The rate of oldest unfilled requisitions at [own units back from repair, units owed]."""
+    """The rate of oldest unfilled requisitions at [the base's units repaired, units owed]."""
     offsets = np.arange(kinds.shape[1]) - len(kinds)
     return older.at(depot.stock + returned[:, None] + offsets) @ kinds.T
 

@@ -1,20 +1,24 @@
 """Markov chains by plain linear algebra."""
 
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-Moves = Callable[[Any], Iterable[tuple[Hashable, float]]]
+_State = TypeVar("_State", bound=Hashable)
+Moves = Callable[[_State], Iterable[tuple[_State, float]]]
 """The states that can follow a state, each with its rate."""
 
 
-def explore(starts: Iterable[Hashable], moves: Moves) -> tuple[list[Any], sparse.csr_array]:
+def explore(
+    starts: Iterable[_State], moves: Moves[_State]
+) -> tuple[list[_State], sparse.csr_array]:
     """The states that can be reached, with the starts first, and the generator among them."""
     states = list(starts)
-    numbers, terms = {state: number for number, state in enumerate(states)}, [(0, 0, 0.0)]
+    numbers = {state: number for number, state in enumerate(states)}
+    terms = [(0, 0, 0.0)]
     for number, state in enumerate(states):
         for following, rate in moves(state):
             if rate > 0:
@@ -26,7 +30,7 @@ def explore(starts: Iterable[Hashable], moves: Moves) -> tuple[list[Any], sparse
     return states, sparse.csr_array((rates, (rows, columns)), (len(states), len(states)))
 
 
-def steady_state(generator: Any) -> np.ndarray:
+def steady_state(generator: np.ndarray | sparse.csr_array) -> np.ndarray:
     """The solution of the balance equations, for a chain with one closed class."""
     size = generator.shape[0]
     equations = sparse.vstack([sparse.csr_array(generator).T[:-1], np.ones((1, size))])

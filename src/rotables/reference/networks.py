@@ -1,13 +1,13 @@
 """A support network, one node at a time, with whole laws and plain sums."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import signal, stats
 
 from rotables.batch.graph import Diamonds, Graph, Measures, Nodes, Spokes
-from rotables.batch.systems import Arrays
+from rotables.batch.systems import Numbers
 from rotables.reference.geometric import measures_in_units, net_requisitions, position_law
 from rotables.reference.laws import Law, fitted, poisson, stock_measures, thinned
 
@@ -43,7 +43,7 @@ def evaluate_graph(
     return measures
 
 
-def _facing(due: Law, nodes: Nodes, node: int, policy: str) -> tuple[Arrays, Law]:
+def _facing(due: Law, nodes: Nodes, node: int, policy: str) -> tuple[Mapping[str, Numbers], Law]:
     """The measures of a node with this pipeline, and the law of its backorders in requisitions."""
     stock = nodes.stock[node]
     lot = int(nodes.lot[node])

@@ -21,7 +21,8 @@ def _rule(shape: float, mean: float) -> tuple[np.ndarray, np.ndarray]:
     edges = np.linspace(low, high, int((high - low) / width) + 2)
     points, weights = special.roots_legendre(_NODES)
     half = (edges[1] - edges[0]) / 2
-    roots, weights = edges[:-1, None] + half * (points + 1), np.tile(weights, (len(edges) - 1, 1))
+    roots = edges[:-1, None] + half * (points + 1)
+    weights = np.tile(weights, (len(edges) - 1, 1))
     weights *= half * 2 * roots * law.pdf(roots**2)
     if not low:  # The density has a power at 0, which Jacobi's rule takes into its weight.
         points, first = special.roots_jacobi(_NODES, 0, 2 * shape - 1)

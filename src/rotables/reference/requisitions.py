@@ -6,8 +6,15 @@ from scipy import stats
 from rotables.reference.laws import NOTHING, SINGLE_UNIT, Law
 
 
-def size_law(order_size: np.ndarray | None, variance_to_mean: float) -> Law:
-    """The law of a requisition's units."""
+def size_laws(order_size: np.ndarray | None, variance_to_mean: np.ndarray) -> list[Law]:
+    """For each stream, the law of a requisition's units."""
+    return [
+        _size_law(None if order_size is None else order_size[stream], ratio)
+        for stream, ratio in enumerate(variance_to_mean)
+    ]
+
+
+def _size_law(order_size: np.ndarray | None, variance_to_mean: float) -> Law:
     if variance_to_mean > 1:
         law = stats.geom(2 / (variance_to_mean + 1))
         return Law(1, law.pmf(np.arange(1, law.isf(1e-15) * 1.2 + 2)))
@@ -41,7 +48,10 @@ def compound_poisson(jumps: np.ndarray) -> Law:
         half = compound_poisson(jumps / 2)
         return half.plus(half)
     pmf = np.zeros(2 * len(jumps) + 64)
-    pmf[0], count, reach = np.exp(-jumps[1:].sum()), 0, len(jumps) - 1
+    pmf[0] = np.exp(-jumps[1:].sum())
+    count = 0
+    reach = len(jumps) - 1
+    # Go past the mean, and on until no term that the recursion reads is of any size.
     while count < weights.sum() or pmf[max(count - reach, 0) : count + 1].max() > 1e-22:
         count += 1
         if count == len(pmf):

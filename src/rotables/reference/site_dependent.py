@@ -1,27 +1,40 @@
 """Turnaround that depends on the base, with whole distributions under adaptive quadrature."""
 
-from typing import Any
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from scipy import integrate, optimize, stats
 
+from rotables.batch.loop import Outcome
 from rotables.reference.laws import NOTHING, Law, fitted, likely_counts, poisson, stock_measures
-from rotables.reference.time_laws import time_law
+from rotables.reference.parameters import Sites
+from rotables.reference.time_laws import Smooth, Table, time_law
 from rotables.reference.two_echelon import as_windows, base_results
+
+
+class _Integrals(NamedTuple):
+    """For each base."""
+
+    mean_wait: np.ndarray
+    owed: np.ndarray
+    """The law of the units that it is owed, short of some mass at 0."""
+    error: float
 
 
 class _Depot:
     """What an order of a given age finds at the depot."""
 
-    def __init__(self, system: dict[str, Any], method: str) -> None:
+    def __init__(self, system: Sites, method: str) -> None:
+        self.method = method
         self.rates = system["demand_rate"] * (1 - system["base_repair_fraction"])
-        self.means, self.stock = system["depot_repair_time"], int(system["depot_stock"])
-        names = ("time", "cv", "law", "values", "probabilities")
-        columns = [system[f"depot_repair_{n}"] for n in names if f"depot_repair_{n}" in system]
-        self.laws = [time_law(*row) for row in zip(*columns, strict=True)]
-        self.method, self.pipeline = method, poisson(self.rates @ self.means)
+        self.means = system["depot_repair_time"]
+        self.stock = int(system["depot_stock"])
+        self.laws = [_turnaround(system, base) for base in range(len(self.rates))]
+        self.pipeline = poisson(self.rates @ self.means)
+        # No order waits past the end of every law, or past far more demands than can be out.
         marks = np.unique(np.concatenate([law.landmarks() for law in self.laws]))
-        rate, most = self.rates.sum(), self.pipeline.counts[-1]
+        rate = self.rates.sum()
+        most = self.pipeline.counts[-1]
         self.end = min(marks[-1], (most + 12 * most**0.5) / rate if rate else np.inf)
         steps = np.linspace(0, self.end, int(rate * self.end / 40) + 2)
         self.marks = np.append(marks[marks < self.end], steps)
@@ -33,22 +46,41 @@ class _Depot:
         still_out = np.array([law.survival(age) for law in self.laws])
         remaining = np.array([law.remaining(age) for law in self.laws])
         out = self.rates * np.maximum(self.means - remaining, 0)
-        back, older = np.maximum(self.rates * age - out, 0), poisson(self.rates @ remaining)
-        waiting = self._waiting(still_out, _less(older, back.sum()))
+        back = np.maximum(self.rates * age - out, 0)
+        older = poisson(self.rates @ remaining)
+        waiting = self._waiting(still_out, older.minus(poisson(back.sum())))
         if self.method != "exact":
             since = stats.poisson.pmf(self.counts, self.rates[:, None] * age)
             growth = -np.diff(since, prepend=0) * (self.rates * waiting)[:, None]
             return np.column_stack([waiting, growth])
         rows = []
         for base in range(len(self.rates)):
-            net = _less(older, max(back.sum() - back[base], 0))
-            own_back, own_out = stats.poisson.pmf(self.counts, [[back[base]], [out[base]]])
+            net = older.minus(poisson(max(back.sum() - back[base], 0)))
+            base_back, base_out = stats.poisson.pmf(self.counts, [[back[base]], [out[base]]])
             oldest = np.outer(self.rates * still_out, net.at(self.stock + self.counts))
             oldest += np.outer(self.rates * (1 - still_out), net.at(self.stock + 1 + self.counts))
-            oldest *= own_back
+            oldest *= base_back
             owed = np.delete(oldest, base, 0).sum(0) + np.append(0, oldest[base, :-1])
-            rows.append(np.convolve(owed, own_out)[: len(self.counts)])
+            rows.append(np.convolve(owed, base_out)[: len(self.counts)])
         return np.column_stack([waiting, rows])
+
+    def integrate(self) -> _Integrals:
+        """Over all ages of an order."""
+        total = np.zeros((len(self.rates), len(self.counts) + 1))
+        error = 0.0
+        # In units of the longest mean, the wait is of a size with the probabilities.
+        scale = np.append(1 / (self.means.max() or 1), np.ones(len(self.counts)))
+        if self.end:
+            total, error = integrate.quad_vec(
+                lambda age: self.integrand(age) * scale,
+                0,
+                self.end,
+                epsabs=2e-11,
+                epsrel=0,
+                norm="max",
+                points=self.marks,
+            )
+        return _Integrals(total[:, 0] / scale[0], total[:, 1:], error)
 
     def waits_longer(self, age: float, base: int) -> float:
         """P(wait > age) for one base."""
@@ -72,29 +104,25 @@ class _Depot:
         return net.pmf[net.counts > self.stock].sum() + still_out * net.at(np.array(self.stock))
 
 
-def _less(law: Law, mean: float) -> Law:
-    """The law of a count less an independent Poisson count."""
-    other = poisson(mean)
-    return law.plus(Law(-int(other.counts[-1]), other.pmf[::-1]))
+def _turnaround(system: Sites, base: int) -> Table | Smooth:
+    mean = system["depot_repair_time"][base]
+    cv = system["depot_repair_cv"][base]
+    lognormal = system["depot_repair_law"][base]
+    if "depot_repair_values" not in system:
+        return time_law(mean, cv, lognormal)
+    values = system["depot_repair_values"][base]
+    return time_law(mean, cv, lognormal, values, system["depot_repair_probabilities"][base])
 
 
-def evaluate_system(*, method: str, distributions: bool = False, **system: Any) -> dict[str, Any]:
-    """Every measure of one system. A base's stock may be an array of levels."""
+def evaluate_system(
+    *, method: str, distributions: bool = False, **system: Unpack[Sites]
+) -> Outcome:
+    """Every measure of one system. A base's stock may be an array of levels.
+
+    A base's pipeline is what the depot owes it, plus its units in repair and those in transit.
+    """
     depot = _Depot(system, method)
-    total, error = np.zeros((len(depot.rates), len(depot.counts) + 1)), 0.0
-    # In units of the longest mean, the wait is of a size with the probabilities.
-    scale = np.append(1 / (depot.means.max() or 1), np.ones(len(depot.counts)))
-    if depot.end:
-        total, error = integrate.quad_vec(
-            lambda age: depot.integrand(age) * scale,
-            0,
-            depot.end,
-            2e-11,
-            0,
-            "max",
-            points=depot.marks,
-        )
-    waits, owed = total[:, 0] / scale[0], total[:, 1:]
+    waits, owed, error = depot.integrate()
     at_depot = stock_measures(depot.pipeline, depot.stock)
     owed[:, 0] += at_depot["no_backorder_probability"] if method == "exact" else 1
 
@@ -107,7 +135,8 @@ def evaluate_system(*, method: str, distributions: bool = False, **system: Any) 
         in_transit = fitted(shipped, shipped + (shipped * system["ship_cv"][base]) ** 2)
         pipelines.append(Law(0, owed[base]).plus(poisson(repaired[base])).plus(in_transit))
 
-    results = base_results(pipelines, system["base_stock"], system["demand_rate"]) | {
+    results: Outcome = {
+        **base_results(pipelines, system["base_stock"], system["demand_rate"]),
         "depot_backorders": at_depot["backorders"],
         "depot_fill_rate": at_depot["in_stock_probability"],
         "depot_on_hand": at_depot["on_hand"],
@@ -121,9 +150,9 @@ def evaluate_system(*, method: str, distributions: bool = False, **system: Any) 
         results["depot_wait_probability"] = np.maximum(1 - np.array(longer), 0)
     if "wait_level" in system:
         levels = enumerate(system["wait_level"])
-        results["depot_wait_quantile"] = [
-            depot.wait_quantile(level, base) for base, level in levels
-        ]
+        results["depot_wait_quantile"] = np.array(
+            [depot.wait_quantile(level, base) for base, level in levels]
+        )
     if distributions:
         laws = {"drawdown": NOTHING, "shortfall": depot.pipeline, "in_repair": depot.pipeline}
         results |= as_windows(pipelines, laws)

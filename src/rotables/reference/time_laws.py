@@ -1,6 +1,7 @@
 """Random times: constant, gamma, lognormal, or a table of values and probabilities."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import stats
@@ -25,12 +26,20 @@ class Table(NamedTuple):
         return self.values[self.chances > 0]
 
 
+class _Distribution(Protocol):
+    """One of SciPy's, with its parameters fixed."""
+
+    def sf(self, time: float, /) -> float: ...
+
+    def isf(self, chances: Sequence[float], /) -> np.ndarray: ...
+
+
 class Smooth(NamedTuple):
     """A time with a density."""
 
     mean: float
-    law: Any
-    length_biased: Any
+    law: _Distribution
+    length_biased: _Distribution
     """The law with density t·f(t) / mean, which is of the same family."""
 
     def survival(self, time: float) -> float:
@@ -49,7 +58,7 @@ class Smooth(NamedTuple):
 def time_law(
     mean: float,
     cv: float,
-    lognormal: bool,
+    lognormal: float,
     values: np.ndarray | None = None,
     chances: np.ndarray | None = None,
 ) -> Table | Smooth:

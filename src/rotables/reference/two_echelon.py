@@ -1,11 +1,11 @@
 """Two echelons with single-unit demand: equations 4.19 to 4.26 of Shanker (1977)."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from rotables.batch.loop import pad_stack
+from rotables.batch.loop import Outcome, pad_stack
+from rotables.batch.systems import Numbers
 from rotables.reference.laws import (
     SINGLE_UNIT,
     Law,
@@ -33,14 +33,15 @@ def evaluate_system(
     method: str,
     repair_servers: float | None = None,
     distributions: bool = False,
-) -> dict[str, Any]:
+) -> Outcome:
     """Every measure of one system. A base's stock may be an array of levels."""
     to_depot = demand_rate * (1 - base_repair_fraction)
     scrap_rate = to_depot.sum() * condemnation_fraction
     in_repair = to_depot.sum() * (1 - condemnation_fraction) * depot_repair_time
     positions = int(order_quantity) if scrap_rate > 0 else 1
     drawdown = Law(0, np.full(positions, 1 / positions))
-    repair, on_order = queue(in_repair, repair_servers), scrap_rate * procurement_lead_time
+    repair = queue(in_repair, repair_servers)
+    on_order = scrap_rate * procurement_lead_time
     if repair_servers is None:
         shortfall = poisson(in_repair + on_order).plus(drawdown)
     else:
@@ -54,7 +55,8 @@ def evaluate_system(
         _pipeline(depot_backorders, share, local_mean, method)
         for share, local_mean in zip(shares, local_means, strict=True)
     ]
-    results = base_results(pipelines, base_stock, demand_rate) | {
+    results: Outcome = {
+        **base_results(pipelines, base_stock, demand_rate),
         "depot_backorders": depot["backorders"],
         "depot_fill_rate": depot["in_stock_probability"],
         "depot_on_hand": depot["on_hand"],
@@ -68,18 +70,23 @@ def evaluate_system(
 
 
 def tabulate_system(
-    evaluate: Callable[..., dict[str, Any]], *, shape: tuple[int, int], measure: str, **system: Any
+    evaluate: Callable[..., Outcome],
+    *,
+    shape: tuple[int, int],
+    measure: str,
+    **system: Numbers | str,
 ) -> dict[str, np.ndarray]:
-    """One measure at [base, depot stock, base stock], from the system's own stocks upwards."""
-    step, lowest = system.pop("level_step", 1), system["depot_stock"]
-    levels = system["base_stock"][:, None] + step * np.arange(shape[1])
+    """One measure at [base, depot stock, base stock], from the system's stocks upwards."""
+    step = np.asarray(system.pop("level_step", 1))
+    lowest = np.asarray(system["depot_stock"])
+    levels = np.asarray(system["base_stock"])[:, None] + step * np.arange(shape[1])
     rows = [
         evaluate(**system | {"depot_stock": lowest + step * row, "base_stock": levels})
         for row in range(shape[0])
     ]
     errors = [row["unresolved"] for row in rows if "unresolved" in row]
     table = {"table": np.stack([row[measure] for row in rows], 1)}
-    return table | ({"unresolved": np.max(errors)} if errors else {})
+    return table | ({"unresolved": np.array(errors).max()} if errors else {})
 
 
 def base_results(
@@ -87,7 +94,7 @@ def base_results(
     base_stock: np.ndarray,
     demand_rate: np.ndarray,
     sizes: list[Law] | None = None,
-) -> dict[str, Any]:
+) -> Outcome:
     """The per-base measures under Poisson requisitions, for single units unless sized."""
     rows = []
     sizes = sizes or [SINGLE_UNIT] * len(pipelines)
@@ -102,9 +109,9 @@ def base_results(
     return {name: np.stack([row[name] for row in rows]) for name in rows[0]}
 
 
-def as_windows(pipelines: list[Law], laws: dict[str, Law]) -> dict[str, Any]:
+def as_windows(pipelines: list[Law], laws: dict[str, Law]) -> Outcome:
     """Distributions in the form in which both backends hand them over."""
-    windows: dict[str, Any] = {}
+    windows: Outcome = {}
     if pipelines:
         windows["pipeline_first"] = np.array([pipeline.first for pipeline in pipelines])
         windows["pipeline_pmf"] = pad_stack([pipeline.pmf for pipeline in pipelines])
