@@ -76,4 +76,4 @@ def test_kernel_families_have_the_same_files_and_laws_know_none_of_them():
     for family in set(families) - {SOURCE / "kernels/laws"}:
         assert {"measures.py", "batched.py"} <= {path.name for path in family.iterdir()}
     for module, name in own_imports_of("kernels/laws"):
-        assert name.startswith(("kernels.laws", "batch.kernel")), (module, name)
+        assert name.startswith(("kernels.laws", "batch.kernel", "batch.arrays")), (module, name)

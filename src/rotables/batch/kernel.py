@@ -74,7 +74,7 @@ class BatchKernel(Protocol):
     def footprint(self, sizes: Sequence[int]) -> int:
         """Roughly the numbers that one system keeps in a CPU's cache at these lengths."""
 
-    def __call__(self, inputs: "dict[str, Array]", sizes: Sequence[int]) -> "dict[str, Array]":
+    def __call__(self, inputs: "dict[str, Array]", /, sizes: Sequence[int]) -> "dict[str, Array]":
         """Compute in JAX.
 
         A kernel that builds laws in windows also returns each system's ``defect``: how far their

@@ -32,7 +32,7 @@ class Field(NamedTuple):
 
 def measure(
     *, per_base: bool = False, listed: bool = False, optional: bool = False, time: bool = False
-) -> Any:
+) -> Any:  # noqa: ANN401 (as with dataclasses.field, it stands for a value of the field's type)
     """Declare a field of a result. A ``time`` is one that a table converts to its time unit."""
     metadata = {"axes": Field(per_base, listed), "time": time}
     if optional:

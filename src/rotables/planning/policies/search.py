@@ -141,7 +141,7 @@ def search(
     levels: Arrays = {}
     pending = np.arange(len(systems))
     while len(pending):
-        _check_size(systems, entries(list(bounds.T)), bounds[:, 0])
+        _check_size(systems, np.asarray(entries(list(bounds.T))), bounds[:, 0])
         again = []
         for items, sizes in _in_groups(pending, bounds, entries):
             with listening(None):
@@ -177,5 +177,6 @@ def _in_groups(
 
     codes = size_codes(list(np.ceil(bounds[pending].T)))
     for group in group_systems(codes, [1] * bounds.shape[1], nanoseconds):
-        for items in in_pieces(pending[group.rows], entries(group.sizes), ENTRIES_AT_ONCE):
+        entries_each = int(entries(group.sizes))
+        for items in in_pieces(pending[group.rows], entries_each, ENTRIES_AT_ONCE):
             yield items, group.sizes
