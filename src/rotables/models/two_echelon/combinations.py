@@ -12,8 +12,8 @@ from rotables.models.two_echelon import forms
 from rotables.models.two_echelon.forms import LARGEST_GENERAL_PIPELINE, POOLED
 
 _POOLING_ERROR = (
-    "on 120 random systems, total backorders were never too low, 0.3% high at the median, and "
-    "5.9% at worst"
+    "on random systems that the exact form takes, total backorders were 0.3% high at the median "
+    "and 5.9% at worst; on those that it refuses, 1.9% and 23%, which is no limit"
 )
 
 
