@@ -158,7 +158,7 @@ def test_rates_beside_parts_and_bases():
 
 
 def test_the_depot_as_a_row_of_one_table():
-    with pytest.raises(InputError, match="add depot=DEPOT"):
+    with pytest.raises(InputError, match='add depot="DEPOT"'):
         rotables.evaluate(FILES / "depot_row.csv")
     found = rotables.evaluate(FILES / "depot_row.csv", depot="DEPOT", backend="numpy")
     clean = rotables.evaluate(ROOT / "tests/cases/clean.csv", backend="numpy")

@@ -135,12 +135,14 @@ def test_code_pages():
 def test_an_ambiguous_number_needs_the_option():
     rows = [ROWS[0], ["a", "x", "1", "0", "0", "30", "1,234", "3", "1"]]
     for delimiter in ",;":
-        with pytest.raises(InputError, match=r"row 2, column unit_cost: '1,234' .* decimal=comma"):
+        with pytest.raises(
+            InputError, match=r"row 2, column unit_cost: '1,234' .* decimal=\"comma"
+        ):
             read(text_of(rows, delimiter))
     assert read(text_of(rows), decimal="comma")["unit_cost"] == [1.234]
     assert read(text_of(rows), decimal="point")["unit_cost"] == [1234]
     dotted = text_of(rows, ";").replace("1,234", "1.234")
-    with pytest.raises(InputError, match="decimal=comma"):
+    with pytest.raises(InputError, match='decimal="comma"'):
         read(dotted)
     assert read(dotted.replace(";", ","))["unit_cost"] == [1.234]
 

@@ -7,7 +7,8 @@ from rotables.tables.catalogue import Catalogue
 
 def account_of(catalogue: Catalogue, given: Collection[str]) -> tuple[str, ...]:
     """The sheet's own account, then what follows from other columns and what is assumed."""
-    known, lines = {*catalogue.values, *given}, list(catalogue.sheet.account)
+    lines = list(catalogue.sheet.account)
+    known = {*catalogue.values, *given}
     stated = {*catalogue.sheet.table.column_names, *given}
     if "demand_rate" not in stated and "mtbf" in known:
         lines.append("demand_rate is fleet_size × utilisation × quantity_per_system / mtbf")

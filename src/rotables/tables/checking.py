@@ -1,206 +1,205 @@
-"""Check a sheet against a model, and so make a catalogue of it."""
+"""Check a sheet against a model, and so make a catalogue of it.
+
+A sheet has cells under known names. A catalogue has numbers that a model can take. Faults are
+gathered from all steps between the two that can run, so that the user can mend several in one go.
+"""
 
 import dataclasses
 from collections.abc import Collection, Mapping
-from typing import Any
 
 import numpy as np
 
+from rotables import spelling
+from rotables.declaring.features import Choices
 from rotables.declaring.model import Model
-from rotables.declaring.parameters import Option, Parameter
-from rotables.errors import InputError, suggestion
-from rotables.tables.catalogue import Block, Catalogue
-from rotables.tables.demand import IN_UNITS, SOURCES, settle_demand
+from rotables.declaring.parameters import Parameter
+from rotables.errors import suggestion
+from rotables.tables.advice import ANY_VALUE, column_key
+from rotables.tables.agreement import spread
+from rotables.tables.blocks import blocks_of, read_options
+from rotables.tables.catalogue import Catalogue
+from rotables.tables.demand import may_derive_demand
+from rotables.tables.demand_checks import give_no_demand, settle_demand
 from rotables.tables.fleets import fleet_counts
-from rotables.tables.identity import check_last_row, depot_hint, identify, spread
-from rotables.tables.keys import first_rows, group_codes, label_codes, member_rows
+from rotables.tables.identity import RowCodes, check_last_row, depot_hint, identify
+from rotables.tables.keys import group_codes, label_codes
 from rotables.tables.network import network_of
-from rotables.tables.numbers import NumberReader, is_empty, read_choices
-from rotables.tables.planning_columns import BY_FLEET, FLEET_SIZE, MTBF, table_parameters
+from rotables.tables.numbers import NumberReader, is_empty
+from rotables.tables.planning_columns import (
+    BY_FLEET,
+    FLEET_SIZE,
+    MTBF,
+    QUANTITY_PER_SYSTEM,
+    table_parameters,
+)
 from rotables.tables.sheet import Faults, Sheet
 
 
 def catalogue_of(
-    sheet: Sheet, model: Model, options: Mapping[str, Any], replaced: Collection[str] = ()
+    sheet: Sheet, model: Model, options: Choices, replaced: Collection[str] = ()
 ) -> Catalogue:
-    """Check a sheet against a model.
+    """Number the rows, read the cells, make each part's rows agree, and settle the demand.
 
     ``options`` are those that the user chose. The ``replaced`` columns will get their values
     from elsewhere, so they may be missing and their cells are not read.
     """
-    faults, headers = Faults(sheet), sheet.table.column_names
-    parameters = [p for p in table_parameters(model) if p.name not in replaced]
-    if {*headers, *replaced} & set(SOURCES):
-        optional = {"demand_rate": {"required": False}}
-        parameters = [dataclasses.replace(p, **optional.get(p.name, {})) for p in parameters]  # type: ignore[arg-type]
-    _check_headers(faults, model, parameters)
-    faults.raise_any()
+    faults = Faults(sheet)
+    derives_demand = may_derive_demand([*sheet.table.column_names, *replaced])
+    parameters = _parameters_to_read(faults, model, replaced, derives_demand)
+    codes = identify(faults, model)
+    network = network_of(faults, codes.part) if model.links else None
+    fleets_in_row = fleet_counts(sheet.table)
 
-    part_of_row, base_of_row = identify(faults, model)
-    network = network_of(faults, part_of_row) if model.links else None
-    parameters = [p for p in parameters if p.name in headers and p.name != "parent"]
-    fleets, first = fleet_counts(sheet.table), first_rows(part_of_row)
-    values = _read_values(faults, parameters, fleets)
+    values = _read_values(faults, parameters, fleets_in_row)
     if network:
         values["parent"] = network.parent
-        _give_no_demand(values, network.may_be_idle, replaced)
-        options = {**options, "structure": network.structure} if network.structure else options
-    has_fleets = model.has_bases and "fleet" in headers
+        give_no_demand(values, network.may_be_idle, replaced)
+        if network.structure:
+            options = {**options, "structure": network.structure}
     for parameter in parameters:
-        name, advice = parameter.name, parameter.if_conflicting
-        if parameter in BY_FLEET and (parameter is FLEET_SIZE or not parameter.repeats):
-            key, groups = ("base", base_of_row) if parameter.repeats else ("part", part_of_row)
-            if has_fleets:
-                groups = group_codes([groups, label_codes(sheet.table["fleet"])])
-            if parameter is FLEET_SIZE:
-                advice = "For several fleets at a base, add a column fleet"
-            fill_only = parameter is MTBF or (sheet.joined and parameter is not FLEET_SIZE)
-            values[name] = spread(faults, name, values[name], groups, key, advice, fill_only)
-        elif not parameter.repeats and model.member:
-            values[name] = spread(faults, name, values[name], part_of_row, "part", advice)
-        if parameter.required is True:
-            rows = np.flatnonzero(is_empty(values[name]))
-            faults.add(rows, name, (f"empty; it must be {parameter.domain}" for _ in rows))
+        column = _agreed(faults, model, parameter, values[parameter.name], codes, derives_demand)
+        _require_every_cell(faults, parameter, column)
+        values[parameter.name] = column
     if faults.columns and faults.columns <= sheet.dispensable:
-        return catalogue_of(_without(sheet, faults), model, options, replaced)
+        return catalogue_of(_without_faulty_columns(faults), model, options, replaced)
+
     if model.member and "demand_rate" in values and not sheet.joined:
-        check_last_row(faults, values["demand_rate"], part_of_row, base_of_row)
+        check_last_row(faults, values["demand_rate"], codes)
     if not faults.columns:
         _warn_of_empty_cells(sheet, parameters, values)
-        settle_demand(faults, values, replaced, fleets)
-    choices = {
-        o: spread(faults, o.name, read_choices(faults, o.name, o.choices), part_of_row, "part")
-        for o in model.options
-        if o.name in headers and o.name not in options
-    }
+        settle_demand(faults, values, replaced, fleets_in_row)
+    option_columns = read_options(faults, model, options, codes.part)
     faults.raise_any()
-    blocks = _blocks(model, part_of_row, first, values, choices, options)
-    return Catalogue(model, sheet, part_of_row, values, blocks, fleets)
+
+    blocks = blocks_of(model, codes.part, values, option_columns, options)
+    return Catalogue(model, sheet, codes.part, values, blocks, fleets_in_row)
+
+
+def _parameters_to_read(
+    faults: Faults, model: Model, replaced: Collection[str], derives_demand: bool
+) -> list[Parameter]:
+    """Those that have a column of numbers. A sheet that lacks a required one is refused."""
+    table = faults.sheet.table
+    parameters = [
+        dataclasses.replace(p, required=False) if derives_demand and p.name == "demand_rate" else p
+        for p in table_parameters(model)
+        if p.name not in replaced
+    ]
+    keys = ["part", model.member] if model.member else []
+    for name in keys + [parameter.name for parameter in parameters if parameter.required is True]:
+        if name not in table.column_names:
+            remedy = _remedy_for_missing(name, name in keys, faults.sheet, model)
+            faults.add_general(f"column {name} is missing. {remedy}")
+    if not len(table):
+        faults.add_general("there are no rows under the header")
+    faults.raise_any()
+    return [p for p in parameters if p.name in table.column_names and p.name != "parent"]
+
+
+def _remedy_for_missing(name: str, is_key: bool, sheet: Sheet, model: Model) -> str:
+    if name == "depot_stock" and (hint := depot_hint(sheet.table)):
+        return hint
+    if is_key:
+        remedy = f"Add it, or name its header with {column_key(name, ANY_VALUE)}."
+    else:
+        setting = spelling.model_key(name, ANY_VALUE)
+        remedy = f"Add it, or name its header with {column_key(name)}, or set {setting}"
+        remedy += spelling.either(".", "")  # Python's placeholder ends in a stop already.
+    if name == "base":
+        remedy = f"For one store, add {spelling.key('model', 'single_location')}. {remedy}"
+    strangers = set(sheet.table.column_names) - {p.name for p in table_parameters(model)}
+    return remedy + suggestion(name, strangers)
 
 
 def _read_values(
-    faults: Faults, parameters: list[Parameter], fleets: np.ndarray
+    faults: Faults, parameters: list[Parameter], fleets_in_row: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Where rows serve several fleets, the columns that depend on the fleet hold lists."""
-    lists = {p for p in parameters if p in BY_FLEET and fleets.max() > 1}
-    read = [dataclasses.replace(p, listed=True) if p in lists else p for p in parameters]
-    values = NumberReader(faults, read).read()
+    lists = [p for p in parameters if p in BY_FLEET and fleets_in_row.max() > 1]
+    as_read = [dataclasses.replace(p, listed=True) if p in lists else p for p in parameters]
+    values = NumberReader(faults, as_read).read()
     for parameter in lists:
         entries = values[parameter.name]
-        entries = np.pad(entries, [(0, 0), (0, max(fleets.max() - entries.shape[1], 0))])
-        rows = np.flatnonzero(
-            ((entries > 0) & (np.arange(entries.shape[1]) >= fleets[:, None])).any(1)
-        )
-        faults.add(
-            rows, parameter.name, ("it has more entries than the row has fleets" for _ in rows)
-        )
-        # One value serves all fleets, unless 0 is a value too.
-        unset = (entries == 0) & (not parameter.domain.admits(0.0))
-        values[parameter.name] = np.where(unset, entries[:, :1], entries)[:, : fleets.max()]
+        values[parameter.name] = _one_for_each_fleet(faults, parameter, entries, fleets_in_row)
     return values
 
 
-def _give_no_demand(
-    values: dict[str, np.ndarray], rows: np.ndarray, replaced: Collection[str]
-) -> None:
-    """To those of the rows that have none of their own."""
-    if "mtbf" in values:
-        needed = (values.get(name, values["mtbf"]) for name in ("mtbf", "fleet_size"))
-        rows = rows & np.logical_or(*map(is_empty, needed))
-    for name in values.keys() & {"demand_rate", "demand_mean"}:
-        rows = rows & np.isnan(values[name])
-    if "demand_rate" not in replaced and rows.any():
-        values["demand_rate"] = np.where(rows, 0, values.get("demand_rate", np.nan))
+def _one_for_each_fleet(
+    faults: Faults, parameter: Parameter, entries: np.ndarray, fleets_in_row: np.ndarray
+) -> np.ndarray:
+    """Lists as long as the most fleets in a row. One value serves all, unless 0 is a value too."""
+    width = fleets_in_row.max()
+    entries = np.pad(entries, [(0, 0), (0, max(width - entries.shape[1], 0))])
+    has_no_fleet = np.arange(entries.shape[1]) >= fleets_in_row[:, None]
+    too_long = np.flatnonzero(((entries > 0) & has_no_fleet).any(1))
+    faults.add_same(too_long, parameter.name, "it has more entries than the row has fleets")
+    if not parameter.domain.admits(0.0):
+        entries = np.where(entries == 0, entries[:, :1], entries)
+    return entries[:, :width]
 
 
-def _without(sheet: Sheet, faults: Faults) -> Sheet:
-    """The sheet with its faulty columns as the planner's own again."""
-    own = {
-        n: sheet.written.get(n, f"{n}_input")
-        for n in sheet.table.column_names
-        if n in faults.columns
-    }
-    sheet.warn(
-        f"{', '.join(map(repr, own.values()))} cannot be used as {', '.join(own)}: {faults.first()}"
-    )
-    table = sheet.table.rename_columns([own.get(name, name) for name in sheet.table.column_names])
-    line = f"{sheet.name}: not used after all: {', '.join(map(repr, own.values()))}"
-    return dataclasses.replace(sheet, table=table, account=(*sheet.account, line))
+def _agreed(
+    faults: Faults,
+    model: Model,
+    parameter: Parameter,
+    column: np.ndarray,
+    codes: RowCodes,
+    derives_demand: bool,
+) -> np.ndarray:
+    """A part's value on all its rows, and a fleet's size on all the rows of its base."""
+    sheet = faults.sheet
+    name = parameter.name
+    if parameter == FLEET_SIZE and not derives_demand:
+        advice = "For several fleets at a base, add a column fleet"
+        return spread(faults, name, column, _by_fleet(sheet, codes.base), "base", advice)
+    if parameter in (MTBF, QUANTITY_PER_SYSTEM):
+        # A join may lay a value for a part at one base over that of the part.
+        groups = _by_fleet(sheet, codes.part)
+        return spread(faults, name, column, groups, "part", fill_only=sheet.joined)
+    if model.member and not parameter.repeats:
+        return spread(faults, name, column, codes.part, "part", parameter.if_conflicting)
+    return column
+
+
+def _by_fleet(sheet: Sheet, groups: np.ndarray) -> np.ndarray:
+    """The groups, each split among its fleets if the sheet names any."""
+    if "fleet" not in sheet.table.column_names:
+        return groups
+    return group_codes([groups, label_codes(sheet.table["fleet"])])
+
+
+def _require_every_cell(faults: Faults, parameter: Parameter, column: np.ndarray) -> None:
+    if parameter.required is True:
+        empty = np.flatnonzero(is_empty(column))
+        faults.add_same(empty, parameter.name, f"empty; it must be {parameter.domain}")
+
+
+def _without_faulty_columns(faults: Faults) -> Sheet:
+    """The sheet with those columns under their own headers again, so that they pass through."""
+    sheet = faults.sheet
+    names = sheet.table.column_names
+    headers = {n: sheet.written.get(n, f"{n}_input") for n in names if n in faults.columns}
+    listed = ", ".join(map(repr, headers.values()))
+    sheet.warn(f"{listed} cannot be used as {', '.join(headers)}: {faults.first()}")
+    table = sheet.table.rename_columns([headers.get(name, name) for name in names])
+    sheet = dataclasses.replace(sheet, table=table)
+    return sheet.noting(f"{sheet.name}: not used after all: {listed}")
 
 
 def _warn_of_empty_cells(
     sheet: Sheet, parameters: list[Parameter], values: Mapping[str, np.ndarray]
 ) -> None:
-    idle = values.get("demand_rate", values.get("demand_mean", np.ones(1))) == 0
-    for parameter in (p for p in parameters if p.default is not None):
-        said = [values[n] for n in ("order_size", "demand_sd") if n in values]
-        empty = is_empty(values[parameter.name]) & ~(idle & sheet.joined)
-        for other in said if parameter.name == "variance_to_mean" else ():
-            empty &= is_empty(other)
-        if len(rows := np.flatnonzero(empty)):
-            sheet.warn(
-                f"{parameter.name} is empty, and taken as {parameter.default}, "
-                f"in {sheet.places(rows)}"
-            )
-
-
-def _check_headers(faults: Faults, model: Model, parameters: list[Parameter]) -> None:
-    headers = faults.sheet.table.column_names
-    keys = ["part", model.member] if model.member else []
-    strangers = set(headers) - {parameter.name for parameter in table_parameters(model)}
-    for name in keys + [parameter.name for parameter in parameters if parameter.required is True]:
-        if name not in headers:
-            remedy = f"Add it, or name its header with columns.{name}="
-            remedy += "" if name in keys else f", or set model.{name}="
-            hint = depot_hint(faults.sheet.table) if name == "depot_stock" else ""
-            remedy = "For one store, add model=single_location. " * (name == "base") + remedy
-            faults.add_general(
-                f"column {name} is missing. "
-                + (hint or f"{remedy}<...>.{suggestion(name, strangers)}")
-            )
-    if not len(faults.sheet.table):
-        faults.add_general("there are no rows under the header")
-
-
-def _blocks(
-    model: Model,
-    part_of_row: np.ndarray,
-    first: np.ndarray,
-    values: Mapping[str, np.ndarray],
-    choices: Mapping[Option, np.ndarray],
-    options: Mapping[str, Any],
-) -> tuple[Block, ...]:
-    """Group parts by their options, the optional values they have, and how many bases."""
-    chosen = {option: _places(option, index[first]) for option, index in choices.items()}
-    traits = [np.ceil(np.log2(np.maximum(np.bincount(part_of_row), 8))).astype(int)]
-    traits += chosen.values()
-    for parameter in model.parameters:
-        optional = parameter.default is None and not parameter.required
-        if optional and parameter.name in values and parameter.name not in IN_UNITS:
-            traits.append(
-                np.sign(
-                    np.bincount(
-                        part_of_row[~is_empty(values[parameter.name])], minlength=len(first)
-                    )
-                )
-            )
-    kinds = group_codes(traits)
-    if options.get("structure"):  # Linked parts go through the model together.
-        if varying := [option.name for option, index in chosen.items() if np.ptp(index)]:
-            raise InputError(f"with a structure, all parts must have the same {varying[0]}")
-        kinds = 0 * kinds
-    blocks = []
-    for kind in np.unique(kinds):
-        parts = np.flatnonzero(kinds == kind)
-        own = {
-            option.name: (*option.choices, option.default)[index[parts[0]]]
-            for option, index in chosen.items()
-        }
-        blocks.append(Block(member_rows(part_of_row, parts), {**options, **own}))
-    return tuple(blocks)
-
-
-def _places(option: Option, index: np.ndarray) -> np.ndarray:
-    """Among the choices. An empty cell is the first, or one past the last if none need be named."""
-    empty = len(option.choices) if option.may_be_unnamed else 0
-    return np.nan_to_num(index, nan=empty).astype(int)
+    """Say where a default is taken, but not in rows that a join made and that have no demand."""
+    is_idle = values.get("demand_rate", values.get("demand_mean", np.ones(1))) == 0
+    for parameter in parameters:
+        if parameter.default is None:
+            continue
+        takes_default = is_empty(values[parameter.name])
+        if sheet.joined:
+            takes_default &= ~is_idle
+        if parameter.name == "variance_to_mean":
+            for other_way in values.keys() & {"order_size", "demand_sd"}:
+                takes_default &= is_empty(values[other_way])
+        if takes_default.any():
+            places = sheet.places(np.flatnonzero(takes_default))
+            sheet.warn(f"{parameter.name} is empty, and taken as {parameter.default}, in {places}")

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotables.tables.keys import group_codes, label_codes
+from rotables.tables.keys import first_rows, group_codes, label_codes
 
 BETWEEN_FLEETS = " + "
 
@@ -48,10 +48,10 @@ class Fleets(NamedTuple):
 
     def by_fleet(self, ready: np.ndarray) -> dict[str, float]:
         """Each named fleet's availability, as the mean over its bases by their sizes."""
-        names, used = np.array(self.names), self.sizes > 0
+        names = np.array(self.names)
         return {
             name: float(np.average(ready[names == name], weights=self.sizes[names == name]))
-            for name in dict.fromkeys(names[used].tolist())
+            for name in dict.fromkeys(names[self.sizes > 0].tolist())
             if name
         }
 
@@ -60,10 +60,8 @@ def fleet_counts(table: pa.Table) -> np.ndarray:
     """How many fleets each row serves."""
     if "fleet" not in table.column_names:
         return np.ones(len(table), int)
-    return (
-        pc.count_substring(table["fleet"].cast(pa.string()), BETWEEN_FLEETS).fill_null(0).to_numpy()
-        + 1
-    )
+    separators = pc.count_substring(table["fleet"].cast(pa.string()), BETWEEN_FLEETS)
+    return separators.fill_null(0).to_numpy() + 1
 
 
 def fleets_of(table: pa.Table) -> Fleets | None:
@@ -71,44 +69,58 @@ def fleets_of(table: pa.Table) -> Fleets | None:
     if "fleet_size" not in table.column_names:
         return None
     counts = fleet_counts(table)
-    present = np.arange(counts.max()) < counts[:, None]
-
-    def by_slot(name: str, missing: float) -> np.ndarray:
-        values = np.full(present.shape, float(missing))
-        if name not in table.column_names:
-            return values
-        column = table[name].combine_chunks()
-        if not pa.types.is_nested(column.type):
-            plain = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
-            return (
-                values * 0 + column.cast(pa.float64()).fill_null(missing).to_numpy()[:, None]
-                if plain
-                else values
-            )
-        rows = column.value_parent_indices().to_numpy()
-        values[rows, np.arange(len(rows)) - np.searchsorted(rows, rows)] = column.flatten()
-        return values
-
-    size, quantity = by_slot("fleet_size", 0) * present, by_slot("quantity_per_system", 1)
+    slots = _Slots(table, is_used=np.arange(counts.max()) < counts[:, None])
+    size = slots.of("fleet_size", 0) * slots.is_used
     if not size.any():
         return None
-    demand = by_slot("fleet_share", 0) * present
-    by_use = size * quantity * by_slot("utilisation", 1) / by_slot("mtbf", 1)
-    demand = np.where(demand.any(1, keepdims=True), demand, by_use)
-    demand = np.where(demand.any(1, keepdims=True), demand, size)
-    burden = demand / np.maximum(demand.sum(1, keepdims=True), 1e-300)
-    burden *= np.minimum(by_slot("shortage_weight", 1), 1)
+    quantity = slots.of("quantity_per_system", 1)
+    burden = _demand_shares(slots, size, quantity) * np.minimum(slots.of("shortage_weight", 1), 1)
 
-    labels = pa.repeat("", len(table))
-    if "fleet" in table.column_names:
-        text = table["fleet"].cast(pa.string()).fill_null("")
-        labels = pc.split_pattern(text, BETWEEN_FLEETS).combine_chunks().flatten()
+    # An entry is a slot that is used. They are in the order of the rows.
+    labels = _fleet_labels(table)
     keys = [key for key in ("scenario", "base") if key in table.column_names]
-    codes = group_codes(
-        [*(label_codes(table[key]).repeat(counts) for key in keys), label_codes(labels)]
-    )
-    group, sizes = np.zeros(present.shape, int), np.zeros(codes.max() + 1)
-    group[present], example = codes, np.zeros(len(sizes), int)
-    np.maximum.at(sizes, codes, size[present])
-    example[codes] = np.arange(len(codes))
-    return Fleets(group, size * quantity, quantity, burden, sizes, labels.take(example).to_pylist())
+    key_codes = [label_codes(table[key]).repeat(counts) for key in keys]
+    group_of_entry = group_codes([*key_codes, label_codes(labels)])
+    group = np.zeros(size.shape, int)
+    group[slots.is_used] = group_of_entry
+    sizes = np.zeros(group_of_entry.max() + 1)
+    np.maximum.at(sizes, group_of_entry, size[slots.is_used])
+    names = labels.take(first_rows(group_of_entry)).to_pylist()
+    return Fleets(group, size * quantity, quantity, burden, sizes, names)
+
+
+class _Slots(NamedTuple):
+    """A table's columns at [row, slot]."""
+
+    table: pa.Table
+    is_used: np.ndarray
+
+    def of(self, name: str, missing: float) -> np.ndarray:
+        """A list has an entry for each slot, and a number holds for them all."""
+        values = np.full(self.is_used.shape, float(missing))
+        if name not in self.table.column_names:
+            return values
+        column = self.table[name].combine_chunks()
+        if pa.types.is_nested(column.type):
+            rows = column.value_parent_indices().to_numpy()
+            values[rows, np.arange(len(rows)) - np.searchsorted(rows, rows)] = column.flatten()
+        elif pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+            values[:] = column.cast(pa.float64()).fill_null(missing).to_numpy()[:, None]
+        return values
+
+
+def _demand_shares(slots: _Slots, size: np.ndarray, quantity: np.ndarray) -> np.ndarray:
+    """Each fleet's share of a row's demand: as stated, or else by its use, or else by its size."""
+    demand = slots.of("fleet_share", 0) * slots.is_used
+    by_use = size * quantity * slots.of("utilisation", 1) / slots.of("mtbf", 1)
+    for fallback in (by_use, size):
+        demand = np.where(demand.any(1, keepdims=True), demand, fallback)
+    return demand / np.maximum(demand.sum(1, keepdims=True), 1e-300)
+
+
+def _fleet_labels(table: pa.Table) -> pa.Array:
+    """Those of all rows' fleets, one after another."""
+    if "fleet" not in table.column_names:
+        return pa.repeat("", len(table))
+    text = table["fleet"].cast(pa.string()).fill_null("")
+    return pc.split_pattern(text, BETWEEN_FLEETS).combine_chunks().flatten()

@@ -1,85 +1,107 @@
 """Tell a catalogue's parts and bases apart, and refuse rows that are neither."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from rotables.declaring.model import Model
-from rotables.declaring.parameters import show
+from rotables.tables.advice import key_as_given
 from rotables.tables.keys import as_text, first_rows, group_codes
-from rotables.tables.numbers import is_empty
 from rotables.tables.sheet import Faults, Sheet
 
 _TOTAL = (
     r"(?i)^\W*((grand|sub)[ -]?)?(totals?|totale|totaal|totaux|sum|summe|gesamt|gesamtergebnis|"
     r"gesamtsumme|suma|итого|合計|合计)\W*$"
 )
+_TOTAL_BYTES = 16
+"""Each of those words is shorter, so longer labels are spared the slow pattern."""
+_FEWEST_TOTALLED = 3
+"""With fewer rows above it, a row may well equal their sum by chance."""
+_SAME_SUM = 1e-6
+"""Relative. It allows for a total that was written with fewer digits."""
 _MONTH = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 _MANGLED = (
     rf"^(\d([.,]\d+)?E\+\d\d+|\d\d?-{_MONTH}(-\d\d)?|{_MONTH}-\d\d|\d{{15}}0+"
     r"|(19|20)\d\d-[01]\d-[0-3]\d(T.*)?)$"
 )
+"""What a spreadsheet makes of a label: 1.2E+11, 3-Mar, Mar-12, 15 digits and zeros, or a date."""
 
 
-def identify(faults: Faults, model: Model) -> tuple[np.ndarray, np.ndarray]:
-    """Number each row's part and base. A sweep's copies of one count as different."""
-    table, member = faults.sheet.table, model.member or "base"
-    codes, every_row = {}, np.arange(len(table))
+class RowCodes(NamedTuple):
+    """Each row's part and base, numbered from 0. A sweep's copies of one count as different."""
+
+    part: np.ndarray
+    base: np.ndarray
+
+
+def identify(faults: Faults, model: Model) -> RowCodes:
+    """Number the rows' labels, and note those that are bad or that repeat."""
+    table = faults.sheet.table
+    member = model.member or "base"
+    codes = {}
     for name in ("scenario", "part", member):
-        if name in table.column_names:
-            labels = table[name] if name in ("part", model.member) else as_text(table[name])
-            encoded = labels.combine_chunks().dictionary_encode()
-            codes[name] = encoded.indices.to_numpy().astype(np.int64)
-            if name != "scenario":
-                check_labels(faults, name, encoded, bool(model.member))
+        if name not in table.column_names:
+            continue
+        is_text_already = name in ("part", model.member)
+        labels = table[name] if is_text_already else as_text(table[name])
+        encoded = labels.combine_chunks().dictionary_encode()
+        codes[name] = encoded.indices.to_numpy().astype(np.int64)
+        if name != "scenario":
+            check_labels(faults, name, encoded, needed=bool(model.member))
     if "part" in codes:
         check_duplicates(faults, codes)
     if not model.member:
-        return every_row, every_row
+        every_row = np.arange(len(table))
+        return RowCodes(every_row, every_row)
     scenario = [codes["scenario"]] if "scenario" in codes else []
-    return group_codes([*scenario, codes["part"]]), group_codes([*scenario, codes[member]])
+    return RowCodes(
+        part=group_codes([*scenario, codes["part"]]), base=group_codes([*scenario, codes[member]])
+    )
 
 
-def check_last_row(faults: Faults, demand: np.ndarray, part: np.ndarray, base: np.ndarray) -> None:
-    """Refuse a last row that totals the others under a label that we do not know as a total."""
-    alone = len(demand) > 3 and part[-1] not in part[:-1] and base[-1] not in base[:-1]
-    shared_bases = len(demand) > 3 and base[:-1].max() + 1 < len(base) - 1
-    if (
-        alone
-        and shared_bases
-        and demand[-1] > 0
-        and np.isclose(demand[-1], demand[:-1].sum(), 1e-6, 0)
-    ):
+def check_last_row(faults: Faults, demand: np.ndarray, codes: RowCodes) -> None:
+    """Refuse a last row that totals the others under a label that we do not know as a total.
+
+    Such a row has a part and a base of its own, while the rows above it share their bases.
+    """
+    last = len(demand) - 1
+    if last < _FEWEST_TOTALLED:
+        return
+    stands_alone = all(code[last] not in code[:last] for code in codes)
+    if not stands_alone or demand[last] <= 0:
+        return
+    others_share_bases = codes.base[:last].max() + 1 < last
+    if others_share_bases and np.isclose(demand[last], demand[:last].sum(), _SAME_SUM, 0):
         problem = "it is the sum of all rows above, so this looks like a totals row. Delete it"
-        faults.add(np.array([len(demand) - 1]), "demand_rate", [problem])
+        faults.add(np.array([last]), "demand_rate", [problem])
 
 
 def check_labels(faults: Faults, name: str, encoded: pa.DictionaryArray, needed: bool) -> None:
     """Refuse totals and, if they are ``needed``, empty labels. Warn of doubtful ones."""
-    labels, codes = encoded.dictionary, encoded.indices.to_numpy()
+    labels = encoded.dictionary
+    codes = encoded.indices.to_numpy()
     if not faults.sheet.joined:
         _warn_of_twins(faults.sheet, name, labels)
         _warn_if_mangled(faults.sheet, name, labels)
-    short = np.flatnonzero(pc.less(pc.binary_length(labels), 16))
-    total = np.zeros(len(labels), bool)
-    total[short] = pc.match_substring_regex(labels.take(short), _TOTAL)
-    if total.any():
-        rows = np.flatnonzero(total[codes])
-        faults.add(
-            rows,
-            name,
-            (
-                f"{labels[codes[row]].as_py()!r} marks a totals row, not a {name}. Delete it"
-                for row in rows
-            ),
-        )
-    if needed and (empty := pc.index(labels, "").as_py()) >= 0:
-        rows = np.flatnonzero(codes == empty)
-        faults.add(
-            rows, name, (f"empty; every row needs a {name}, and a totals row must go" for _ in rows)
-        )
+    is_total = _marks_a_total(labels)
+    if is_total.any():
+        rows = np.flatnonzero(is_total[codes])
+        problem = f"marks a totals row, not a {name}. Delete it"
+        faults.add(rows, name, (f"{labels[codes[row]].as_py()!r} {problem}" for row in rows))
+    empty_code = pc.index(labels, "").as_py()
+    if needed and empty_code >= 0:
+        rows = np.flatnonzero(codes == empty_code)
+        faults.add_same(rows, name, f"empty; every row needs a {name}, and a totals row must go")
+
+
+def _marks_a_total(labels: pa.Array) -> np.ndarray:
+    short = np.flatnonzero(pc.less(pc.binary_length(labels), _TOTAL_BYTES))
+    is_total = np.zeros(len(labels), bool)
+    is_total[short] = pc.match_substring_regex(labels.take(short), _TOTAL)
+    return is_total
 
 
 def _warn_of_twins(sheet: Sheet, name: str, labels: pa.Array) -> None:
@@ -97,72 +119,39 @@ def _warn_of_twins(sheet: Sheet, name: str, labels: pa.Array) -> None:
 
 
 def _warn_if_mangled(sheet: Sheet, name: str, labels: pa.Array) -> None:
-    if len(suspects := labels.filter(pc.match_substring_regex(labels, _MANGLED))):
+    suspects = labels.filter(pc.match_substring_regex(labels, _MANGLED))
+    if len(suspects):
         sheet.warn(
             f"a spreadsheet seems to have turned {len(suspects):,} of the {name} labels into dates "
             f"or rounded numbers: {', '.join(suspects[:5].to_pylist())}. Keep that column as text"
         )
 
 
-def check_duplicates(faults: Faults, codes: dict[str, np.ndarray]) -> None:
+def check_duplicates(faults: Faults, codes: Mapping[str, np.ndarray]) -> None:
     """Refuse rows that have the same codes in all these columns."""
-    table, key = faults.sheet.table, group_codes(list(codes.values()), ordered=False)
-    first = first_rows(key)[key]
-    rows = np.flatnonzero(first != np.arange(len(key)))
-    problems = (
-        " and ".join(f"{name} {table[name][row]}" for name in codes if name != "scenario")
-        + f" is a duplicate of {faults.sheet.place(first[row])}"
-        for row in rows
-    )
-    faults.add(rows, None, problems)
+    sheet = faults.sheet
+    combined = group_codes(list(codes.values()), ordered=False)
+    first_alike = first_rows(combined)[combined]
 
+    def problem(row: int) -> str:
+        labels = (f"{name} {sheet.table[name][row]}" for name in codes if name != "scenario")
+        return f"{' and '.join(labels)} is a duplicate of {sheet.place(first_alike[row])}"
 
-def spread(
-    faults: Faults,
-    name: str,
-    column: np.ndarray,
-    groups: np.ndarray,
-    group: str,
-    advice: str = "",
-    fill_only: bool = False,
-) -> np.ndarray:
-    """Copy each group's value to all its rows, and note the rows that give another."""
-    if (column[first_rows(groups)][groups] == column).all():
-        return column
-    given = ~is_empty(column) & ~np.isinf(column).reshape(len(column), -1).any(1)
-    source = first_rows(groups, given)[groups]
-    filled = np.concatenate([column, np.nan * column[:1]])[source]
-    if fill_only:
-        return np.where(np.isnan(column), filled, column)
-    rows, table = (
-        np.flatnonzero(given & (column != filled).reshape(len(given), -1).any(1)),
-        faults.sheet.table,
-    )
-
-    def cell(row: Any) -> str:
-        value = table[name][row].as_py()
-        return show(value) if isinstance(value, float) else str(value).strip()
-
-    problems = (
-        f"{cell(row)} conflicts with {cell(source[row])} in {faults.sheet.place(source[row])}; "
-        f"{group} {table[group][row]} can have only one {name}{advice and '. '}{advice}"
-        for row in rows
-    )
-    faults.add(rows, name, problems)
-    return np.where(np.isinf(column), column, filled)
+    rows = np.flatnonzero(first_alike != np.arange(len(combined)))
+    faults.add(rows, None, (problem(row) for row in rows))
 
 
 def depot_hint(table: pa.Table) -> str:
-    """Advice for a table that seems to list the depot among its bases."""
+    """Advice for a table with a base that is named like a depot, or else that has no demand."""
     if "base" not in table.column_names:
         return ""
     bases = table["base"].unique()
     likely = bases.filter(pc.match_substring_regex(bases, "(?i)depot|central|main|hub|warehouse"))
     if not len(likely) and "demand_rate" in table.column_names:
-        busy = pc.match_substring_regex(as_text(table["demand_rate"]), "[1-9]")
-        likely = bases.filter(pc.invert(pc.is_in(bases, table["base"].filter(busy).unique())))
-    return (
-        f"If the rows of {likely[0]} hold the depot's stock, add depot={likely[0]}"
-        if len(likely)
-        else ""
-    )
+        has_demand = pc.match_substring_regex(as_text(table["demand_rate"]), "[1-9]")
+        busy_bases = table["base"].filter(has_demand).unique()
+        likely = bases.filter(pc.invert(pc.is_in(bases, busy_bases)))
+    if not len(likely):
+        return ""
+    depot = str(likely[0])
+    return f"If the rows of {depot} hold the depot's stock, add {key_as_given('depot', depot)}"

@@ -77,7 +77,8 @@ def first_rows(codes: np.ndarray, among: np.ndarray | None = None) -> np.ndarray
 def member_rows(codes: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """The rows of these groups at [group, position], padded with −1."""
     sizes = np.bincount(codes)
-    order, starts = np.argsort(codes, kind="stable"), np.cumsum(sizes) - sizes
+    order = np.argsort(codes, kind="stable")
+    starts = np.cumsum(sizes) - sizes
     position = np.arange(sizes[groups].max())
     present = position < sizes[groups, None]
     return np.where(present, order[np.where(present, starts[groups, None] + position, 0)], -1)

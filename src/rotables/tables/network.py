@@ -1,4 +1,8 @@
-"""The ``parent`` column and the ``structure`` table, which name bases and parts by their labels."""
+"""The ``parent`` column and the ``structure`` table, which name bases and parts by their labels.
+
+The model wants numbers instead: a parent's place among its part's rows, and the parts' own numbers.
+Throughout, −1 is the depot as a parent, and otherwise a label that is not there.
+"""
 
 from typing import NamedTuple
 
@@ -31,98 +35,119 @@ class Network(NamedTuple):
 
 
 def network_of(faults: Faults, part: np.ndarray) -> Network:
-    """Read both, and refuse cycles and unknown labels."""
-    rows, table = member_rows(part, np.arange(part.max() + 1)), faults.sheet.table
-    place, site = np.empty(len(part), int), label_codes(table["base"])
-    place[rows[rows >= 0]] = np.nonzero(rows >= 0)[1]
-    above = (
-        _parent_rows(faults, part, site)
-        if "parent" in table.column_names
-        else np.full(len(part), -1)
-    )
+    """Read both, and refuse cycles and unknown labels. ``part`` is that of each row."""
+    sheet = faults.sheet
+    rows_of_part = member_rows(part, np.arange(part.max() + 1))
+    is_a_row = rows_of_part >= 0
+    place_in_part = np.empty(len(part), int)
+    place_in_part[rows_of_part[is_a_row]] = np.nonzero(is_a_row)[1]
+    site = label_codes(sheet.table["base"])
+
+    parent_row = _parent_rows(faults, part, site)
     faults.raise_any()
-    idle, structure = np.isin(np.arange(len(part)), above), None
-    if faults.sheet.structure is not None and len(faults.sheet.structure.table):
-        structure = _structure(faults.sheet.structure, faults.sheet, part)
-        structure = structure._replace(sites=np.where(rows < 0, -1, site[rows]))
-        idle |= np.isin(part, structure.component)
-    return Network(np.where(above < 0, -1.0, place[above]), structure, idle)
+    parent = np.where(parent_row < 0, -1.0, place_in_part[parent_row])
+    is_a_parent = np.isin(np.arange(len(part)), parent_row)
+    if sheet.structure is None or not len(sheet.structure.table):
+        return Network(parent, None, is_a_parent)
+
+    structure = _for_each_scenario(_checked_structure(sheet.structure, sheet), sheet.table, part)
+    structure = structure._replace(sites=np.where(is_a_row, site[rows_of_part], -1))
+    return Network(parent, structure, is_a_parent | np.isin(part, structure.component))
 
 
 def _places(labels: pa.ChunkedArray, among: pa.Array) -> np.ndarray:
-    return (
-        pc.index_in(comparable(labels.combine_chunks()), comparable(among)).fill_null(-1).to_numpy()
-    )
+    places = pc.index_in(comparable(labels.combine_chunks()), comparable(among))
+    return places.fill_null(-1).to_numpy()
 
 
 def _parent_rows(faults: Faults, part: np.ndarray, site: np.ndarray) -> np.ndarray:
-    sheet = faults.sheet
-    bases, labels = sheet.table["base"].unique(), as_text(sheet.table["parent"])
-    wanted = _places(labels, bases)
-    at_depot = pc.is_in(
-        pc.utf8_lower(labels), pa.array(["", (sheet.depot or "").lower()])
-    ).to_numpy()
-    at_depot |= (wanted < 0) & pc.is_in(pc.utf8_lower(labels), pa.array(["depot", "-1"])).to_numpy()
-    above = (
-        pc.index_in(part * len(bases) + wanted, pa.array(part * len(bases) + site))
-        .fill_null(-1)
-        .to_numpy()
-    )
-    above = np.where(at_depot | (wanted < 0), -1, above)
-    rows = np.flatnonzero((above < 0) & ~at_depot)
-    problems = (
-        f"{labels[row].as_py()!r} is no base of part {sheet.table['part'][row]}; leave it "
-        "empty for the depot."
-        + suggestion(labels[row].as_py(), set(bases.to_pylist()) - {labels[row].as_py()})
-        for row in rows
-    )
-    faults.add(rows, "parent", problems)
-    below = np.flatnonzero(above >= 0)
-    rows = below[too_deep(len(part), below, above[below], MOST_ECHELONS - 1)]
+    """For each row, that of the same part at the base which supplies it."""
+    table = faults.sheet.table
+    if "parent" not in table.column_names:
+        return np.full(len(part), -1)
+    bases = table["base"].unique()
+    labels = as_text(table["parent"])
+    parent_site = _places(labels, bases)
+    is_no_base = parent_site < 0
+    under_depot = _is_among(labels, ["", faults.sheet.depot or ""])
+    under_depot |= is_no_base & _is_among(labels, ["depot", "-1"])
+
+    matches = pc.index_in(part * len(bases) + parent_site, pa.array(part * len(bases) + site))
+    parent_row = np.where(under_depot | is_no_base, -1, matches.fill_null(-1).to_numpy())
+
+    def unknown(row: int) -> str:
+        label = labels[row].as_py()
+        return (
+            f"{label!r} is no base of part {table['part'][row]}; leave it empty for the depot."
+            + suggestion(label, set(bases.to_pylist()) - {label})
+        )
+
+    rows = np.flatnonzero((parent_row < 0) & ~under_depot)
+    faults.add(rows, "parent", (unknown(row) for row in rows))
+    _note_long_chains(faults, labels, parent_row)
+    return parent_row
+
+
+def _is_among(labels: pa.ChunkedArray, words: list[str]) -> np.ndarray:
+    """In any letter case."""
+    return pc.is_in(pc.utf8_lower(labels), pa.array([word.lower() for word in words])).to_numpy()
+
+
+def _note_long_chains(faults: Faults, labels: pa.ChunkedArray, parent_row: np.ndarray) -> None:
+    children = np.flatnonzero(parent_row >= 0)
+    rows = children[too_deep(len(parent_row), children, parent_row[children], MOST_ECHELONS - 1)]
     problem = f"is in a cycle, or a chain of more than {MOST_ECHELONS} echelons"
     faults.add(rows, "parent", (f"{labels[row].as_py()!r} {problem}" for row in rows))
-    return above
 
 
-def _structure(sheet: Sheet, catalogue: Sheet, part: np.ndarray) -> Structure:
-    faults, names = Faults(sheet), ("assembly", "component")
-    for name in (
-        name for name in (*names, "cause_fraction") if name not in sheet.table.column_names
-    ):
-        faults.add_general(
-            f"column {name} is missing; a structure has assembly, component and cause_fraction"
-        )
+def _checked_structure(sheet: Sheet, catalogue: Sheet) -> Structure:
+    """A link for each row of the sheet, between places among the catalogue's distinct parts."""
+    faults = Faults(sheet)
+    table = sheet.table
+    for name in ("assembly", "component", "cause_fraction"):
+        if name not in table.column_names:
+            faults.add_general(
+                f"column {name} is missing; a structure has assembly, component and cause_fraction"
+            )
     faults.raise_any()
+
     fraction = NumberReader(faults, [CAUSE_FRACTION]).read()["cause_fraction"]
-    rows = np.flatnonzero(np.isnan(fraction))
-    faults.add(rows, "cause_fraction", (f"empty; it must be {CAUSE_FRACTION.domain}" for _ in rows))
-    parts, ends = catalogue.table["part"].unique(), {}
-    for name in names:
-        labels = as_text(sheet.table[name])
-        ends[name] = _places(labels, parts).astype(int)
-        rows = np.flatnonzero(ends[name] < 0)
-        faults.add(
-            rows, name, (f"{labels[row].as_py()!r} is no part in {catalogue.name}" for row in rows)
-        )
+    empty = np.flatnonzero(np.isnan(fraction))
+    faults.add_same(empty, "cause_fraction", f"empty; it must be {CAUSE_FRACTION.domain}")
+    parts = catalogue.table["part"].unique()
+    assembly = _parts_named(faults, "assembly", parts, catalogue.name)
+    component = _parts_named(faults, "component", parts, catalogue.name)
     faults.raise_any()
-    check_duplicates(faults, ends)
-    for rows, problem in structure_faults(
-        Structure(ends["assembly"], ends["component"], fraction), len(parts)
-    ):
-        faults.add(
-            rows,
-            None,
-            (
-                f"{sheet.table['component'][r]} in {sheet.table['assembly'][r]} {problem}"
-                for r in rows
-            ),
-        )
+
+    check_duplicates(faults, {"assembly": assembly, "component": component})
+    structure = Structure(assembly, component, fraction)
+    for rows, problem in structure_faults(structure, len(parts)):
+        links = (f"{table['component'][row]} in {table['assembly'][row]}" for row in rows)
+        faults.add(rows, None, (f"{link} {problem}" for link in links))
     faults.raise_any()
-    # A sweep's table holds the parts once for each of its scenarios.
-    first, table = first_rows(part), catalogue.table
-    copy = label_codes(table["scenario"])[first] if "scenario" in table.column_names else 0 * first
-    number = np.full((copy.max() + 1, len(parts)), -1)
-    number[copy, label_codes(table["part"])[first]] = np.arange(len(first))
-    assembly, component = (number[:, ends[name]].ravel() for name in names)
-    kept = (assembly >= 0) & (component >= 0) & ((fractions := np.tile(fraction, len(number))) > 0)
-    return Structure(assembly[kept], component[kept], fractions[kept])
+    return structure
+
+
+def _parts_named(faults: Faults, column: str, parts: pa.Array, catalogue: str) -> np.ndarray:
+    labels = as_text(faults.sheet.table[column])
+    places = _places(labels, parts).astype(int)
+    rows = np.flatnonzero(places < 0)
+    faults.add(rows, column, (f"{labels[row].as_py()!r} is no part in {catalogue}" for row in rows))
+    return places
+
+
+def _for_each_scenario(links: Structure, table: pa.Table, part: np.ndarray) -> Structure:
+    """A sweep's table holds the parts once for each scenario, and each copy gets the links."""
+    first_row = first_rows(part)
+    scenario = np.zeros_like(first_row)
+    if "scenario" in table.column_names:
+        scenario = label_codes(table["scenario"])[first_row]
+    label = label_codes(table["part"])[first_row]
+    part_at = np.full((scenario.max() + 1, label.max() + 1), -1)
+    part_at[scenario, label] = np.arange(len(first_row))
+
+    assembly = part_at[:, links.assembly].ravel()
+    component = part_at[:, links.component].ravel()
+    fraction = np.tile(links.fraction, len(part_at))
+    kept = (assembly >= 0) & (component >= 0) & (fraction > 0)
+    return Structure(assembly[kept], component[kept], fraction[kept])

@@ -63,22 +63,30 @@ def parse(cells: pa.ChunkedArray, mark: str | None, *, strict: bool) -> Parsed:
     Unless ``strict``, a cell that can only be read with the other mark is read with that.
     """
     bare = _bare(cells)
-    plain = pa.chunked_array([pa.nulls(len(cells), pa.string())])
-    for each in [mark or "."] if strict else sorted(_OTHER, key=lambda m: m != mark):
-        digits = pc.replace_substring_regex(bare, rf"[{_OTHER[each]}'’{_SPACES}]", "")
-        fitting = pc.if_else(pc.match_substring_regex(bare, _pattern(each)), digits, None)
-        plain = pc.coalesce(plain, pc.replace_substring(fitting, each, "."))
+    first = mark or "."
+    plain = _in_plain_notation(bare, first)
+    if not strict:
+        plain = pc.coalesce(plain, _in_plain_notation(bare, _OTHER[first]))
     percent = pc.match_substring_regex(cells, "[%％]").fill_null(False)
-    # Moving the exponent, not dividing, makes 14.5% the very same number as 0.145.
-    moved = pc.and_not(percent, pc.match_substring_regex(plain, "[eE]"))
-    values = (
-        pc.if_else(moved, pc.binary_join_element_wise(plain, "e-2", ""), plain)
-        .cast(pa.float64())
-        .to_numpy()
-    )
-    values = np.where(pc.and_not(percent, moved).fill_null(False).to_numpy(), values / 100, values)
-    ambiguous = pc.match_substring_regex(bare, _AMBIGUOUS).fill_null(False).to_numpy() & (
-        mark is None
-    )
+    ambiguous = np.zeros(len(cells), bool)
+    if mark is None:
+        ambiguous = pc.match_substring_regex(bare, _AMBIGUOUS).fill_null(False).to_numpy()
+    values = np.where(ambiguous, np.nan, _values(plain, percent))
     currency = pc.struct_field(pc.extract_regex(cells, f"(?P<sign>{_CURRENCY})"), "sign")
-    return Parsed(np.where(ambiguous, np.nan, values), ambiguous, percent.to_numpy(), currency)
+    return Parsed(values, ambiguous, percent.to_numpy(), currency)
+
+
+def _in_plain_notation(bare: pa.ChunkedArray, mark: str) -> pa.ChunkedArray:
+    """As 1234.5, or null where a cell is no number with this decimal mark."""
+    digits = pc.replace_substring_regex(bare, rf"[{_OTHER[mark]}'’{_SPACES}]", "")
+    fitting = pc.if_else(pc.match_substring_regex(bare, _pattern(mark)), digits, None)
+    return pc.replace_substring(fitting, mark, ".")
+
+
+def _values(plain: pa.ChunkedArray, percent: pa.ChunkedArray) -> np.ndarray:
+    """Moving the exponent, not dividing, makes 14.5% the very same number as 0.145."""
+    moved = pc.and_not(percent, pc.match_substring_regex(plain, "[eE]"))
+    texts = pc.if_else(moved, pc.binary_join_element_wise(plain, "e-2", ""), plain)
+    values = texts.cast(pa.float64()).to_numpy()
+    had_an_exponent = pc.and_not(percent, moved).fill_null(False).to_numpy()
+    return np.where(had_an_exponent, values / 100, values)

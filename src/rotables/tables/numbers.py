@@ -1,148 +1,172 @@
-"""Read a sheet's parameter columns as numbers, lists of numbers, or choices."""
+"""Read a sheet's parameter columns as numbers, lists of numbers, or choices.
+
+A column is first tried *plainly*, by Arrow's cast, which is quick but knows only 1234.5. One that
+fails, or whose points may group thousands, is read *with care*: each distinct cell goes through
+``notation.parse`` once, and the bad ones become faults. An empty cell is NaN, and a bad one is
+infinite.
+"""
 
 import functools
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rotables import spelling
+from rotables.batch.threads import core_count, in_threads
 from rotables.declaring.parameters import Parameter
 from rotables.tables.keys import as_text
-from rotables.tables.notation import decimal_marks, parse
+from rotables.tables.notation import Parsed, decimal_marks, parse
 from rotables.tables.sheet import Faults
 from rotables.tables.units import is_money
 
-STOCKS = ("stock", "depot_stock", "base_stock")
-_SAMPLE = 1_000
+_STOCKS = ("stock", "depot_stock", "base_stock")
+_ROWS_SAMPLED = 1_000
+"""To look for a sure decimal point cheaply. If they show none, all rows are searched."""
 
 
 class NumberReader:
     """Reads all parameter columns together, since one column can settle another's decimal mark."""
 
     def __init__(self, faults: Faults, parameters: Sequence[Parameter]) -> None:
-        self.faults, self.sheet, self.parameters = faults, faults.sheet, parameters
+        self.faults = faults
+        self.sheet = faults.sheet
+        self.parameters = parameters
+        self._scalars = [p for p in parameters if not (p.listed or p.choices)]
+        self._texts = [p.name for p in self._scalars if not _is_numeric(self.sheet.table[p.name])]
 
     def read(self) -> dict[str, np.ndarray]:
-        """Each column, with NaN for an empty cell. Bad cells are noted as faults."""
-        table = self.sheet.table
-        scalars = [p for p in self.parameters if not (p.listed or p.choices)]
-        with ThreadPoolExecutor(4) as pool:
-            plain = dict(
-                zip(scalars, pool.map(lambda p: _plainly(table[p.name], p), scalars), strict=True)
-            )
-        texts = [p for p in scalars if not _is_numeric(table[p.name])]
-        # Where every cell is a plain number, the first rows are enough to show a decimal point.
-        trusted = self.sheet.decimal == "." or (
-            not self.sheet.decimal
-            and all(plain[p] is not None for p in texts)
-            and (
-                self.sheet.plain_points
-                or decimal_marks(as_text(table[p.name][:_SAMPLE]) for p in texts)
-            )
-        )
+        """Each column, in the common units. Bad cells are noted as faults."""
+        plain = self._plain_columns()
         values = {}
         for parameter in self.parameters:
-            cells, quick = table[parameter.name], plain.get(parameter)
-            if parameter.choices:
-                values[parameter.name] = read_choices(
-                    self.faults, parameter.name, parameter.choices
-                )
-            elif parameter.listed:
-                values[parameter.name] = self._lists(parameter, cells)
-            elif quick is not None and (trusted or parameter not in texts or self._mark == "."):
-                values[parameter.name] = quick
-            else:
-                values[parameter.name] = self._numbers(parameter, cells, np.arange(len(cells)))
-            if (factor := self.sheet.factors.get(parameter.name, 1)) != 1:
-                values[parameter.name] = values[parameter.name] * factor
+            name = parameter.name
+            column = plain[name] if name in plain else self._with_care(parameter)
+            factor = self.sheet.factors.get(name, 1)
+            values[name] = column if factor == 1 else column * factor
         return values
+
+    def _plain_columns(self) -> dict[str, np.ndarray]:
+        """Those that Arrow's cast can read, and reads rightly."""
+        table = self.sheet.table
+        casts = in_threads(lambda p: _plainly(table[p.name], p), self._scalars, core_count())
+        plain = {p.name: c for p, c in zip(self._scalars, casts, strict=True) if c is not None}
+        if plain.keys().isdisjoint(self._texts) or self._points_are_decimal(plain):
+            return plain
+        return {name: column for name, column in plain.items() if name not in self._texts}
+
+    def _points_are_decimal(self, plain: Mapping[str, np.ndarray]) -> bool:
+        """Where every cell is a plain number, the file's kind or its first rows settle it."""
+        if not self.sheet.decimal and all(name in plain for name in self._texts):
+            first_rows = (as_text(self.sheet.table[name][:_ROWS_SAMPLED]) for name in self._texts)
+            if self.sheet.plain_points or decimal_marks(first_rows):
+                return True
+        return self._mark == "."
 
     @functools.cached_property
     def _mark(self) -> str | None:
         """The file's decimal mark, if the user or the file settles it."""
         if self.sheet.decimal:
             return self.sheet.decimal
-        columns = [self.sheet.table[p.name] for p in self.parameters if not (p.listed or p.choices)]
-        marks = decimal_marks(as_text(column) for column in columns if not _is_numeric(column))
+        marks = decimal_marks(as_text(self.sheet.table[name]) for name in self._texts)
         return marks.pop() if len(marks) == 1 else None
-
-    def _numbers(
-        self, parameter: Parameter, cells: pa.ChunkedArray, rows: np.ndarray
-    ) -> np.ndarray:
-        """Read each distinct cell once, with care, and note the bad ones."""
-        encoded = as_text(cells).combine_chunks().dictionary_encode()
-        texts, index = pa.chunked_array([encoded.dictionary]), encoded.indices.to_numpy()
-        if parameter.name in STOCKS:  # Accountants write a dash for 0.
-            texts = pc.replace_substring_regex(texts, "^[-–—]$", "0")
-        typed = _is_numeric(cells)
-        mark = "." if typed else self._mark
-        strict = bool(self.sheet.decimal) or parameter.listed
-        values, ambiguous, percent, currency = parse(texts, mark, strict=strict)
-        if ambiguous.any() and self.sheet.plain_points and not self._has_commas:
-            values, ambiguous, *_ = parse(texts, ".", strict=strict)
-        priced = is_money(parameter.name)
-        signs = currency.filter(pa.array(~np.isnan(values))).drop_null().unique().to_pylist()
-        wrong_sign = currency.is_valid().to_numpy() & (not priced)
-        wrong_sign |= percent & (parameter.domain.highest > 1)
-        allowed = parameter.domain.admits(values) & ~wrong_sign
-        bad = np.flatnonzero((~allowed & pc.not_equal(texts, "").to_numpy())[index])
-
-        def problem(entry: int) -> str:
-            text = f"{texts[entry].as_py()!r:.60}"
-            if ambiguous[entry]:
-                return f"{text} could be a decimal or thousands; set decimal=point or decimal=comma"
-            if parameter.domain.highest <= 1 < values[entry] <= 100 and not percent[entry]:
-                return f"{text} is above 1; write a percentage with its sign, as {values[entry]:g}%"
-            return f"{text} is not {parameter.domain}"
-
-        self.faults.add(rows[bad], parameter.name, (problem(entry) for entry in index[bad]))
-        if priced and len(signs) > 1:
-            self.faults.add_general(
-                f"column {parameter.name} mixes the currencies {' and '.join(signs)}",
-                parameter.name,
-            )
-        # A bad cell must not pass for an empty one, or it would be reported twice.
-        return np.where(allowed | pc.equal(texts, "").to_numpy(), values, np.inf)[index]
 
     @functools.cached_property
     def _has_commas(self) -> bool:
         columns = (self.sheet.table[p.name] for p in self.parameters if not p.listed)
         return any(pc.any(pc.match_substring(as_text(column), ",")).as_py() for column in columns)
 
+    def _with_care(self, parameter: Parameter) -> np.ndarray:
+        if parameter.choices:
+            return read_choices(self.faults, parameter.name, parameter.choices)
+        cells = self.sheet.table[parameter.name]
+        if parameter.listed:
+            return self._lists(parameter, cells)
+        return self._numbers(parameter, cells, np.arange(len(cells)))
+
+    def _numbers(
+        self, parameter: Parameter, cells: pa.ChunkedArray, rows: np.ndarray
+    ) -> np.ndarray:
+        """Read each distinct cell once, and note the bad ones in their ``rows``."""
+        encoded = as_text(cells).combine_chunks().dictionary_encode()
+        texts = pa.chunked_array([encoded.dictionary])
+        text_of_cell = encoded.indices.to_numpy()
+        if parameter.name in _STOCKS:  # Accountants write a dash for 0.
+            texts = pc.replace_substring_regex(texts, "^[-–—]$", "0")
+        parsed = self._parsed(texts, "." if _is_numeric(cells) else self._mark, parameter.listed)
+
+        is_bad = ~_is_allowed(parameter, parsed) & pc.not_equal(texts, "").to_numpy()
+        bad_cells = np.flatnonzero(is_bad[text_of_cell])
+        problems = (_problem(parameter, texts, parsed, text) for text in text_of_cell[bad_cells])
+        self.faults.add(rows[bad_cells], parameter.name, problems)
+        if is_money(parameter.name):
+            self._note_mixed_currencies(parameter.name, parsed)
+        # A bad cell must not pass for an empty one, or it would be reported twice.
+        return np.where(is_bad, np.inf, parsed.values)[text_of_cell]
+
+    def _parsed(self, texts: pa.ChunkedArray, mark: str | None, is_listed: bool) -> Parsed:
+        """In a comma-separated file with no comma in any number, 1.234 is a decimal."""
+        strict = bool(self.sheet.decimal) or is_listed
+        parsed = parse(texts, mark, strict=strict)
+        if parsed.ambiguous.any() and self.sheet.plain_points and not self._has_commas:
+            return parse(texts, ".", strict=strict)
+        return parsed
+
+    def _note_mixed_currencies(self, name: str, parsed: Parsed) -> None:
+        of_numbers = parsed.currency.filter(pa.array(~np.isnan(parsed.values)))
+        signs = of_numbers.drop_null().unique().to_pylist()
+        if len(signs) > 1:
+            problem = f"column {name} mixes the currencies {' and '.join(signs)}"
+            self.faults.add_general(problem, name)
+
     def _lists(self, parameter: Parameter, cells: pa.ChunkedArray) -> np.ndarray:
-        if not (
-            pa.types.is_list(cells.type)
-            or pa.types.is_large_list(cells.type)
-            or pa.types.is_fixed_size_list(cells.type)
-        ):
-            text = as_text(cells)
-            # A bare comma parts two entries only where it cannot belong to a number.
-            parted = (
-                pc.match_substring_regex(text, r"^[\[(]|\.\d+,|,0\.")
-                if self._mark != ","
-                else False
-            )
-            text = pc.utf8_trim(
-                pc.if_else(parted, pc.replace_substring(text, ",", " "), text), "[]() "
-            )
-            cells = pc.split_pattern_regex(pc.if_else(pc.equal(text, ""), None, text), r",?[\s;|]+")
+        """At [row, entry], padded with zeros."""
+        if not _is_list(cells):
+            cells = _split_into_entries(as_text(cells), commas_are_decimal=self._mark == ",")
         lists = cells.combine_chunks()
         lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
         rows = np.repeat(np.arange(len(lists)), lengths)
-        values = np.zeros((len(lists), max(lengths.max(), 1)))
         position = np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
+        values = np.zeros((len(lists), max(lengths.max(), 1)))
         if len(rows):
-            values[rows, position] = self._numbers(
-                parameter, pa.chunked_array([lists.flatten()]), rows
-            )
+            entries = pa.chunked_array([lists.flatten()])
+            values[rows, position] = self._numbers(parameter, entries, rows)
         values[lengths == 0] = np.nan
         return values
 
 
-def read_choices(faults: Faults, name: str, choices: Sequence[Any]) -> np.ndarray:
+def _is_allowed(parameter: Parameter, parsed: Parsed) -> np.ndarray:
+    """Only money may have a currency, and only a fraction a percent sign."""
+    allowed = parameter.domain.admits(parsed.values)
+    if not is_money(parameter.name):
+        allowed = allowed & parsed.currency.is_null().to_numpy()
+    if parameter.domain.highest > 1:
+        allowed = allowed & ~parsed.percent
+    return allowed
+
+
+def _problem(parameter: Parameter, texts: pa.ChunkedArray, parsed: Parsed, place: int) -> str:
+    text = f"{texts[place].as_py()!r:.60}"
+    value = parsed.values[place]
+    if parsed.ambiguous[place]:
+        keys = f"{spelling.key('decimal', 'point')} or {spelling.key('decimal', 'comma')}"
+        return f"{text} could be a decimal or thousands; set {keys}"
+    if parameter.domain.highest <= 1 < value <= 100 and not parsed.percent[place]:
+        return f"{text} is above 1; write a percentage with its sign, as {value:g}%"
+    return f"{text} is not {parameter.domain}"
+
+
+def _split_into_entries(text: pa.ChunkedArray, commas_are_decimal: bool) -> pa.ChunkedArray:
+    """A bare comma parts two entries only where it cannot belong to a number."""
+    if not commas_are_decimal:
+        parted_by_commas = pc.match_substring_regex(text, r"^[\[(]|\.\d+,|,0\.")
+        text = pc.if_else(parted_by_commas, pc.replace_substring(text, ",", " "), text)
+    text = pc.utf8_trim(text, "[]() ")
+    return pc.split_pattern_regex(pc.if_else(pc.equal(text, ""), None, text), r",?[\s;|]+")
+
+
+def read_choices(faults: Faults, name: str, choices: Sequence[object]) -> np.ndarray:
     """Each row's position among the choices, or NaN for an empty cell."""
     cells = as_text(faults.sheet.table[name])
     allowed = [str(choice) for choice in choices]
@@ -181,6 +205,13 @@ def _is_numeric(column: pa.ChunkedArray) -> bool:
     kind = column.type
     return bool(
         pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
+    )
+
+
+def _is_list(column: pa.ChunkedArray) -> bool:
+    kind = column.type
+    return bool(
+        pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)
     )
 
 

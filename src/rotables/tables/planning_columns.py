@@ -51,7 +51,8 @@ def stock_columns(model: Model) -> tuple[str, ...]:
 
 def key_columns(model: Model) -> list[str]:
     """The columns that say what a row is about."""
-    return ["part", *filter(None, [model.member]), *["fleet"] * model.has_bases]
+    keys = ["part", model.member] if model.member else ["part"]
+    return [*keys, "fleet"] if model.has_bases else keys
 
 
 def table_parameters(model: Model) -> tuple[Parameter, ...]:
@@ -63,4 +64,5 @@ def table_parameters(model: Model) -> tuple[Parameter, ...]:
     )
     if stock_columns(model) == ("stock",):
         planning = (UNIT_COST, SHORTAGE_WEIGHT, *LOCATION_LIMITS)
-    return (*model.parameters, *planning, *LOT_LIMITS * ("order_quantity" in model.decisions))
+    lot_limits = LOT_LIMITS if "order_quantity" in model.decisions else ()
+    return (*model.parameters, *planning, *lot_limits)

@@ -1,145 +1,116 @@
-"""The one way in for every table, whatever its format."""
+"""The one way in for every table of a catalogue, whatever its format.
+
+    sources ─contents_of→ cells ─named_sheet→ sheets ─with_units→ sheets ─joined→ one sheet
+
+``checking.catalogue_of`` then reads that sheet's numbers, and checks them against the model.
+"""
 
 import dataclasses
-import hashlib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import pyarrow as pa
 
+from rotables import spelling
 from rotables.declaring.model import Model
 from rotables.errors import InputError, InputWarning, suggestion
-from rotables.models.multi_echelon.network import CAUSE_FRACTION
+from rotables.tables.advice import as_input, table_key
 from rotables.tables.common_units import with_units
-from rotables.tables.files.frames import cells_of_frame
-from rotables.tables.files.read import cells_of, load, open_workbook, unpacked
-from rotables.tables.headers import Vocabulary, squash
+from rotables.tables.files.read import load
+from rotables.tables.headers import Vocabulary
+from rotables.tables.joining.join import joined
 from rotables.tables.naming import named_sheet
 from rotables.tables.reading_options import Reading
-from rotables.tables.sheet import Cells, Sheet
-from rotables.tables.sheet_choice import chosen_sheets
-from rotables.tables.trade_words import SHEETS, STRUCTURE_WORDS
+from rotables.tables.sheet import Sheet
+from rotables.tables.sources import (
+    JOINED_KEYS,
+    RawTable,
+    contents_of,
+    file_digest,
+    path_name,
+    vocabulary_for,
+)
 
-TABLE_KEYS = ("parts", "bases", "input", "structure")
+TABLE_KEYS = (*JOINED_KEYS, "structure")
 
 
 def sheet_of(
-    sources: Mapping[str, Any], model: Model, reading: Reading, loaded: dict[str, bytes]
+    sources: Mapping[str, object], model: Model, reading: Reading, loaded: dict[str, bytes]
 ) -> Sheet:
     """One table of parts and bases, from paths or tables in memory by their ``TABLE_KEYS``.
 
     Standard input gives its bytes only once, so they are kept in ``loaded``.
     """
     paths = {key: source for key, source in sources.items() if isinstance(source, str)}
-    loaded |= {path: load(key, path) for key, path in paths.items() if path not in loaded}
-    with ThreadPoolExecutor(1) as pool:
-        digests = {_name(path): pool.submit(_digest, loaded[path]) for path in paths.values()}
-        found, account = dict[str, tuple[str, Cells]](), list[str]()
-        for key in sources:
-            vocabulary = _vocabulary(model, reading, "stock" if key == "input" else key)
-            found |= dict(_cells(key, sources, vocabulary, reading, loaded, account))
-    structure = None
-    if (linking := found.pop("structure", None)) and model.links:
-        structure = named_sheet(*linking, _vocabulary(model, reading, "structure"), reading.decimal)
-        account += structure.account
-    elif linking:
-        problem = (
-            f"{linking[0]}: the structure is not used; for sub-assemblies, use model=multi_echelon"
-        )
-        warnings.warn(problem, InputWarning, stacklevel=1)
-    if not found:
-        raise InputError("structure= needs a catalogue; give it as input=")
-    joins = len(found) > 1 or (reading.depot is not None and model.has_bases)
-    sheets = {}
-    for key in (key for key in TABLE_KEYS if key in found):
-        kind = ("stock" if key == "input" else key) if joins else "input"
-        sheets[key] = named_sheet(*found[key], Vocabulary(model, reading, kind), reading.decimal)
-    for name, header in reading.columns.items():
-        if not any(name in sheet.table.column_names for sheet in sheets.values()):
-            headers = [header for _, cells in found.values() for header in cells.headers]
-            raise InputError(
-                f"{' or '.join(source for source, _ in found.values())} has no column {header!r}, "
-                f"which columns.{name} names.{suggestion(header, headers)}"
-            )
-    sheets = dict(zip(sheets, with_units(list(sheets.values()), model, reading), strict=True))
-    if joins:
-        from rotables.tables.joining.join import joined
+    loaded |= {p: load(table_key(key), p) for key, p in paths.items() if p not in loaded}
+    with ThreadPoolExecutor(1) as pool:  # The files are hashed while they are parsed.
+        hashing = {path_name(p): pool.submit(file_digest, loaded[p]) for p in paths.values()}
+        contents = contents_of(sources, model, reading, loaded)
+    digests: dict[str, str | None] = {name: digest.result() for name, digest in hashing.items()}
+    digests |= dict.fromkeys(sources.keys() - paths.keys())
 
-        names = [_name(source) if key in paths else key for key, source in sources.items()]
-        sheet = joined(" + ".join(dict.fromkeys(names)), sheets, model, reading)
-    elif reading.depot is not None:
-        raise InputError(f"depot is {reading.depot!r}, but {model.name} has no depot and bases")
-    else:
-        (sheet,) = sheets.values()
+    structure = _structure(contents.tables.get("structure"), model, reading)
+    tables = {key: table for key, table in contents.tables.items() if key != "structure"}
+    sheet = _one_sheet(_joint_name(sources), tables, model, reading)
     sheet = _as_consumables(sheet, model, reading)
-    in_memory = dict.fromkeys(sources.keys() - paths.keys())
+    account = (*contents.account, *(structure.account if structure else ()), *sheet.account)
     return dataclasses.replace(
-        sheet,
-        digests={name: digest.result() for name, digest in digests.items()} | in_memory,
-        account=(*account, *sheet.account),
-        structure=structure,
-        depot=reading.depot,
+        sheet, digests=digests, account=account, structure=structure, depot=reading.depot
     )
 
 
-def _vocabulary(model: Model, reading: Reading, kind: str) -> Vocabulary:
-    if kind == "structure":
-        return Vocabulary(model, Reading(), "stock", STRUCTURE_WORDS, [CAUSE_FRACTION])
-    return Vocabulary(model, reading, kind)
+def _structure(table: RawTable | None, model: Model, reading: Reading) -> Sheet | None:
+    if table is None:
+        return None
+    if not model.links:
+        remedy = f"for sub-assemblies, use {spelling.key('model', 'multi_echelon')}"
+        problem = f"{table.name}: the structure is not used; {remedy}"
+        warnings.warn(problem, InputWarning, stacklevel=1)
+        return None
+    vocabulary = vocabulary_for("structure", model, reading)
+    return named_sheet(table.name, table.cells, vocabulary, reading.decimal)
 
 
-def table_cells(
-    key: str, source: Any, vocabulary: Vocabulary, reading: Reading, loaded: dict[str, bytes]
-) -> tuple[str, Cells]:
-    """The name and the cells of a table that is no catalogue."""
-    if isinstance(source, str):
-        loaded[source] = load(key, source)
-    return dict(_cells(key, {key: source}, vocabulary, reading, loaded, []))[key]
-
-
-def _cells(
-    key: str,
-    sources: Mapping[str, Any],
-    vocabulary: Vocabulary,
-    reading: Reading,
-    loaded: Mapping[str, bytes],
-    account: list[str],
-) -> Iterator[tuple[str, tuple[str, Cells]]]:
-    """The tables in one source, each with its key and its name. A workbook may hold several."""
-    source = sources[key]
-    if not isinstance(source, str):
-        name = "The catalogue" if len(sources) == 1 else f"The {key} table"
-        yield key, (name, cells_of_frame(source, "catalogue" if key == "input" else key))
-        return
-    name = _name(source)
-    data, wanted = unpacked(name, loaded[source]), reading.sheet if key == _chief(sources) else None
-    if (book := open_workbook(name, data)) is None:
-        if wanted:
-            raise InputError(f"sheet is {wanted!r}, but {name} is not a workbook")
-        yield key, (name, cells_of(name, data, vocabulary, reading.encoding))
-        return
-    free = [other for other in TABLE_KEYS[:3] if other == key or other not in sources]
-    chosen = chosen_sheets(
-        book,
-        vocabulary,
-        wanted,
-        key,
-        free if key == "input" and not vocabulary.passes_through else [key],
+def _joint_name(sources: Mapping[str, object]) -> str:
+    names = (
+        path_name(source) if isinstance(source, str) else key for key, source in sources.items()
     )
-    if key == "input" and "structure" not in sources and not vocabulary.passes_through:
-        titles = [t for t in book.titles if squash(t) in SHEETS["structure"] and book.grid(t)]
-        if titles and titles[0] not in chosen.values():
-            chosen["structure"] = titles[0]
-    for other, title in chosen.items():
-        label = name if len(chosen) == len(sources) == 1 else f"{name}, sheet {title}"
-        own = _vocabulary(vocabulary.model, reading, other) if other == "structure" else vocabulary
-        yield other, (label, book.cells(title, label, own))
-    if len(sources) == 1 and (
-        rest := [title for title in book.titles if title not in chosen.values()]
-    ):
-        account.append(f"{name}: sheets not used: {', '.join(map(repr, rest))}")
+    return " + ".join(dict.fromkeys(names))
+
+
+def _one_sheet(name: str, tables: Mapping[str, RawTable], model: Model, reading: Reading) -> Sheet:
+    """Name each table's columns, bring them to common units, and join the tables if need be.
+
+    A single table that lists the depot among its bases is a stock list, and is joined too.
+    """
+    if not tables:
+        raise InputError(f"structure= needs a catalogue; give it as {as_input()}")
+    joins = len(tables) > 1 or (reading.depot is not None and model.has_bases)
+    keys = [key for key in JOINED_KEYS if key in tables]
+    sheets = []
+    for key in keys:
+        vocabulary = vocabulary_for(key, model, reading) if joins else Vocabulary(model, reading)
+        sheets.append(named_sheet(tables[key].name, tables[key].cells, vocabulary, reading.decimal))
+    _refuse_absent_headers(reading.columns, list(tables.values()), sheets)
+    sheets = with_units(sheets, model, reading)
+    if joins:
+        return joined(name, dict(zip(keys, sheets, strict=True)), model, reading)
+    if reading.depot is not None:
+        raise InputError(f"depot is {reading.depot!r}, but {model.name} has no depot and bases")
+    return sheets[0]
+
+
+def _refuse_absent_headers(
+    mapped: Mapping[str, str], tables: list[RawTable], sheets: list[Sheet]
+) -> None:
+    for name, header in mapped.items():
+        if not any(name in sheet.table.column_names for sheet in sheets):
+            headers = [written for table in tables for written in table.cells.headers]
+            raise InputError(
+                f"{' or '.join(table.name for table in tables)} has no column {header!r}, "
+                f"which {spelling.entry_name('columns', name)} names.{suggestion(header, headers)}"
+            )
 
 
 def _as_consumables(sheet: Sheet, model: Model, reading: Reading) -> Sheet:
@@ -150,17 +121,4 @@ def _as_consumables(sheet: Sheet, model: Model, reading: Reading) -> Sheet:
         return sheet
     table = sheet.table.append_column("condemnation_fraction", pa.repeat(1.0, len(sheet.table)))
     line = "assumed condemnation_fraction=1, as there is a lead time and no repair time"
-    return dataclasses.replace(sheet, table=table, account=(*sheet.account, line))
-
-
-def _chief(sources: Mapping[str, Any]) -> str:
-    """The source that ``sheet`` refers to."""
-    return "input" if "input" in sources else next(iter(sources))
-
-
-def _name(path: str) -> str:
-    return "standard input" if path == "-" else path
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
+    return dataclasses.replace(sheet, table=table).noting(line)

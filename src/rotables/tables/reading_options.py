@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
+from rotables import spelling
 from rotables.errors import InputError
 
 DAYS = {
@@ -41,7 +41,7 @@ class Reading:
     """The parameters that have a value for every row from elsewhere."""
 
 
-def reading_of(keywords: Mapping[str, Any], set_elsewhere: Iterable[str] = ()) -> Reading:
+def reading_of(keywords: Mapping[str, object], set_elsewhere: Iterable[str] = ()) -> Reading:
     """The reading options among some keywords, checked."""
     given = {key: str(keywords[key]) for key in READING_KEYS if keywords.get(key) is not None}
     if "decimal" in given:
@@ -53,7 +53,8 @@ def reading_of(keywords: Mapping[str, Any], set_elsewhere: Iterable[str] = ()) -
         given[key] = unit_named(key, given[key])
     columns = keywords.get("columns") or {}
     if not isinstance(columns, Mapping):
-        raise InputError(f"columns is {columns!r}; write columns.<parameter>=<header>")
+        form = spelling.either("columns.<parameter>=<header>", "columns={parameter: header}")
+        raise InputError(f"columns is {columns!r}; write {form}")
     mapped = {name: str(header) for name, header in columns.items() if header is not None}
     return Reading(**given, columns=mapped, given=frozenset(set_elsewhere))
 

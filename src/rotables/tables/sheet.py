@@ -1,5 +1,7 @@
 """A table as it was read, and how to tell the user where a fault in it lies."""
 
+import dataclasses
+import itertools
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -12,6 +14,9 @@ from rotables.errors import InputError, InputWarning
 from rotables.tables.units import Unit
 
 _FAULTS_SHOWN = 10
+"""With the count of the rest, they fit on one screen."""
+_PLACES_SHOWN = 5
+"""They fit in one sentence."""
 
 
 class Cells(NamedTuple):
@@ -74,8 +79,12 @@ class Sheet:
 
     def places(self, rows: np.ndarray) -> str:
         """Name the first few of some rows."""
-        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-        return ", ".join(map(self.place, rows[:5])) + more
+        more = f" and {len(rows) - _PLACES_SHOWN:,} more" if len(rows) > _PLACES_SHOWN else ""
+        return ", ".join(map(self.place, rows[:_PLACES_SHOWN])) + more
+
+    def noting(self, line: str) -> "Sheet":
+        """With one more line in its account."""
+        return dataclasses.replace(self, account=(*self.account, line))
 
     def warn(self, problem: str) -> None:
         """Tell the user of something in this table that may not be what was meant."""
@@ -95,12 +104,18 @@ def refusal(source: str, faults: list[str], count: int) -> InputError:
     return InputError("\n  ".join([f"{source} has {count:,} faults:", *faults, *more]))
 
 
+class _Fault(NamedTuple):
+    row: int
+    """−1 for a fault of the whole sheet, which so comes first."""
+    text: str
+
+
 class Faults:
     """Gathers a sheet's faults, so that the user can mend several in one go."""
 
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
-        self._found: list[tuple[int, str]] = []
+        self._shown: list[_Fault] = []
         self._count = 0
         self.columns: set[str | None] = set()
         """Those that have a fault, and None for any other."""
@@ -108,22 +123,27 @@ class Faults:
     def add(self, rows: np.ndarray, column: str | None, problems: Iterable[str]) -> None:
         """Note one problem per row. Only as many as will be shown are drawn from ``problems``."""
         self._count += len(rows)
-        self.columns |= {column} if len(rows) else set()
+        if len(rows):
+            self.columns.add(column)
         for row, problem in zip(rows[:_FAULTS_SHOWN], problems, strict=False):
-            self._found.append((row, f"{self.sheet.place(row, column)}: {problem}"))
+            self._shown.append(_Fault(row, f"{self.sheet.place(row, column)}: {problem}"))
+
+    def add_same(self, rows: np.ndarray, column: str | None, problem: str) -> None:
+        """Note a problem that all these rows have."""
+        self.add(rows, column, itertools.repeat(problem))
 
     def add_general(self, problem: str, column: str | None = None) -> None:
         """Note a problem of the whole sheet, or of a whole column."""
         self.columns.add(column)
         self._count += 1
-        self._found.append((-1, problem))
+        self._shown.append(_Fault(-1, problem))
 
     def first(self) -> str:
         """The first fault in the sheet."""
-        return min(self._found)[1]
+        return min(self._shown).text
 
     def raise_any(self) -> None:
         """Refuse the sheet if anything was noted."""
         if self._count:
-            found = sorted(self._found, key=lambda fault: fault[0])
-            raise refusal(self.sheet.name, [text for _, text in found], self._count)
+            faults = sorted(self._shown, key=lambda fault: fault.row)
+            raise refusal(self.sheet.name, [fault.text for fault in faults], self._count)

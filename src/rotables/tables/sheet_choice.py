@@ -1,62 +1,100 @@
-"""Decide which sheets of a workbook hold which tables."""
+"""Decide which sheets of a workbook hold which tables.
 
-from collections.abc import Sequence
+The first of these decides: the user's choice; the results, in a workbook that we wrote; titles such
+as "parts" and "stock"; the headers. A visible sheet goes before a hidden one, and a tie is refused.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from rotables.errors import InputError
-from rotables.tables.headers import NAMED, TRADE_WORD, Vocabulary, squash
+from rotables.tables.headers import Rank, Vocabulary, squash
 from rotables.tables.trade_words import SHEETS
 
 if TYPE_CHECKING:
     from rotables.tables.files.workbook import Workbook
 
 _ENOUGH_NAMES = 3
+"""A part, a base and one number. Any sheet with so many known headers could be the one meant."""
 
 
 def chosen_sheets(
-    book: "Workbook", vocabulary: Vocabulary, wanted: str | None, key: str, free: Sequence[str]
+    book: "Workbook", vocabulary: Vocabulary, wanted: str | None, key: str, open_keys: Sequence[str]
 ) -> dict[str, str]:
-    """The title of the sheet for ``key``, or of several for the ``free`` keys."""
+    """By key, the title of the sheet for ``key``, or those of several for the ``open_keys``."""
     if wanted:
-        numbered = {str(number): title for number, title in enumerate(book.titles, 1)}
-        known = numbered | {title.casefold().strip(): title for title in book.titles}
-        if (title := known.get(wanted.casefold().strip())) is None:
-            raise InputError(
-                f"sheet is {wanted!r}, but {book.source} has only {', '.join(book.titles)}"
-            )
-        if not book.grid(title):
-            raise InputError(f"{book.source} has no cells on sheet {wanted}")
-        return {key: title}
+        return {key: _as_asked(book, wanted)}
     if "results" in book.titles and not book.foreign_titles():
         return {key: "results"}
-    headers = {
-        t: book.header(t, vocabulary)[1]
-        for t in book.titles
-        if t not in book.beside_results() and book.grid(t)
-    }
-    if not headers:
-        raise InputError(f"{book.source} has no cells")
-    names = {title: set(vocabulary.meanings(row)) - {None} for title, row in headers.items()}
-    by_title = {}
-    for other in free:
-        titles = [title for title in headers if squash(title) in SHEETS[other] and names[title]]
-        if visible := [title for title in titles if title not in book.hidden] or titles:
-            by_title[other] = _only(book, visible)
+    headers = _header_rows(book, vocabulary)
+    names = {title: set(filter(None, vocabulary.meanings(row))) for title, row in headers.items()}
+    by_title = _by_title(book, names, open_keys)
     if key != "input" and by_title:
         return by_title
     if len(by_title) > 1:
-        everything = set().union(*(names[title] for title in by_title.values()))
-        whole = [t for t in by_title.values() if names[t] >= everything | {"demand_rate"}]
-        return {key: whole[0]} if len(whole) == 1 else by_title
-    for rank in (NAMED, TRADE_WORD):
-        scores = {title: vocabulary.score(row, rank) for title, row in headers.items()}
-        if (best := max(scores.values())) >= _ENOUGH_NAMES:
-            break
-    likely = [title for title, score in scores.items() if score >= min(best, _ENOUGH_NAMES)]
-    return {key: _only(book, [title for title in likely if title not in book.hidden] or likely)}
+        whole = _whole_catalogue({title: names[title] for title in by_title.values()})
+        return {key: whole} if whole else by_title
+    return {key: _by_headers(book, headers, vocabulary)}
 
 
-def _only(book: "Workbook", titles: Sequence[str]) -> str:
+def structure_sheet(book: "Workbook") -> str | None:
+    """The first that is titled like a bill of materials, and has cells."""
+    titles = [t for t in book.titles if squash(t) in SHEETS["structure"] and book.grid(t)]
+    return titles[0] if titles else None
+
+
+def _as_asked(book: "Workbook", wanted: str) -> str:
+    """By its title in any letter case, or else by its number from 1."""
+    known = {str(number): title for number, title in enumerate(book.titles, 1)}
+    known |= {title.casefold().strip(): title for title in book.titles}
+    title = known.get(wanted.casefold().strip())
+    if title is None:
+        raise InputError(
+            f"sheet is {wanted!r}, but {book.source} has only {', '.join(book.titles)}"
+        )
+    if not book.grid(title):
+        raise InputError(f"{book.source} has no cells on sheet {wanted}")
+    return title
+
+
+def _header_rows(book: "Workbook", vocabulary: Vocabulary) -> dict[str, list[str]]:
+    """By title, for the sheets that could be input."""
+    titles = [t for t in book.titles if t not in book.beside_results() and book.grid(t)]
+    if not titles:
+        raise InputError(f"{book.source} has no cells")
+    return {title: book.header(title, vocabulary).cells for title in titles}
+
+
+def _by_title(
+    book: "Workbook", names: Mapping[str, set[str]], open_keys: Sequence[str]
+) -> dict[str, str]:
+    """A title counts only if its sheet has some column that we know."""
+    chosen = {}
+    for key in open_keys:
+        titles = [title for title in names if squash(title) in SHEETS[key] and names[title]]
+        if titles:
+            chosen[key] = _the_one_meant(book, titles)
+    return chosen
+
+
+def _whole_catalogue(names: Mapping[str, set[str]]) -> str | None:
+    """The sheet that has the demand and all the others' columns too, and so needs no join."""
+    everything = {"demand_rate"}.union(*names.values())
+    titles = [title for title in names if names[title] >= everything]
+    return titles[0] if len(titles) == 1 else None
+
+
+def _by_headers(book: "Workbook", headers: Mapping[str, list[str]], vocabulary: Vocabulary) -> str:
+    """Trade words count only if no sheet has enough of our own names."""
+    scores = {title: vocabulary.score(row, Rank.NAMED) for title, row in headers.items()}
+    if max(scores.values()) < _ENOUGH_NAMES:
+        scores = {title: vocabulary.score(row, Rank.TRADE_WORD) for title, row in headers.items()}
+    enough = min(max(scores.values()), _ENOUGH_NAMES)
+    return _the_one_meant(book, [title for title, score in scores.items() if score >= enough])
+
+
+def _the_one_meant(book: "Workbook", titles: Sequence[str]) -> str:
+    titles = [title for title in titles if title not in book.hidden] or titles
     if len(titles) > 1:
         raise InputError(
             f"{book.source} has several sheets that could be meant; choose with sheet= from "

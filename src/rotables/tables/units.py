@@ -51,6 +51,19 @@ class Unit(NamedTuple):
     factor: float = 1
     percent: bool = False
 
+    def merged_with(self, other: "Unit") -> "Unit | None":
+        """All that either states, or None if they state one thing differently."""
+        for mine, theirs, unstated in zip(self, other, Unit(), strict=True):
+            if len({mine, theirs} - {unstated}) > 1:
+                return None
+        return Unit(
+            period=self.period or other.period,
+            usage=self.usage or other.usage,
+            currency=self.currency or other.currency,
+            factor=other.factor if self.factor == 1 else self.factor,
+            percent=self.percent or other.percent,
+        )
+
 
 def words_of(text: str) -> list[str]:
     """The words and signs of a header."""
@@ -73,10 +86,10 @@ def unit_of(parameter: Parameter, words: Sequence[str]) -> Unit | None:
     left = [word for word in words if word not in _NO_UNIT]
 
     def take(known: dict[str, str] | dict[str, float]) -> str | None:
-        found = next((word for word in reversed(left) if word in known), None)
-        if found:
-            left.remove(found)
-        return found
+        last = next((word for word in reversed(left) if word in known), None)
+        if last:
+            left.remove(last)
+        return last
 
     unit = Unit()
     if parameter.unit and (word := take(_PERIODS)):
@@ -85,9 +98,10 @@ def unit_of(parameter: Parameter, words: Sequence[str]) -> Unit | None:
         if word := take(_USAGE | _PERIODS):
             unit = unit._replace(usage=_USAGE.get(word) or f"{_PERIODS[word]}s")
     elif is_money(parameter.name):
-        currency, multiple = take(_CURRENCIES), take(_MULTIPLES)
-        unit = unit._replace(currency=_CURRENCIES.get(currency or "", ""))
-        unit = unit._replace(factor=_MULTIPLES.get(multiple or "", 1))
+        if word := take(_CURRENCIES):
+            unit = unit._replace(currency=_CURRENCIES[word])
+        if word := take(_MULTIPLES):
+            unit = unit._replace(factor=_MULTIPLES[word])
     elif parameter.domain.highest <= 1 and len(left) == 1 and left[0] in _PERCENT:
         return Unit(percent=True)
     return None if left else unit

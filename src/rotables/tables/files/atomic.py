@@ -10,39 +10,41 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rotables.errors import InputError, InputWarning
+from rotables.tables.advice import key_as_given
 
 _IN_USE = "it is open in another program, such as Excel. Close it there, or choose another file"
 
 
 def check_writable(key: str, path: str) -> None:
     """Refuse, before any work, a path that could not be written afterwards."""
+    output = key_as_given(key, path)
     target = real_path(path)
     try:
         if target.is_dir():
-            raise InputError(f"{key}={path} is a folder; it must name a file")
+            raise InputError(f"{output} is a folder; it must name a file")
         if not target.parent.is_dir():
-            raise InputError(f"{key}={path} cannot be written: there is no folder {target.parent}")
+            raise InputError(f"{output} cannot be written: there is no folder {target.parent}")
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
-            raise InputError(f"{key}={path} cannot be written: it is read-only or not a file")
+            raise InputError(f"{output} cannot be written: it is read-only or not a file")
         probe = _beside(target)
         probe.touch(exist_ok=False)
         probe.unlink()
         if target.exists():
-            _check_not_open(key, path, target)
+            _check_not_open(output, target)
     except OSError as error:
-        raise InputError(f"{key}={path} cannot be written: {error.strerror}") from None
+        raise InputError(f"{output} cannot be written: {error.strerror}") from None
 
 
-def _check_not_open(key: str, path: str, target: Path) -> None:
+def _check_not_open(output: str, target: Path) -> None:
     """Windows shows Excel's lock only to one who opens the file. Elsewhere there is a marker."""
     try:
         target.open("r+b").close()
     except PermissionError:
-        raise InputError(f"{key}={path} cannot be written: {_IN_USE}") from None
+        raise InputError(f"{output} cannot be written: {_IN_USE}") from None
     markers = (f"~${target.name}", f".~lock.{target.name}#")
     if any(os.path.lexists(target.with_name(marker)) for marker in markers):
         warnings.warn(
-            f"{key}={path} seems to be open in Excel or LibreOffice. Close it there without "
+            f"{output} seems to be open in Excel or LibreOffice. Close it there without "
             "saving, or the results will be overwritten",
             InputWarning,
             stacklevel=1,

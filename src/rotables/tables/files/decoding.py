@@ -4,6 +4,7 @@ import codecs
 import re
 import warnings
 
+from rotables import spelling
 from rotables.errors import InputError, InputWarning
 
 _MARKS = {
@@ -39,7 +40,8 @@ def _not_text(source: str, data: bytes) -> InputError:
 
 def _wide_encoding(start: bytes) -> str | None:
     """UTF-16 without a mark shows by the zeros beside its digits and delimiters."""
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) < len(start) / 5 or min(even, odd) > len(start) / 20 or not start:
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
@@ -65,12 +67,12 @@ def _decoded(source: str, data: bytes, encoding: str | None) -> str:
             "Save the file again in one"
         )
     text = _decoded(source, data, "cp1252")
-    word = re.findall(r"[^\s,;\"]*[^\x00-\x7f][^\s,;\"]*", text[max(start - 30, 0) : start + 30])[
-        :1
-    ]
+    nearby = text[max(start - 30, 0) : start + 30]
+    word = re.search(r"[^\s,;\"]*[^\x00-\x7f][^\s,;\"]*", nearby)
     warnings.warn(
         f"{source} is not Unicode, and was read as Windows-1252; line {line} has "
-        f"{''.join(word)!r}. If that is wrong, name the code page, such as encoding=cp1251",
+        f"{word[0] if word else ''!r}. If that is wrong, name the code page, such as "
+        f"{spelling.key('encoding', 'cp1251')}",
         InputWarning,
         stacklevel=1,
     )

@@ -18,6 +18,7 @@ from rotables.tables.sheet import Cells, refusal
 
 _DELIMITERS = ",;\t|"
 _START = 1 << 18
+"""The bytes in which the header is sought, so that only they are decoded in Python."""
 
 
 class _Header(NamedTuple):
@@ -60,7 +61,9 @@ def _rows(lines: Iterator[str], delimiter: str, *, strict: bool) -> Iterator[lis
 
 
 def _find_header(start: str, delimiter: str, vocabulary: Vocabulary) -> _Header:
-    stream, rows, ends = io.StringIO(start, newline=""), [], []
+    stream = io.StringIO(start, newline="")
+    rows = []
+    ends = []
     try:
         for row in itertools.islice(
             _rows(iter(stream.readline, ""), delimiter, strict=False), HEADER_SEARCH_ROWS
@@ -69,9 +72,9 @@ def _find_header(start: str, delimiter: str, vocabulary: Vocabulary) -> _Header:
             ends.append(stream.tell())
     except csv.Error:
         pass  # What lies further down is reported when the rows are read.
-    score, index = vocabulary.header_row(rows)
     if not rows:
         return _Header(0, delimiter, [], 0, 0)
+    index, _, score = vocabulary.header_row(rows)
     if not score:
         index = next((i for i, row in enumerate(rows) if any(row)), 0)
     return _Header(score, delimiter, rows[index], index + 1, len(start[: ends[index]].encode()))
@@ -79,7 +82,8 @@ def _find_header(start: str, delimiter: str, vocabulary: Vocabulary) -> _Header:
 
 def _read_quickly(text: bytes, header: _Header) -> list[pa.ChunkedArray] | None:
     """Arrow's parser, unless the file has something that it would get wrong or not explain."""
-    quoted, names = text.find(b'"', header.end) >= 0, list(map(str, range(len(header.cells))))
+    quoted = text.find(b'"', header.end) >= 0
+    names = [str(place) for place in range(len(header.cells))]
     if quoted and b" " in text and header.delimiter.encode() + b' "' in text:
         return None
     try:
@@ -115,7 +119,9 @@ def _read_with_care(source: str, text: bytes, header: _Header) -> list[pa.Chunke
     width = max(number for number, cell in enumerate(header.cells, 1) if cell.strip())
     lines = io.StringIO(text[header.end :].decode(), newline="")
     rows: list[list[str]] = []
-    faults, alone, first = [], list[str](), header.row + 1
+    faults = []
+    alone: list[str] = []  # Rows of one cell, which are faults only if data follow.
+    first = header.row + 1
     try:
         for row in _rows(lines, header.delimiter, strict=True):
             used = len(row)

@@ -1,7 +1,7 @@
 """The cells of a table in memory: pandas, polars, Arrow, or a dictionary of columns."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Hashable, Iterable, Mapping
+from typing import NamedTuple, Protocol, TypeGuard
 
 import numpy as np
 import pyarrow as pa
@@ -10,27 +10,63 @@ from rotables.errors import InputError
 from rotables.tables.sheet import Cells
 
 
-def cells_of_frame(frame: Any, key: str = "catalogue") -> Cells:
-    """Convert column by column, so that one of mixed types becomes text and spoils no other."""
-    if hasattr(frame, "iloc") and hasattr(frame, "columns"):
-        named = [n for n in frame.index.names if n is not None and n not in frame.columns]
-        frame = frame.reset_index(named) if named else frame
-        columns = [(name, _column(cells)) for name, cells in frame.items()]
-    elif isinstance(frame, Mapping):
-        columns = [(name, _column(cells)) for name, cells in frame.items()]
-    else:
-        try:
-            table = pa.table(frame.collect() if hasattr(frame, "collect") else frame)
-        except (pa.ArrowException, TypeError, ValueError):
-            raise InputError(
-                f"{key} is {frame!r:.60}; it must be a path, or a pandas, polars or Arrow table"
-            ) from None
-        columns = list(zip(table.column_names, table.columns, strict=True))
-    if len(lengths := {len(cells): name for name, cells in columns}) > 1:
-        sizes = " and ".join(f"{name} has {length:,}" for length, name in lengths.items())
+class _PandasIndex(Protocol):
+    names: list[Hashable | None]
+
+
+class _PandasFrame(Protocol):
+    """What is used of one, so that pandas need not be installed."""
+
+    index: _PandasIndex
+    columns: Collection[Hashable]
+
+    def reset_index(self, level: list[Hashable]) -> "_PandasFrame": ...
+
+    def items(self) -> Iterable[tuple[Hashable, object]]: ...
+
+
+class _Column(NamedTuple):
+    header: str
+    cells: pa.ChunkedArray
+
+
+def cells_of_frame(frame: object, key: str = "catalogue") -> Cells:
+    """The columns under their names. Anything that is no table is refused, as the ``key``."""
+    columns = _columns(frame, key)
+    header_by_length = {len(column.cells): column.header for column in columns}
+    if len(header_by_length) > 1:
+        sizes = " and ".join(f"{header} has {n:,}" for n, header in header_by_length.items())
         raise InputError(f"The catalogue's columns must be equally long, but {sizes}")
-    headers, rows = [str(name) for name, _ in columns], np.arange(max(lengths, default=0))
-    return Cells(headers, [plain_column(cells) for _, cells in columns], rows)
+    return Cells(
+        headers=[column.header for column in columns],
+        columns=[plain_column(column.cells) for column in columns],
+        row_numbers=np.arange(max(header_by_length, default=0)),
+    )
+
+
+def _columns(frame: object, key: str) -> list[_Column]:
+    """Convert column by column, so that one of mixed types becomes text and spoils no other."""
+    if _is_pandas(frame):
+        levels = [n for n in frame.index.names if n is not None and n not in frame.columns]
+        flat = frame.reset_index(levels) if levels else frame
+        return [_Column(str(name), _in_arrow(cells)) for name, cells in flat.items()]
+    if isinstance(frame, Mapping):
+        return [_Column(str(name), _in_arrow(cells)) for name, cells in frame.items()]
+    try:
+        table = pa.table(frame.collect() if hasattr(frame, "collect") else frame)
+    except (pa.ArrowException, TypeError, ValueError):
+        raise InputError(
+            f"{key} is {frame!r:.60}; it must be a path, or a pandas, polars or Arrow table"
+        ) from None
+    return list(map(_Column, table.column_names, table.columns))
+
+
+def _is_pandas(frame: object) -> TypeGuard[_PandasFrame]:
+    return hasattr(frame, "iloc") and hasattr(frame, "columns")
+
+
+def _is_a_column(cells: object) -> TypeGuard[Collection[object]]:
+    return hasattr(cells, "__len__") and not isinstance(cells, str)
 
 
 def plain_column(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -46,8 +82,8 @@ def plain_column(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return cells.cast(pa.string()) if is_text else cells
 
 
-def _column(cells: Any) -> pa.ChunkedArray:
-    if isinstance(cells, str) or not hasattr(cells, "__len__"):
+def _in_arrow(cells: object) -> pa.ChunkedArray:
+    if not _is_a_column(cells):
         raise InputError(f"The catalogue has {cells!r:.60} where it needs a column")
     try:
         column = pa.array(cells)

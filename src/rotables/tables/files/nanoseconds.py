@@ -6,12 +6,11 @@ in place of ``as_py`` and ``to_pylist`` on any column whose type the user chose.
 """
 
 import datetime
-from typing import Any
 
 import pyarrow as pa
 
 
-def python_cells(column: pa.Array | pa.ChunkedArray) -> list[Any]:
+def python_cells(column: pa.Array | pa.ChunkedArray) -> list[object]:
     """The cells of a column."""
     if not _holds_nanoseconds(column.type):
         return column.to_pylist()
@@ -20,12 +19,12 @@ def python_cells(column: pa.Array | pa.ChunkedArray) -> list[Any]:
     return [python_cell(cell) for cell in column]
 
 
-def python_columns(table: pa.Table) -> dict[str, list[Any]]:
+def python_columns(table: pa.Table) -> dict[str, list[object]]:
     """The cells of each column, by its name."""
     return dict(zip(table.column_names, map(python_cells, table.columns), strict=True))
 
 
-def python_cell(cell: pa.Scalar) -> Any:
+def python_cell(cell: pa.Scalar) -> object:
     """One cell. Lists, records and maps keep their form."""
     kind = cell.type
     if not cell.is_valid or not _holds_nanoseconds(kind):

@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rotables.errors import InputError, InputWarning
+from rotables.tables.advice import key_as_given
 from rotables.tables.files.atomic import real_path
 
 
@@ -27,7 +28,8 @@ def owning(key: str, path: str) -> Iterator[None]:
         descriptor = _acquire(lock)
     except (BlockingIOError, PermissionError):
         raise InputError(
-            f"{key}={path} is being written by another run. Wait for it, or choose another file"
+            f"{key_as_given(key, path)} is being written by another run. Wait for it, or choose "
+            "another file"
         ) from None
     try:
         yield

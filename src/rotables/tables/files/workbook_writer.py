@@ -7,11 +7,13 @@ import math
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import pyarrow as pa
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
+from xlsxwriter.format import Format
+from xlsxwriter.worksheet import Worksheet
 
 from rotables.errors import InputError
 from rotables.tables.files.nanoseconds import python_columns
@@ -24,7 +26,8 @@ def new_workbook(file: BinaryIO) -> Iterator[xlsxwriter.Workbook]:
     packed = io.BytesIO()
     with tempfile.TemporaryDirectory() as scratch:
         options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
-        yield (book := xlsxwriter.Workbook(packed, options))
+        book = xlsxwriter.Workbook(packed, options)
+        yield book
         try:
             book.close()
         except FileCreateError as error:
@@ -34,9 +37,11 @@ def new_workbook(file: BinaryIO) -> Iterator[xlsxwriter.Workbook]:
 
 def sheet_writer(
     book: xlsxwriter.Workbook, path: str, title: str, style: Styled
-) -> Callable[[Sequence[Any]], None]:
+) -> Callable[[Sequence[str | float | None]], None]:
     """A function that adds a row. Text is stored as text, so it can never be a formula."""
-    sheet, numbers, headers = book.add_worksheet(title), itertools.count(), style.table.column_names
+    sheet = book.add_worksheet(title)
+    headers = style.table.column_names
+    numbers = itertools.count()
     sheet.freeze_panes(1, 0)
     sheet.repeat_rows(0)
     if title != "results":
@@ -61,7 +66,7 @@ def sheet_writer(
         for kind in style.table.schema.types
     ]
 
-    def write_row(cells: Sequence[Any]) -> None:
+    def write_row(cells: Sequence[str | float | None]) -> None:
         row = next(numbers)
         usual = style.by_row[row - 1] if 0 < row <= len(style.by_row) else "General"
         for column, cell in enumerate(cells):
@@ -76,7 +81,7 @@ def sheet_writer(
     return write_row
 
 
-def _write_cell(sheet: Any, row: int, column: int, cell: Any, look: Any) -> int:
+def _write_cell(sheet: Worksheet, row: int, column: int, cell: str | float, look: Format) -> int:
     """XlsxWriter's status, which is 0 unless the cell does not fit."""
     if isinstance(cell, str) and cell.startswith("<r>") and cell.endswith("</r>"):
         # XlsxWriter would take this for its own markup, unless it comes in pieces.

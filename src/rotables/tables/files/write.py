@@ -12,9 +12,11 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from rotables.errors import InputError
+from rotables.tables.advice import key_as_given
 from rotables.tables.files.atomic import check_writable, real_path, replacing
 from rotables.tables.files.formulas import guarded
 from rotables.tables.files.nanoseconds import python_cells
+from rotables.tables.files.read import load, open_workbook
 from rotables.tables.files.styled import Styled
 
 STANDARD_STREAM = "-"
@@ -30,18 +32,19 @@ def check_table_path(key: str, path: str) -> None:
         return
     check_writable(key, path)
     if Path(path).suffix.lower() not in _SUFFIXES:
-        raise InputError(f"{key}={path} must end in one of {', '.join(_SUFFIXES)}, or be -")
+        endings = ", ".join(_SUFFIXES)
+        raise InputError(f"{key_as_given(key, path)} must end in one of {endings}, or be -")
     if Path(path).suffix.lower() == ".xlsx" and real_path(path).exists():
         _check_no_sheet_is_lost(key, path)
 
 
 def _check_no_sheet_is_lost(key: str, path: str) -> None:
-    from rotables.tables.files.read import load, open_workbook
-
-    book = open_workbook(f"{key}={path}", load(key, path))
-    if book and (lost := book.foreign_titles()):
+    output = key_as_given(key, path)
+    book = open_workbook(output, load(key, path))
+    lost = book.foreign_titles() if book else []
+    if lost:
         raise InputError(
-            f"{key}={path} is a workbook whose sheets would be lost: {', '.join(lost)}. "
+            f"{output} is a workbook whose sheets would be lost: {', '.join(lost)}. "
             "Choose another file"
         )
 
@@ -118,10 +121,13 @@ def write_workbook(path: str, sheets: Mapping[str, Iterable[pa.Table] | Styled])
 
     with replacing(path) as file, new_workbook(file) as book:
         for title, tables in sheets.items():
-            written, write_row, style = 0, None, tables if isinstance(tables, Styled) else None
+            rows_written = 0
+            write_row = None
+            style = tables if isinstance(tables, Styled) else None
             batches: Iterable[pa.Table] = [style.table] if style else tables
             for table in batches:
-                check_length(path, written := written + len(table))
+                rows_written += len(table)
+                check_length(path, rows_written)
                 write_row = write_row or sheet_writer(book, path, title, style or Styled(table))
                 plain = pa.table(list(map(_plain, table.columns)), table.column_names)
                 for batch in plain.to_batches(10_000):

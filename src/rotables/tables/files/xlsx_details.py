@@ -3,7 +3,7 @@
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 _CELL = rb'<(?:\w+:)?c\s(?=[^>]*?\br="([A-Z]+)(\d+)")'
@@ -22,28 +22,45 @@ _BUILT_IN = {
 }
 
 
+class Extent(NamedTuple):
+    """What a sheet's cells span from A1."""
+
+    rows: int
+    columns: int
+
+
+class LostCell(NamedTuple):
+    """One that calamine reads as empty, with a text to stand for it."""
+
+    row: int
+    column: int
+    text: str
+
+
 class SheetDetails:
     """One worksheet's XML. Rows and columns count from 0."""
 
     def __init__(self, archive: zipfile.ZipFile, title: str) -> None:
-        self._archive, self._xml = archive, archive.read(_sheet_paths(archive)[title])
+        self._archive = archive
+        self._xml = archive.read(_sheet_paths(archive)[title])
 
-    def extent(self) -> tuple[int, int]:
+    def extent(self) -> Extent:
         """The rows and columns that its cells span from A1."""
         rows = columns = 0
         for letters, number in (match.groups() for match in _FILLED.finditer(self._xml)):
-            rows, columns = max(rows, int(number)), max(columns, _COLUMNS.get(letters, 16_384))
-        return rows, columns
+            rows = max(rows, int(number))
+            columns = max(columns, _COLUMNS.get(letters, len(_COLUMNS)))
+        return Extent(rows, columns)
 
-    def lost_cells(self) -> Iterator[tuple[int, int, str]]:
-        """Errors and formulas without a value, each with a text to stand for it."""
+    def lost_cells(self) -> list[LostCell]:
+        """Errors and formulas without a value."""
         xml = self._xml
         lost = (
             [(*at, text.decode()) for *at, text in _ERROR.findall(xml)] if b't="e"' in xml else []
         )
         if b"f>" in xml:
             lost += [(*at, "a formula that was never calculated") for at in _NO_VALUE.findall(xml)]
-        return ((int(number) - 1, _COLUMNS[letters] - 1, text) for letters, number, text in lost)
+        return [LostCell(int(row) - 1, _COLUMNS[letters] - 1, text) for letters, row, text in lost]
 
     def hidden_rows(self) -> list[int]:
         """Those hidden by hand or by a filter."""
@@ -64,14 +81,15 @@ class SheetDetails:
             codes.get(e.get("numFmtId", ""), "") for e in styles.iterfind("{*}cellXfs/{*}xf")
         ]
         styled = rb'<(?:\w+:)?c\s(?=[^>]*?\br="%b(\d+)")[^>]*?\bs="(\d+)"' % _letters(column + 1)
-        found = re.findall(styled, self._xml) if any(by_style) else []
-        return {int(row) - 1: by_style[int(n)] for row, n in found if int(n) < len(by_style)}
+        cells = re.findall(styled, self._xml) if any(by_style) else []
+        return {int(row) - 1: by_style[int(n)] for row, n in cells if int(n) < len(by_style)}
 
 
 def _sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
     """Each sheet's file within the archive, by title."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets, paths = {link.get("Id"): link.get("Target", "") for link in links}, {}
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    paths = {}
     for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
         link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
         paths[sheet.get("name", "")] = posixpath.normpath(posixpath.join("/xl", targets[link]))[1:]

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from rotables.declaring.model import Model
 from rotables.errors import InputError
+from rotables.tables.advice import as_input
 from rotables.tables.identity import check_duplicates
 from rotables.tables.joining.pairs import Entries, entries_of
 from rotables.tables.joining.source import DEMANDS, Source
@@ -115,7 +116,7 @@ def sources_of(given: Mapping[str, Source], model: Model, depot: str | None) -> 
     """Complete the tables with the keys ``parts``, ``bases`` and ``input``."""
     stock = given.get("input")
     if stock is None and len(given) < 2:
-        raise InputError("depot= needs a stock list; give it as input=")
+        raise InputError(f"depot= needs a stock list; give it as {as_input()}")
     parts = given.get("parts") or Source.of_labels(given["input"], "part")
     if not model.has_bases:
         if depot is not None:
@@ -151,8 +152,8 @@ def _refuse_the_other_key(source: Source, key: str, model: Model) -> None:
         ):
             raise InputError(
                 f"{source.sheet.name} has a column {key}, but its {parameter.name} would hold for "
-                f"every {key}. Give values for a part at a base in the stock list, as input=, or "
-                f"delete the column {key}"
+                f"every {key}. Give values for a part at a base in the stock list, "
+                f"as {as_input()}, or delete the column {key}"
             )
 
 
@@ -200,8 +201,7 @@ def _listed(sources: Sources, part_labels: pa.Array, base_labels: pa.Array | Non
     base = np.zeros_like(part) if base_labels is None else stock.places_in("base", base_labels)
     stock.refuse_unknown("part", part < 0, sources.parts)
     if (base < 0).any():
-        advice = "" if sources.depot else " If it is the depot, add depot={}"
-        stock.refuse_unknown("base", base < 0, sources.bases, advice)
+        stock.refuse_unknown("base", base < 0, sources.bases, may_be_depot=not sources.depot)
     if stock.has(*DEMANDS):
         codes = {"part": part + 1} | ({} if base_labels is None else {"base": base + 1})
         check_duplicates(stock.faults, codes)

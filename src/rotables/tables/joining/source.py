@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from rotables.declaring.model import Model
 from rotables.errors import suggestion
+from rotables.tables.advice import ANY_VALUE, column_key, key_as_given
 from rotables.tables.identity import check_labels
 from rotables.tables.keys import comparable
 from rotables.tables.numbers import NumberReader
@@ -17,6 +18,8 @@ from rotables.tables.planning_columns import table_parameters
 from rotables.tables.sheet import Faults, Sheet
 
 DEMANDS = ("demand_rate", "demand_mean")
+_MOST_COMPARED = 5_000
+"""Labels that are searched for a suggestion. They are compared one by one, in Python."""
 
 
 @dataclass
@@ -31,10 +34,12 @@ class Source:
         cls, sheet: Sheet, model: Model, keys: Sequence[str], replaced: frozenset[str]
     ) -> "Source":
         """Read a table whose rows are named by these keys."""
-        faults, headers = Faults(sheet), sheet.table.column_names
-        for key in (key for key in keys if key not in headers):
-            remedy = f"Add it, or name its header with columns.{key}=<...>."
-            faults.add_general(f"column {key} is missing. {remedy}{suggestion(key, headers)}")
+        faults = Faults(sheet)
+        headers = sheet.table.column_names
+        for key in keys:
+            if key not in headers:
+                remedy = f"Add it, or name its header with {column_key(key, ANY_VALUE)}."
+                faults.add_general(f"column {key} is missing. {remedy}{suggestion(key, headers)}")
         if not len(sheet.table) and len(keys) < 2:
             faults.add_general("there are no rows under the header")
         faults.raise_any()
@@ -75,13 +80,16 @@ class Source:
 
     def positive(self, *names: str) -> np.ndarray:
         """Which rows have a value above 0 in any of these columns."""
-        found = (self.values[name] > 0 for name in names if name in self.values)
-        return sum(found, np.zeros(len(self.table), int)) > 0
+        is_positive = np.zeros(len(self.table), bool)
+        for name in self.values.keys() & set(names):
+            is_positive |= self.values[name] > 0
+        return is_positive
 
     def only(self, chosen: np.ndarray) -> "Source":
         """Some of the rows."""
-        table, numbers = self.table.filter(chosen), self.sheet.row_numbers[chosen]
-        sheet = dataclasses.replace(self.sheet, table=table, row_numbers=numbers)
+        sheet = dataclasses.replace(
+            self.sheet, table=self.table.filter(chosen), row_numbers=self.sheet.row_numbers[chosen]
+        )
         return Source(Faults(sheet), {name: v[chosen] for name, v in self.values.items()})
 
     def places_in(self, key: str, labels: pa.Array) -> np.ndarray:
@@ -91,15 +99,18 @@ class Source:
         return places.to_numpy().astype(np.int64)[encoded.indices.to_numpy()]
 
     def refuse_unknown(
-        self, key: str, unknown: np.ndarray, other: "Source", advice: str = ""
+        self, key: str, unknown: np.ndarray, other: "Source", may_be_depot: bool = False
     ) -> None:
         """Note each label, once, that these rows have and the other table lacks."""
         rows = np.flatnonzero(unknown)
         _, first = np.unique(self.table[key].take(rows).to_numpy(), return_index=True)
-        rows, known = np.sort(rows[first]), other.table[key].unique()[:5000]
+        rows = np.sort(rows[first])
+        known = other.table[key].unique()[:_MOST_COMPARED]
 
         def problem(label: str) -> str:
-            hint = suggestion(label, known.to_pylist()) or advice.replace("{}", label)
+            hint = suggestion(label, known.to_pylist())
+            if may_be_depot and not hint:
+                hint = f" If it is the depot, add {key_as_given('depot', label)}"
             return f"{label!r} is not in {other.sheet.name}.{hint}"
 
         self.faults.add(rows, key, (problem(self.table[key][row].as_py()) for row in rows))

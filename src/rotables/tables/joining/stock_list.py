@@ -14,8 +14,9 @@ def depot_label(depot: str | None, *sources: Source) -> str | None:
         return None
     labels = [label for source in sources for label in source.table["base"].unique().to_pylist()]
     for same in (str.strip, str.casefold):
-        if found := [label for label in labels if same(label) == same(depot.strip())]:
-            return found[0]
+        for label in labels:
+            if same(label) == same(depot.strip()):
+                return label
     raise InputError(
         f"depot is {depot!r}, but {' or '.join(source.sheet.name for source in sources)} has no "
         f"such base.{suggestion(depot, labels)}"
@@ -32,11 +33,13 @@ def is_at(source: Source, label: str | None) -> np.ndarray:
 def counted(stock: Source, name: str, required: bool) -> np.ndarray:
     """Each row's stock. A row that is there for another value may leave it empty."""
     units = stock.values[name]
-    others = [~is_empty(values) for other, values in stock.values.items() if other != name]
     if required:
-        rows = np.flatnonzero(np.isnan(units) & (sum(others, np.zeros(len(units))) == 0))
-        stock.faults.add(rows, name, ("empty; write 0, or delete the row" for _ in rows))
+        has_no_value = np.all([is_empty(values) for values in stock.values.values()], axis=0)
+        stock.faults.add_same(
+            np.flatnonzero(has_no_value), name, "empty; write 0, or delete the row"
+        )
         stock.faults.raise_any()
-    if len(rows := np.flatnonzero(np.isnan(units))):
+    rows = np.flatnonzero(np.isnan(units))
+    if len(rows):
         stock.sheet.warn(f"the stock is empty, and taken as 0, in {stock.sheet.places(rows)}")
     return np.nan_to_num(units)

@@ -12,7 +12,7 @@ import numpy as np
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import Parameter
 from rotables.errors import InputError
-from rotables.tables.identity import spread
+from rotables.tables.agreement import spread
 from rotables.tables.joining.layout import Layout, Placed
 from rotables.tables.joining.source import DEMANDS, Source
 from rotables.tables.joining.stock_list import counted
