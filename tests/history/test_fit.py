@@ -104,7 +104,7 @@ def test_records_give_what_their_totals_do_and_other_columns_pass_through():
 
 def test_an_ambiguous_day_and_month_needs_the_key():
     records = {"part": ["a"] * 3, "date": ["01/02/2024", "03/07/2024", "11/12/2024"]}
-    with pytest.raises(InputError, match=r"'01/02/2024' .* date_order=dmy"):
+    with pytest.raises(InputError, match=r"'01/02/2024' .* date_order=\"dmy\""):
         rotables.fit(records)
     for order, span in (("dmy", b"315 days"), ("mdy", b"316 days")):
         assert (

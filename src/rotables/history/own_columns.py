@@ -1,6 +1,7 @@
 """The planner's own columns, which pass through to the rates."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,45 +14,90 @@ from rotables.tables.numbers import NumberReader
 from rotables.tables.sheet import Faults, Sheet
 
 _MOST_ROWS = 5_000_000
+"""A short list of records can name more pairs than memory holds."""
 
 
-def distinct_rows(sheet: Sheet, table: pa.Table, every_base: bool) -> tuple[np.ndarray, Sheet]:
-    """Each given row's place among the distinct ones, and those with the planner's own columns."""
+class DistinctRows(NamedTuple):
+    """One row for each part, or part and base."""
+
+    row: np.ndarray
+    """Each given row's place among them."""
+    sheet: Sheet
+
+
+class _Grouping(NamedTuple):
+    """What a column may describe: the parts, the bases, or the pairs of both."""
+
+    of_given: np.ndarray
+    of_distinct: np.ndarray
+
+
+def distinct_rows(sheet: Sheet, table: pa.Table, every_base: bool) -> DistinctRows:
+    """Merge the rows of each part and base. With ``every_base``, pairs that have none get one.
+
+    A column that has one value for each part is taken to describe parts, and fills all their rows.
+    Failing that it may describe bases, or pairs. Any other keeps each pair's last value.
+    """
+    by_part, by_base, by_pair = _groupings(sheet, table, every_base)
+    last = np.full(len(by_pair.of_distinct), -1)
+    last[by_pair.of_given] = np.arange(len(table))
+    columns = {}
+    varying = []
+    for name in table.column_names:
+        cells = _as_numbers_if_ambiguous(sheet, name)
+        groupings = [by_base, by_pair] if name == "base" else [by_part, by_base, by_pair]
+        picks = _first_filled_rows(as_text(cells), groupings)
+        if picks is None:
+            varying.append(name)
+            picks = pa.array(last, mask=last < 0)
+        columns[name] = cells.take(picks)
+    numbers = sheet.row_numbers[np.maximum(last, 0)]
+    distinct = dataclasses.replace(sheet, table=pa.table(columns), row_numbers=numbers)
+    if varying:
+        finding = "these vary between records, and keep their last value"
+        distinct = distinct.noting(f"{sheet.name}: {finding}: {', '.join(varying)}")
+    return DistinctRows(by_pair.of_given, distinct)
+
+
+def _groupings(sheet: Sheet, table: pa.Table, every_base: bool) -> list[_Grouping]:
+    """By part, by base, and by pair."""
     part = label_codes(table["part"])
-    base = label_codes(table["base"]) if "base" in table.column_names else 0 * part
+    base = label_codes(table["base"]) if "base" in table.column_names else np.zeros_like(part)
     if every_base:
-        row, count = part * (base.max() + 1) + base, (part.max() + 1) * (base.max() + 1)
+        bases = base.max() + 1
+        count = (part.max() + 1) * bases
         if count > _MOST_ROWS:
             raise InputError(
                 f"{sheet.name} has {count:,} pairs of a part and a base; the limit is "
                 f"{_MOST_ROWS:,}"
             )
-        own_part, own_base = np.divmod(np.arange(count), base.max() + 1)
+        pair = part * bases + base
+        part_of_pair, base_of_pair = np.divmod(np.arange(count), bases)
     else:
-        row = group_codes([part, base])
-        own_part, own_base = part[first_rows(row)], base[first_rows(row)]
-    last, columns, varying = np.full(len(own_part), -1), {}, []
-    last[row] = np.arange(len(row))
-    for name in table.column_names:
-        cells, picks = _as_numbers_if_ambiguous(sheet, name), pa.array(last, mask=last < 0)
-        codes, filled = label_codes(as_text(cells)), pc.not_equal(as_text(cells), "").to_numpy()
-        for groups, own in ((part, own_part), (base, own_base), (row, np.arange(len(last))))[
-            name == "base" :
-        ]:
-            first = np.append(first_rows(groups, filled), np.full(len(last), len(row)))
-            if (codes[filled] == codes[first[groups[filled]]]).all():
-                picks = pa.array(first[own], mask=first[own] == len(row))
-                break
-        else:
-            varying.append(name)
-        columns[name] = cells.take(picks)
-    line = f"{sheet.name}: these vary between records, and keep their last value: "
-    line += f"{', '.join(varying)}"
-    account = (*sheet.account, *[line] * bool(varying))
-    numbers = sheet.row_numbers[np.maximum(last, 0)]
-    return row, dataclasses.replace(
-        sheet, table=pa.table(columns), row_numbers=numbers, account=account
-    )
+        pair = group_codes([part, base])
+        part_of_pair = part[first_rows(pair)]
+        base_of_pair = base[first_rows(pair)]
+    return [
+        _Grouping(part, part_of_pair),
+        _Grouping(base, base_of_pair),
+        _Grouping(pair, np.arange(len(part_of_pair))),
+    ]
+
+
+def _first_filled_rows(text: pa.ChunkedArray, groupings: list[_Grouping]) -> pa.Array | None:
+    """The given row that speaks for each distinct one, by the first grouping that fits."""
+    codes = label_codes(text)
+    is_filled = pc.not_equal(text, "").to_numpy()
+    no_row = len(codes)
+    for grouping in groupings:
+        first = first_rows(grouping.of_given, is_filled)
+        if (codes[is_filled] == codes[first[grouping.of_given[is_filled]]]).all():
+            # The last pairs may have no given row at all.
+            picks = np.append(first, np.full(len(grouping.of_distinct), no_row))[
+                grouping.of_distinct
+            ]
+            return pa.array(picks, mask=picks == no_row)
+    return None
 
 
 def _as_numbers_if_ambiguous(sheet: Sheet, name: str) -> pa.ChunkedArray:

@@ -1,31 +1,41 @@
-"""Periods and dates, as people spell them."""
+"""Periods and dates, as people spell them.
+
+``moment_of`` matches one label against the known forms. ``timeline_of`` then places all of a
+history's labels in time, which settles what one alone cannot: whether the day or the month comes
+first, and whether dates only name their weeks or months.
+"""
 
 import datetime
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from rotables import spelling
 from rotables.errors import InputError
-from rotables.tables.reading_options import DAYS
 
 # English, then the German, French, Spanish, Italian and Dutch that differ from it.
 _MONTHS = (
-    *(
-        "jan|ene|gen",
-        "feb|fev",
-        "mar|mrz|mrt|maa",
-        "apr|avr|abr",
-        "may|mai|mag|mei",
-        "jun|juin|giu",
-    ),
-    *("jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott", "nov", "dec|dez|dic"),
+    "jan|ene|gen",
+    "feb|fev",
+    "mar|mrz|mrt|maa",
+    "apr|avr|abr",
+    "may|mai|mag|mei",
+    "jun|juin|giu",
+    "jul|juil|lug",
+    "aug|aou|ago",
+    "sep|set",
+    "oct|okt|ott",
+    "nov",
+    "dec|dez|dic",
 )
 _MONTH = rf"(?P<name>(?:{'|'.join(_MONTHS)})[a-z]*)"
-_YEAR, _SHORT_YEAR = r"(?P<year>(?:19|20)\d\d)", r"(?P<year>(?:19|20)?\d\d)"
-_DAY, _NUMBER = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<number>\d\d?)"
+_YEAR = r"(?P<year>(?:19|20)\d\d)"
+_SHORT_YEAR = r"(?P<year>(?:19|20)?\d\d)"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_NUMBER = r"(?P<number>\d\d?)"
 _TIME = r"(?:[ t]\d\d?:\d\d.*)?"
 _FORMS = [
     (kind, re.compile(form))
@@ -59,6 +69,12 @@ _COUNTED = {"d": "day", "w": "week", "m": "month", "q": "quarter", "y": "year"}
 _PER_YEAR = {"month": 12, "quarter": 4, "year": 1}
 _WORDS = re.compile(r"\b(demand|qty|quantity|usage|sales|issues|removals|units|w c|w e)\b")
 _SPREADSHEET_ORIGIN = datetime.date(1899, 12, 30).toordinal()
+_SPREADSHEET_DAYS = range(20_001, 80_000)
+"""From 1954 to 2119. A bare number among them is a date that has lost its format."""
+_LAST_SHORT_YEAR = 68
+"""Of this century, as for ``strptime``: 68 is 2068, and 69 is 1969."""
+_LEAST_WITH_A_YEAR = 1900
+"""A period's number is at least its year, so a lower one is only counted."""
 
 
 class Moment(NamedTuple):
@@ -79,45 +95,70 @@ class Timeline(NamedTuple):
     dated: bool
     """Whether they are days that lie at no even spacing."""
 
+    @property
+    def steps(self) -> np.ndarray:
+        """The numbers, counted from the earliest."""
+        return self.numbers - self.numbers.min()
+
+    @property
+    def span(self) -> int:
+        """How many there are from the earliest to the latest, with both."""
+        return int(np.ptp(self.numbers)) + 1
+
 
 def moment_of(label: str) -> Moment | None:
     """What a label stands for, if it is a period or a date."""
     text = unicodedata.normalize("NFKD", label.casefold()).encode("ascii", "ignore").decode()
     text = _WORDS.sub("", re.sub(r"[\s/\-.,_'()]+", " ", text)).strip()
     for kind, form in _FORMS:
-        if (found := form.fullmatch(text)) and (moment := _moment(kind, found.groupdict())):
+        match = form.fullmatch(text)
+        moment = _moment(kind, match.groupdict()) if match else None
+        if moment:
             return moment
     return None
 
 
-def _moment(kind: str, parts: dict[str, str]) -> Moment | None:
+def _moment(kind: str, fields: Mapping[str, str]) -> Moment | None:
+    """None if a label has the form of this kind, but names no real period."""
     if kind == "count":
-        count = int(parts["count"])
-        if not parts["word"] and 20_000 < count < 80_000:
-            return Moment("date", (_SPREADSHEET_ORIGIN + count,))
-        return Moment(_COUNTED.get(parts["word"][:1], ""), (count,))
-    year, day, number = (int(parts.get(key) or 0) for key in ("year", "day", "number"))
-    if name := parts.get("name"):
-        number = next(n for n, month in enumerate(_MONTHS, 1) if re.match(month, name))
-    year += 0 if year > 99 else 1900 if year > 68 else 2000
+        return _counted(fields["word"], int(fields["count"]))
+    # That of the month, the quarter or the week.
+    number = _month_number(fields["name"]) if "name" in fields else int(fields.get("number", 0))
     if kind == "name":
-        return Moment("month", (number,)) if len(parts["name"]) < 10 and _is_month(name) else None
+        return Moment("month", (number,)) if _is_month(fields["name"]) else None
+    year = _full_year(int(fields["year"]))
     if kind in _PER_YEAR:
         valid = kind == "year" or 1 <= number <= _PER_YEAR[kind]
         return Moment(kind, (year * _PER_YEAR[kind] + number,)) if valid else None
     if kind == "week":  # Week 1 holds 4 January.
         monday = (datetime.date(year, 1, 4).toordinal() - 1) // 7
         return Moment(kind, (monday + number,)) if 1 <= number <= 53 else None
-    readings = _ordinal(year, number, day), _ordinal(year, day, number)
-    if kind == "date":
-        return Moment(kind, readings[:1]) if readings[0] > 0 else None
+    day = int(fields["day"])
+    as_matched = _ordinal(year, number, day)
+    readings = (as_matched,) if kind == "date" else (as_matched, _ordinal(year, day, number))
     return Moment(kind, readings) if max(readings) > 0 else None
 
 
-def _is_month(name: str | None) -> bool:
+def _counted(word: str, count: int) -> Moment:
+    if not word and count in _SPREADSHEET_DAYS:
+        return Moment("date", (_SPREADSHEET_ORIGIN + count,))
+    return Moment(_COUNTED.get(word[:1], ""), (count,))
+
+
+def _month_number(name: str) -> int:
+    return next(number for number, month in enumerate(_MONTHS, 1) if re.match(month, name))
+
+
+def _full_year(year: int) -> int:
+    if year > 99:
+        return year
+    return year + (2000 if year <= _LAST_SHORT_YEAR else 1900)
+
+
+def _is_month(name: str) -> bool:
     """Without a year, "margin" and "decision" must not pass for months."""
     full = "january february march april june july august september october november december"
-    return len(name or "") == 3 or any(month.startswith(name or "") for month in full.split())
+    return len(name) == 3 or any(month.startswith(name) for month in full.split())
 
 
 def _ordinal(year: int, month: int, day: int) -> int:
@@ -131,7 +172,7 @@ def family(moment: Moment) -> str:
     """Labels of one family can stand in one history."""
     if moment.kind in ("date", "either"):
         return "date"
-    return moment.kind + " counted" * (moment.values[0] < 1900)
+    return f"{moment.kind} counted" if moment.values[0] < _LEAST_WITH_A_YEAR else moment.kind
 
 
 def timeline_of(
@@ -139,39 +180,61 @@ def timeline_of(
 ) -> Timeline:
     """Place labels of one family in time. Those of columns are expected to be ``even``."""
     if family(moments[0]) != "date":
-        return Timeline(np.array([moment.values[0] for moment in moments]), moments[0].kind, False)
-    readings = {
+        numbers = np.array([moment.values[0] for moment in moments])
+        return Timeline(numbers, moments[0].kind, dated=False)
+    readings = _possible_days(source, labels, moments, order)
+    differ = readings[0] != readings[-1]
+    if not differ.any():
+        timeline = _on_a_grid(readings[0])
+        # Records on the days are dated, however closely they follow each other.
+        return timeline if even or timeline.unit != "day" else timeline._replace(dated=True)
+    gapless = [t for t in map(_on_a_grid, readings) if not t.dated and t.span == len(labels)]
+    if even and len(gapless) == 1:
+        return gapless[0]
+    raise InputError(
+        f"{source}: {labels[differ.argmax()]!r} could have the day or the month first; "
+        f"set {spelling.key('date_order', 'dmy')} or {spelling.key('date_order', 'mdy')}"
+    )
+
+
+def _possible_days(
+    source: str, labels: Sequence[str], moments: Sequence[Moment], order: str | None
+) -> list[np.ndarray]:
+    """The labels' days, for each order in which they are all dates."""
+    days_by_order = {
         name: np.array([moment.values[place] for moment in moments])
         for name, place in (("dmy", 0), ("mdy", -1))
         if order in (None, name)
     }
-    possible = [days for days in readings.values() if (days > 0).all()]
+    possible = [days for days in days_by_order.values() if (days > 0).all()]
     if not possible:
-        name, days = min(readings.items(), key=lambda reading: (reading[1] < 0).sum())
-        raise InputError(f"{source}: {labels[int(days.argmin())]!r} is no date in the order {name}")
-    lines = [_on_a_grid(days) for days in possible]
-    if len(possible) > 1 and (differ := possible[0] != possible[1]).any():
-        gapless = [ln for ln in lines if not ln.dated and np.ptp(ln.numbers) + 1 == len(labels)]
-        if not (even and len(gapless) == 1):
-            raise InputError(
-                f"{source}: {labels[differ.argmax()]!r} could have the day or the month first; "
-                "set date_order=dmy or date_order=mdy"
-            )
-        return gapless[0]
-    return lines[0] if even or lines[0].unit != "day" else Timeline(possible[0], "day", True)
+        likelier = min(days_by_order, key=lambda name: (days_by_order[name] < 0).sum())
+        label = labels[int(days_by_order[likelier].argmin())]
+        raise InputError(f"{source}: {label!r} is no date in the order {likelier}")
+    return possible
 
 
 def _on_a_grid(days: np.ndarray) -> Timeline:
     """Dates that only name their weeks, months, quarters or years are taken as those."""
+    distinct = len(set(days))
+    shows_a_pattern = distinct > 2  # Two dates may share a weekday or a day by chance.
     dates = (days - datetime.date(1970, 1, 1).toordinal()).astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
-    at_end = ((dates + 1).astype("datetime64[M]") != months).all()
-    if len(set(days)) > 2 and (at_end or not np.ptp(dates - months)):
-        numbers = months.astype(int)
-        step = int(np.gcd.reduce(numbers - numbers.min()))
-        unit = "year" if step % 12 == 0 else "quarter" if step % 3 == 0 else "month"
-        return Timeline(numbers // round(DAYS[unit] / DAYS["month"]), unit, False)
-    if len(set(days)) > 2 and not np.ptp(days % 7):
-        return Timeline(days // 7, "week", False)
+    on_last_day = ((dates + 1).astype("datetime64[M]") != months).all()
+    on_same_day = not np.ptp(dates - months)
+    if shows_a_pattern and (on_last_day or on_same_day):
+        return _in_whole_months(months.astype(int))
+    if shows_a_pattern and not np.ptp(days % 7):
+        return Timeline(days // 7, "week", dated=False)
     # Days with only weekends and holidays between them are still days.
-    return Timeline(days, "day", bool(np.ptp(days) > 2 * len(set(days))))
+    return Timeline(days, "day", dated=bool(np.ptp(days) > 2 * distinct))
+
+
+def _in_whole_months(months: np.ndarray) -> Timeline:
+    """In the longest unit that all their distances are multiples of."""
+    step = int(np.gcd.reduce(months - months.min()))
+    if step % 12 == 0:
+        return Timeline(months // 12, "year", dated=False)
+    if step % 3 == 0:
+        return Timeline(months // 3, "quarter", dated=False)
+    return Timeline(months, "month", dated=False)

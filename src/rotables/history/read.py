@@ -1,10 +1,13 @@
-"""Read a history: a column for each period, or dated records."""
+"""Read a history: a column for each period, or dated records.
+
+Either way the labels are placed in time, the quantities are read, and rows of the same part and
+base are added up, which gives demand at [row, period].
+"""
 
 import collections
 import dataclasses
-import hashlib
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,54 +15,38 @@ import pyarrow.compute as pc
 
 from rotables.declaring.parameters import Domain, Parameter
 from rotables.errors import InputError, suggestion
+from rotables.history.history import History, Records, added_up
 from rotables.history.own_columns import distinct_rows
 from rotables.history.periods import Moment, Timeline, family, moment_of, timeline_of
 from rotables.models.registry import MODELS
-from rotables.tables.headers import TRADE_WORD, Vocabulary
+from rotables.tables.advice import ANY_HEADER, column_key, table_key
+from rotables.tables.files.frames import cells_of_frame
+from rotables.tables.files.read import load
+from rotables.tables.headers import Rank, Vocabulary
 from rotables.tables.identity import check_labels
-from rotables.tables.keys import as_text, label_codes
+from rotables.tables.keys import as_text
 from rotables.tables.naming import named_sheet
 from rotables.tables.numbers import NumberReader
-from rotables.tables.read import table_cells
 from rotables.tables.reading_options import DAYS, Reading
 from rotables.tables.sheet import Faults, Sheet
+from rotables.tables.sources import RawTable, file_contents, file_digest
 from rotables.tables.trade_words import HISTORY_WORDS
 
 _QUANTITY = Parameter("quantity", "Units", Domain(-1e100))
 _MOST_CELLS = 200_000_000
+"""1.6 GB of demands. One mistyped year can ask for far more."""
 _ENOUGH_PERIODS = 24
+"""Records are totalled by the longest unit that leaves the fit so many: two years of months."""
+_LONGEST_LABEL = 40
+"""A longer header is no period, and is spared the patterns."""
 
 
-class Records(NamedTuple):
-    """Demands that have dates."""
+class _Periods(NamedTuple):
+    """How the span of some records is cut up."""
 
-    row: np.ndarray
-    time: np.ndarray
-    """In periods from the history's start."""
-    quantity: np.ndarray
-
-
-class History(NamedTuple):
-    """Demand at [row, period], oldest first. NaN is a period that was not observed."""
-
-    sheet: Sheet
-    """A row for each part, or part and base, with the planner's own columns."""
-    demand: np.ndarray
     unit: str
-    """Empty if the periods are only counted."""
+    number: int
     length: float = 1.0
-    """A period in that unit. Dated records are cut into equal periods, which fit their span."""
-    records: Records | None = None
-
-    @property
-    def part(self) -> np.ndarray:
-        """Each row's part."""
-        return label_codes(self.sheet.table["part"])
-
-    def noting(self, line: str) -> "History":
-        """With one more line in its account."""
-        account = (*self.sheet.account, line)
-        return self._replace(sheet=dataclasses.replace(self.sheet, account=account))
 
 
 class _HistoryVocabulary(Vocabulary):
@@ -68,156 +55,218 @@ class _HistoryVocabulary(Vocabulary):
     def __init__(self, reading: Reading) -> None:
         super().__init__(MODELS["two_echelon"], reading, "stock", HISTORY_WORDS, [_QUANTITY])
 
-    def score(self, headers: Sequence[str], worst_rank: int = TRADE_WORD) -> int:
-        named = super().score(headers, worst_rank)
-        return named + bool(named and _period_columns(headers))
+    def score(self, headers: Sequence[str], worst_rank: Rank = Rank.TRADE_WORD) -> int:
+        """Beside a known name, all the periods count as one more."""
+        names = super().score(headers, worst_rank)
+        return names + 1 if names and _period_columns(headers) else names
 
     def meanings(self, headers: Sequence[str]) -> list[str | None]:
         """A workbook must give periods as numbers, and dates whole, however it shows them."""
-        periods, found = _period_columns(headers), super().meanings(headers)
-        return [
-            "quantity" if i in periods else None if n == "date" else n for i, n in enumerate(found)
-        ]
+        names = [None if name == "date" else name for name in super().meanings(headers)]
+        for place in _period_columns(headers):
+            names[place] = "quantity"
+        return names
 
 
-def read_history(source: Any, reading: Reading, period: str | None, order: str | None) -> History:
-    """The history in a file or a table in memory."""
+def read_history(
+    source: object, reading: Reading, period: str | None, order: str | None
+) -> History:
+    """The history at a path or in a table in memory. ``order`` is that of a date's numbers."""
     sheet = read_labelled("input", source, reading)
-    faults, headers = Faults(sheet), sheet.table.column_names
-    for key in (key for key in ("part", "base") if key in headers):
-        check_labels(faults, key, sheet.table[key].combine_chunks().dictionary_encode(), True)
+    headers = sheet.table.column_names
+    faults = Faults(sheet)
+    for key in ("part", "base"):
+        if key in headers:
+            labels = sheet.table[key].combine_chunks().dictionary_encode()
+            check_labels(faults, key, labels, needed=True)
     faults.raise_any()
-    if periods := _period_columns(headers):
-        return _from_columns(sheet, {headers[i]: m for i, m in periods.items()}, period, order)
+    moments = {headers[place]: moment for place, moment in _period_columns(headers).items()}
+    if moments:
+        return _from_columns(sheet, moments, period, order)
     if "date" not in headers:
         raise InputError(
             f"{sheet.name} has neither a column for each period, such as 2024-01, Jan 24 or "
-            "week 1, "
-            "nor a column of dates. Name that with columns.date=<header>"
+            f"week 1, nor a column of dates. Name that with {column_key('date', ANY_HEADER)}"
         )
     return _from_records(sheet, period, order)
 
 
-def read_labelled(key: str, source: Any, reading: Reading) -> Sheet:
+def read_labelled(key: str, source: object, reading: Reading) -> Sheet:
     """A table with a column of parts."""
-    vocabulary, loaded = _HistoryVocabulary(reading), dict[str, bytes]()
-    name, cells = table_cells(key, source, vocabulary, reading, loaded)
-    sheet = named_sheet(name, cells, vocabulary, reading.decimal)
+    vocabulary = _HistoryVocabulary(reading)
+    if isinstance(source, str):
+        data = load(table_key(key, "history"), source)
+        table = file_contents(key, source, data, [key], vocabulary, reading).tables[key]
+        digests = {table.name: file_digest(data)}
+    else:
+        table = RawTable(
+            "The catalogue", cells_of_frame(source, "history" if key == "input" else key)
+        )
+        digests = {}
+    sheet = named_sheet(table.name, table.cells, vocabulary, reading.decimal)
     for column in ("part", *reading.columns):
         if column not in sheet.table.column_names:
             header = reading.columns.get(column, column)
             raise InputError(
-                f"{name} has no column {header!r}. Name it with columns.{column}=<header>."
-                + suggestion(header, cells.headers)
+                f"{table.name} has no column {header!r}. Name it with "
+                f"{column_key(column, ANY_HEADER)}.{suggestion(header, table.cells.headers)}"
             )
     if not len(sheet.table):
-        raise InputError(f"{name}: there are no rows under the header")
-    digests = {name: hashlib.sha256(loaded[source]).hexdigest()} if loaded else {}
+        raise InputError(f"{table.name}: there are no rows under the header")
     return dataclasses.replace(sheet, digests=digests)
 
 
 def _period_columns(headers: Sequence[str]) -> dict[int, Moment]:
-    """The largest family of headers that are periods, if it has two or more."""
-    families = collections.defaultdict[object, dict[int, Moment]](dict)
+    """By place, the largest family of headers that are periods, if it has two or more."""
+    families = collections.defaultdict[str, dict[int, Moment]](dict)
     for place, header in enumerate(headers):
-        if len(header) < 40 and (moment := moment_of(header)):
+        moment = moment_of(header) if len(header) < _LONGEST_LABEL else None
+        if moment:
             families[family(moment)][place] = moment
     largest = max(families.values(), key=len, default={})
     return largest if len(largest) > 1 else {}
 
 
 def _from_columns(
-    sheet: Sheet, moments: dict[str, Moment], period: str | None, order: str | None
+    sheet: Sheet, moments: Mapping[str, Moment], period: str | None, order: str | None
 ) -> History:
     labels = list(moments)
-    line = timeline_of(sheet.name, labels, list(moments.values()), order, even=True)
-    places = line.numbers - line.numbers.min()
-    if twins := [header for header in sheet.written.values() if header in moments]:
-        raise InputError(f"{sheet.name}: the period {twins[0]!r} appears twice")
-    if line.dated or len(set(places)) < len(places):
+    timeline = timeline_of(sheet.name, labels, list(moments.values()), order, even=True)
+    _require_distinct_periods(sheet, labels, timeline)
+    unit = _named_unit(sheet, timeline, period)
+    _check_size(sheet, len(sheet.table), timeline.span)
+
+    cells = _with_blanks_settled(sheet, _quantities_under(sheet, labels))
+    missing = timeline.span - len(labels)
+    if missing:
+        sheet.warn(f"{missing:,} periods have no column, and are taken as not observed")
+    demand = np.full((len(cells), timeline.span), np.nan)
+    demand[:, timeline.steps] = _without_returns(sheet, cells)
+
+    line = f"{sheet.name}: {len(labels):,} {unit or 'period'}s, {_extent(labels, timeline)}"
+    row, distinct = distinct_rows(sheet, sheet.table.drop_columns(labels), every_base=False)
+    repeats = len(row) - len(distinct.table)
+    if repeats:
+        line += f"; {repeats:,} rows repeat a part, and add to its demand"
+        demand = added_up(demand, row)
+    return History(distinct.noting(line), demand, unit)
+
+
+def _require_distinct_periods(sheet: Sheet, labels: list[str], timeline: Timeline) -> None:
+    for header in sheet.written.values():  # The second of two equal headers has been renamed.
+        if header in labels:
+            raise InputError(f"{sheet.name}: the period {header!r} appears twice")
+    if timeline.dated or len(set(timeline.numbers)) < len(labels):
         raise InputError(
             f"{sheet.name}: the periods from {labels[0]!r} to {labels[-1]!r} must be distinct "
             "days, weeks, months, quarters or years"
         )
-    unit = _named_unit(sheet, line, period)
-    _check_size(sheet, len(sheet.table), places.max() + 1)
-    dashless = dataclasses.replace(sheet, table=_without_dashes(sheet.table, labels))
-    faults = Faults(dashless)
-    values = NumberReader(faults, [dataclasses.replace(_QUANTITY, name=n) for n in labels]).read()
+
+
+def _quantities_under(sheet: Sheet, labels: list[str]) -> np.ndarray:
+    """At [row, label]."""
+    faults = Faults(dataclasses.replace(sheet, table=_without_dashes(sheet.table, labels)))
+    parameters = [dataclasses.replace(_QUANTITY, name=label) for label in labels]
+    values = NumberReader(faults, parameters).read()
     faults.raise_any()
-    cells = np.column_stack([values[label] for label in labels])
-    lines = [
-        f"{len(labels):,} {unit or 'period'}s, from {labels[places.argmin()]} to "
-        f"{labels[places.argmax()]}"
-    ]
-    if blank := int(np.isnan(cells).sum()):
-        # A pivot table leaves its zeros out.
-        meaning = "periods that were not observed" if (cells == 0).any() else "no demand"
-        cells = cells if (cells == 0).any() else np.nan_to_num(cells)
-        sheet.warn(f"{blank:,} blank cells are taken as {meaning}")
-    if missing := places.max() + 1 - len(places):
-        sheet.warn(f"{missing:,} periods have no column, and are taken as not observed")
-    demand = np.full((len(cells), places.max() + 1), np.nan)
-    demand[:, places] = _without_returns(sheet, cells)
-    row, own = distinct_rows(sheet, sheet.table.drop_columns(labels), every_base=False)
-    if repeats := len(row) - len(own.table):
-        lines.append(f"{repeats:,} rows repeat a part, and add to its demand")
-        totals, seen = np.zeros((2, len(own.table), demand.shape[1]))
-        np.add.at(totals, row, np.nan_to_num(demand))
-        np.add.at(seen, row, ~np.isnan(demand))
-        demand = np.where(seen > 0, totals, np.nan)
-    return History(own, demand, unit).noting(f"{sheet.name}: {'; '.join(lines)}")
+    return np.column_stack([values[label] for label in labels])
+
+
+def _with_blanks_settled(sheet: Sheet, cells: np.ndarray) -> np.ndarray:
+    """A pivot table leaves its zeros out, so blanks are zeros unless some zero is written."""
+    blanks = int(np.isnan(cells).sum())
+    if not blanks:
+        return cells
+    if (cells == 0).any():
+        sheet.warn(f"{blanks:,} blank cells are taken as periods that were not observed")
+        return cells
+    sheet.warn(f"{blanks:,} blank cells are taken as no demand")
+    return np.nan_to_num(cells)
 
 
 def _from_records(sheet: Sheet, period: str | None, order: str | None) -> History:
-    faults, table = Faults(sheet), sheet.table
-    encoded = as_text(table["date"]).combine_chunks().dictionary_encode()
-    labels, index = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+    table = sheet.table
+    faults = Faults(sheet)
+    dates = as_text(table["date"]).combine_chunks().dictionary_encode()
+    labels = dates.dictionary.to_pylist()
+    label_of_record = dates.indices.to_numpy()
+    moments = _moments_of_one_family(faults, labels, label_of_record)
+    quantity = _record_quantities(faults)
+
+    timeline = timeline_of(sheet.name, labels, moments, order, even=False)
+    periods = _periods_of_records(sheet, timeline, period)
+    descriptions = table.select([n for n in table.column_names if n not in ("date", "quantity")])
+    row, distinct = distinct_rows(sheet, descriptions, every_base=True)
+    _check_size(sheet, len(distinct.table), periods.number)
+
+    # A record comes in the middle of its day, or of the period that it names.
+    time = (timeline.steps[label_of_record] + 0.5) * periods.number / timeline.span
+    cell = row * periods.number + time.astype(int)
+    demand = np.bincount(cell, quantity, len(distinct.table) * periods.number)
+    sizes = "with quantities" if "quantity" in table.column_names else "each of one unit"
+    line = (
+        f"{sheet.name}: {len(table):,} records, {sizes}, over {periods.number:,} "
+        f"{periods.unit or 'period'}s {_extent(labels, timeline)}"
+    )
+    return History(
+        sheet=distinct.noting(line),
+        demand=demand.reshape(-1, periods.number),
+        unit=periods.unit,
+        length=periods.length,
+        records=Records(row, time, quantity) if timeline.dated else None,
+    )
+
+
+def _moments_of_one_family(
+    faults: Faults, labels: list[str], label_of_record: np.ndarray
+) -> list[Moment]:
+    """What the labels stand for. Any outside the commonest family is a fault."""
     moments = [moment_of(label) for label in labels]
-    families = np.array([family(moment) if moment else "none" for moment in moments])
-    usual = collections.Counter(families[families != "none"]).most_common(1) or [("date", 0)]
-    rows = np.flatnonzero((families != usual[0][0])[index])
-    faults.add(
-        rows,
-        "date",
-        (f"{labels[index[r]]!r:.60} is no date or period like the others" for r in rows),
-    )
-    quantity, said = np.ones(len(table)), "each of one unit"
-    if "quantity" in table.column_names:
-        quantity, said = NumberReader(faults, [_QUANTITY]).read()["quantity"], "with quantities"
+    counts = collections.Counter(family(moment) for moment in moments if moment)
+    usual = max(counts, key=counts.__getitem__, default=None)
+    is_odd = np.array([moment is None or family(moment) != usual for moment in moments])
+    rows = np.flatnonzero(is_odd[label_of_record])
+    odd_labels = (labels[label] for label in label_of_record[rows])
+    problem = "is no date or period like the others"
+    faults.add(rows, "date", (f"{label!r:.60} {problem}" for label in odd_labels))
+    return [moment for moment in moments if moment]
+
+
+def _record_quantities(faults: Faults) -> np.ndarray:
+    """One unit each, if there is no column. The sheet is refused here if it has any fault."""
+    sheet = faults.sheet
+    quantity = np.ones(len(sheet.table))
+    if "quantity" in sheet.table.column_names:
+        quantity = NumberReader(faults, [_QUANTITY]).read()["quantity"]
     faults.raise_any()
-    if len(rows := np.flatnonzero(np.isnan(quantity))):
-        sheet.warn(
-            f"{len(rows):,} blank quantities are taken as no demand, in {sheet.places(rows)}"
+    blank = np.flatnonzero(np.isnan(quantity))
+    if len(blank):
+        places = sheet.places(blank)
+        sheet.warn(f"{len(blank):,} blank quantities are taken as no demand, in {places}")
+    return _without_returns(sheet, np.nan_to_num(quantity))
+
+
+def _periods_of_records(sheet: Sheet, timeline: Timeline, period: str | None) -> _Periods:
+    """Those that the records name, or else a whole number of equal ones near the unit's length."""
+    if not timeline.dated:
+        return _Periods(_named_unit(sheet, timeline, period), timeline.span)
+    usable = (unit for unit in ("month", "week") if timeline.span >= _ENOUGH_PERIODS * DAYS[unit])
+    unit = period or next(usable, "day")
+    span_in_units = timeline.span / DAYS[unit]
+    number = max(round(span_in_units), 1)
+    return _Periods(unit, number, span_in_units / number)
+
+
+def _extent(labels: list[str], timeline: Timeline) -> str:
+    return f"from {labels[timeline.numbers.argmin()]} to {labels[timeline.numbers.argmax()]}"
+
+
+def _named_unit(sheet: Sheet, timeline: Timeline, period: str | None) -> str:
+    if period and timeline.unit and period != timeline.unit:
+        raise InputError(
+            f"period is {period}, but {sheet.name} has totals for each {timeline.unit}"
         )
-    quantity = _without_returns(sheet, np.nan_to_num(quantity))
-
-    line = timeline_of(sheet.name, labels, list(filter(None, moments)), order, even=False)
-    steps, span, length = line.numbers[index] - line.numbers.min(), np.ptp(line.numbers) + 1, 1.0
-    if line.dated:
-        usable = (unit for unit in ("month", "week") if span >= _ENOUGH_PERIODS * DAYS[unit])
-        unit = period or next(usable, "day")
-        periods = max(round(span / DAYS[unit]), 1)
-        length = span / DAYS[unit] / periods
-    else:
-        unit, periods = _named_unit(sheet, line, period), span
-    row, own = distinct_rows(
-        sheet, table.drop_columns(list({"date", "quantity"} & set(table.column_names))), True
-    )
-    _check_size(sheet, len(own.table), periods)
-    time = (steps + 0.5) * periods / span
-    demand = np.bincount(row * periods + time.astype(int), quantity, len(own.table) * periods)
-    records = Records(row, time, quantity) if line.dated else None
-    return History(own, demand.reshape(-1, periods), unit, length, records).noting(
-        f"{sheet.name}: {len(table):,} records, {said}, over {periods:,} {unit or 'period'}s from "
-        f"{labels[line.numbers.argmin()]} to {labels[line.numbers.argmax()]}"
-    )
-
-
-def _named_unit(sheet: Sheet, line: Timeline, period: str | None) -> str:
-    if period and line.unit and period != line.unit:
-        raise InputError(f"period is {period}, but {sheet.name} has totals for each {line.unit}")
-    return period or line.unit
+    return period or timeline.unit
 
 
 def _check_size(sheet: Sheet, rows: int, periods: int) -> None:
@@ -242,11 +291,13 @@ def _without_dashes(table: pa.Table, labels: Sequence[str]) -> pa.Table:
 
 
 def _without_returns(sheet: Sheet, units: np.ndarray) -> np.ndarray:
-    if count := int((units < 0).sum()):
+    returns = units[units < 0]
+    if len(returns):
         sheet.warn(
-            f"{count:,} negative quantities, of {-units[units < 0].sum():,.6g} units, are taken as "
+            f"{len(returns):,} negative quantities, of {-returns.sum():,.6g} units, are taken as "
             "returns and left out, since a return does not undo the need for stock"
         )
-    if count := int((units[units > 0] % 1 > 0).sum()):
-        sheet.warn(f"{count:,} quantities are fractions, and count as they are")
+    fractions = int((units[units > 0] % 1 > 0).sum())
+    if fractions:
+        sheet.warn(f"{fractions:,} quantities are fractions, and count as they are")
     return np.maximum(units, 0)

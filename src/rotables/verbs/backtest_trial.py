@@ -1,8 +1,14 @@
-"""The parts of a backtest that can be scored, and what plans for them deliver."""
+"""The parts of a backtest that can be scored, and what plans for them deliver.
+
+Rates are fitted to the periods before the *holdout*, and made into a catalogue as for any other
+verb. A replay of the holdout starts with full shelves, so each part's first lead time is a
+*warm-up* that is not scored. A part is left out if it has no price, no earlier demand, or too
+little holdout after its warm-up.
+"""
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,8 +18,8 @@ from rotables.declaring.model import Model
 from rotables.derived.simulated import SIMULATED
 from rotables.errors import InputError
 from rotables.history.fit import fit_history, rates_table
-from rotables.history.read import History, Records
-from rotables.history.replay import by_events, by_periods
+from rotables.history.history import History
+from rotables.history.replay import Delivered, by_events, by_periods
 from rotables.planning.budget.plan import Plan
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.checking import catalogue_of
@@ -25,153 +31,213 @@ from rotables.tables.totals import rows_of
 from rotables.verbs.request import Request
 
 _FEWEST_SCORED = 4
-_TIMES = ("repair_time", "procurement_lead_time")
-_TIME_COLUMNS = (*_TIMES, "depot_repair_time", "base_repair_time", "ship_time")
+"""Periods after the warm-up. With fewer, what a part delivers is mostly chance."""
+_ROUNDING = 1e-9
+"""Of a period. A change of units can leave a whole lead time so far off."""
+
+
+class _Inputs(NamedTuple):
+    """The catalogue that plans are made for, by row, before any part is left out."""
+
+    table: pa.Table
+    lead_time: np.ndarray
+    """The longest way that a unit may take, in periods."""
+    unit_cost: np.ndarray
+    account: list[str]
+
+
+class _Selection(NamedTuple):
+    is_scored: np.ndarray
+    account: list[str]
 
 
 class Trial:
     """The parts that can be scored, as catalogues made from the early periods."""
 
     def __init__(self, request: Request, whole: History, holdout: int) -> None:
-        self.request, self.whole, self.holdout = request, whole, holdout
-        records, start = whole.records, whole.demand.shape[1] - holdout
-        records = records and Records(*(values[records.time < start] for values in records))
-        early = whole._replace(demand=whole.demand[:, :start], records=records)
-        self.fit = fit_history(early)
-        reading = dataclasses.replace(request.reading, sheet=None)
-        settings = {**request.settings, "input": rates_table(early, self.fit)}
-        quiet = dataclasses.replace(request, settings=settings, reading=reading, invocation=None)
-        given = applied(quiet.catalogue({}), request.scenarios())
-        lines = [*whole.sheet.account, *self.fit.account, *quiet.account(given)]
-        table = output_table(given, Scenarios(), {})
-        rows, part = _rows_in(whole, table), given.part_of_row
+        self._request = request
+        self._whole = whole
+        self._holdout = holdout
 
-        scrap, changes = given.column("condemnation_fraction", 0), {}
-        plain = not (request.model.has_bases or whole.records) and _is_one_for_one(given)
-        times = {
-            name: given.column(name, 0) * given.sheet.time_scale / whole.length
-            for name in _TIME_COLUMNS
-        }
-        away = np.maximum(
-            (times["repair_time"] + times["depot_repair_time"]) * (scrap < 1),
-            times["procurement_lead_time"] * (scrap > 0),
-        )
-        away = np.maximum(away + times["ship_time"], times["base_repair_time"])
-        if plain:
-            rounded = np.maximum(np.rint(away), 1)
-            if changed := int((np.abs(rounded - away) > 1e-9).sum()):
-                lines.append(f"{changed:,} lead times are rounded to whole periods, and at least 1")
-            away = rounded
-            changes = dict.fromkeys(_TIMES, rounded / given.sheet.time_scale)
-        if "unit_cost" not in given.values:
-            lines.append("there is no unit_cost, so every unit costs 1")
-            changes["unit_cost"] = np.ones(len(given))
-        longest = np.zeros(part.max() + 1)
-        np.maximum.at(longest, part, away)
-        past = np.bincount(part, np.append(self.fit.plain_mean, 0)[rows])
-        reasons = {
-            "no price": ~(changes.get("unit_cost", given.column("unit_cost")) > 0),
-            "no demand before the holdout": past[part] == 0,
-            f"a lead time within {_FEWEST_SCORED} periods of its length": longest[part]
-            > holdout - _FEWEST_SCORED + 1e-9,
-        }
-        later, kept = (
-            np.append(np.nansum(whole.demand[:, -holdout:], 1), 0)[rows],
-            np.ones(len(given), bool),
-        )
-        for reason, out in reasons.items():
-            if (out := out & kept).any():
-                share = later[out].sum() / (later.sum() or 1)
-                lines.append(
-                    f"not scored: {len(set(part[out])):,} parts with {reason}, which have "
-                    f"{share:.1%} of its units"
-                )
-                kept &= ~out
-        if not later[kept].any():
+        early = whole.first(whole.periods - holdout)
+        fit = fit_history(early)
+        with_rates = _with_input(request, rates_table(early, fit))
+        parts = applied(with_rates.catalogue({}), request.scenarios())
+        account = [*whole.sheet.account, *fit.account, *with_rates.account(parts)]
+        self._time_scale = parts.sheet.time_scale
+        self._replays_periods = whole.records is None and _is_one_for_one_location(parts)
+        inputs = _inputs(parts, whole.length, self._replays_periods)
+        account += inputs.account
+
+        history_row = _rows_in(whole, inputs.table)
+        plain_mean = _or_zero(fit.plain_mean, history_row)
+        later_units = _or_zero(np.nansum(whole.demand[:, -holdout:], 1), history_row)
+        warm_up = _longest_of_part(inputs.lead_time, parts.part_of_row)
+        reasons = _reasons_not_to_score(parts, inputs.unit_cost, plain_mean, holdout - warm_up)
+        scored, left_out = _selection(reasons, parts.part_of_row, later_units)
+        account += left_out
+        if not later_units[scored].any():
             raise InputError(
-                f"no demand in the holdout of {holdout} periods can be scored; {lines[-1]}"
+                f"no demand in the holdout of {holdout} periods can be scored; {account[-1]}"
             )
-        lines.append(
-            f"fitted on {start:,} periods, and replayed {len(set(part[kept])):,} parts over "
-            f"{holdout:,}"
+        count = len(set(parts.part_of_row[scored]))
+        account.append(
+            f"fitted on {early.periods:,} periods, and replayed {count:,} parts over {holdout:,}"
         )
-        self.table = _with(table, changes).filter(kept)
-        self.rows, self.unscored, self.plain, self.account = (
-            rows[kept],
-            longest[part][kept],
-            plain,
-            tuple(lines),
-        )
-        self.time_scale = given.sheet.time_scale
+
+        self.account = tuple(account)
+        self._table = inputs.table.filter(scored)
+        self._history_row = history_row[scored]
+        self._plain_mean = plain_mean[scored]
+        self._warm_up = warm_up[scored]
 
     def catalogues(self) -> list[tuple[str, Catalogue]]:
-        """That of the fit, and that of plain Poisson demand."""
-        rate, ones = np.append(self.fit.plain_mean, 0)[self.rows], np.ones(len(self.rows))
-        poisson = {"demand_rate": rate, "variance_to_mean": ones, "demand_rate_cv": 0 * ones}
-        tables = {"fit": self.table, "poisson": _with(self.table, poisson)}
-        return [(method, self._catalogue(t, self.request.model)) for method, t in tables.items()]
+        """By method: that of the fit, and that of plain Poisson demand."""
+        poisson = {
+            "demand_rate": self._plain_mean,
+            "variance_to_mean": np.ones(len(self._table)),
+            "demand_rate_cv": np.zeros(len(self._table)),
+        }
+        tables = {"fit": self._table, "poisson": _with_columns(self._table, poisson)}
+        return [(method, self._catalogue(t, self._request.model)) for method, t in tables.items()]
 
-    def outcome(self, method: str, plan: Plan) -> dict[str, Any]:
-        """Promised beside delivered."""
-        if self.plain:
-            demand = np.nan_to_num(self.whole.demand[self.rows, -self.holdout :])
-            found = by_periods(demand, self.unscored.astype(int), rows_of(plan).numbers("stock"))
-        else:
-            stocked = self._catalogue(plan.table, SIMULATED[self.request.model.name])
-            found = by_events(
-                stocked,
-                self.whole,
-                self.rows,
-                self.holdout,
-                self.unscored,
-                int(self.request["seed"]),
-            )
-        figures = {
-            "fill_rate": (plan.fill_rate, found.filled.sum() / max(found.asked.sum(), 1e-300)),
-            "backorders": (plan.backorders, found.backorders.sum()),
+    def outcome(self, method: str, plan: Plan) -> dict[str, str | float]:
+        """A row of the backtest's table: what the plan promised, beside what it delivered."""
+        delivered = self._replay(plan)
+        row: dict[str, str | float] = {
+            "method": method,
+            "investment": plan.investment,
+            "promised_fill_rate": float(plan.fill_rate),
+            "delivered_fill_rate": delivered.fill_rate,
+            "promised_backorders": float(plan.backorders),
+            "delivered_backorders": float(delivered.backorders.sum()),
         }
-        if plan.availability is not None and (fleets := rows_of(plan).fleets):
-            figures["availability"] = (
-                plan.availability,
-                fleets.ready(found.backorders) @ fleets.shares,
+        if plan.availability is None:
+            return row
+        if fleets := rows_of(plan).fleets:
+            row["promised_availability"] = float(plan.availability)
+            row["delivered_availability"] = float(
+                fleets.ready(delivered.backorders) @ fleets.shares
             )
-        return {"method": method, "investment": plan.investment} | {
-            f"{kind}_{name}": float(value)
-            for name, pair in figures.items()
-            for kind, value in zip(("promised", "delivered"), pair, strict=True)
-        }
+        return row
+
+    def _replay(self, plan: Plan) -> Delivered:
+        if self._replays_periods:
+            demand = np.nan_to_num(self._whole.demand[self._history_row, -self._holdout :])
+            return by_periods(demand, self._warm_up.astype(int), rows_of(plan).numbers("stock"))
+        stocked = self._catalogue(plan.table, SIMULATED[self._request.model.name])
+        seed = int(self._request["seed"])
+        return by_events(
+            stocked, self._whole, self._history_row, self._holdout, self._warm_up, seed
+        )
 
     def _catalogue(self, table: pa.Table, model: Model) -> Catalogue:
-        sheet = Sheet(
-            self.whole.sheet.name,
-            table,
-            np.arange(len(table)),
-            time_scale=self.time_scale,
-            joined=True,
-        )
-        return catalogue_of(
-            sheet, model, {k: v for k, v in self.request.options.items() if k in model.keywords}
-        )
+        name = self._whole.sheet.name
+        sheet = Sheet(name, table, np.arange(len(table)), time_scale=self._time_scale, joined=True)
+        options = {k: v for k, v in self._request.options.items() if k in model.keywords}
+        return catalogue_of(sheet, model, options)
 
 
-def _is_one_for_one(parts: Catalogue) -> bool:
-    """Whether every unit is back after one constant time."""
-    simple = np.isin(parts.column("condemnation_fraction", 0), (0, 1)) & (
-        parts.column("order_quantity", 1) == 1
-    )
-    lost = any(block.options.get("lost_sales") for block in parts.blocks)
-    return bool(simple.all()) and not lost and "repair_servers" not in parts.values
+def _with_input(request: Request, rates: pa.Table) -> Request:
+    """With the rates in the history's place. It says nothing, as the trial gives the account."""
+    reading = dataclasses.replace(request.reading, sheet=None)
+    settings = {**request.settings, "input": rates}
+    return dataclasses.replace(request, settings=settings, reading=reading, invocation=None)
+
+
+def _is_one_for_one_location(parts: Catalogue) -> bool:
+    """Whether every unit is back after one constant time, so that a replay needs no simulator."""
+    if parts.model.has_bases or parts.loses_sales or "repair_servers" in parts.values:
+        return False
+    has_one_way = np.isin(parts.column("condemnation_fraction", 0), (0, 1))
+    return bool((has_one_way & (parts.column("order_quantity", 1) == 1)).all())
+
+
+def _inputs(parts: Catalogue, period_length: float, in_whole_periods: bool) -> _Inputs:
+    """Give every unit a price and, for a replay by periods, a lead time of whole periods."""
+    lead_time = _lead_times(parts, period_length)
+    changes = {}
+    account = []
+    if in_whole_periods:
+        rounded = np.maximum(np.rint(lead_time), 1)
+        changed = int((np.abs(rounded - lead_time) > _ROUNDING).sum())
+        if changed:
+            account.append(f"{changed:,} lead times are rounded to whole periods, and at least 1")
+        lead_time = rounded
+        changes["repair_time"] = changes["procurement_lead_time"] = rounded / parts.sheet.time_scale
+    unit_cost = parts.column("unit_cost")
+    if "unit_cost" not in parts.values:
+        account.append("there is no unit_cost, so every unit costs 1")
+        unit_cost = changes["unit_cost"] = np.ones(len(parts))
+    table = _with_columns(output_table(parts, Scenarios(), {}), changes)
+    return _Inputs(table, lead_time, unit_cost, account)
+
+
+def _lead_times(parts: Catalogue, period_length: float) -> np.ndarray:
+    """In periods, the longer of repair at the base, and of repair or purchase with shipping."""
+
+    def periods(name: str) -> np.ndarray:
+        return parts.column(name, 0) * parts.sheet.time_scale / period_length
+
+    scrapped = parts.column("condemnation_fraction", 0)
+    repair = np.where(scrapped < 1, periods("repair_time") + periods("depot_repair_time"), 0)
+    purchase = np.where(scrapped > 0, periods("procurement_lead_time"), 0)
+    from_afar = np.maximum(repair, purchase) + periods("ship_time")
+    return np.maximum(from_afar, periods("base_repair_time"))
+
+
+def _longest_of_part(times: np.ndarray, part_of_row: np.ndarray) -> np.ndarray:
+    """By row."""
+    longest = np.zeros(part_of_row.max() + 1)
+    np.maximum.at(longest, part_of_row, times)
+    return longest[part_of_row]
+
+
+def _reasons_not_to_score(
+    parts: Catalogue, unit_cost: np.ndarray, plain_mean: np.ndarray, periods_left: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Each reason, with the rows that it holds for."""
+    earlier_demand = np.bincount(parts.part_of_row, plain_mean)[parts.part_of_row]
+    too_few_left = periods_left < _FEWEST_SCORED - _ROUNDING
+    return {
+        "no price": ~(unit_cost > 0),
+        "no demand before the holdout": earlier_demand == 0,
+        f"a lead time within {_FEWEST_SCORED} periods of its length": too_few_left,
+    }
+
+
+def _selection(
+    reasons: Mapping[str, np.ndarray], part_of_row: np.ndarray, later_units: np.ndarray
+) -> _Selection:
+    """A part that is left out is counted under the first reason that holds for it."""
+    is_scored = np.ones(len(part_of_row), bool)
+    account = []
+    for reason, holds in reasons.items():
+        left_out = holds & is_scored
+        if left_out.any():
+            share = later_units[left_out].sum() / (later_units.sum() or 1)
+            account.append(
+                f"not scored: {len(set(part_of_row[left_out])):,} parts with {reason}, which have "
+                f"{share:.1%} of its units"
+            )
+        is_scored &= ~holds
+    return _Selection(is_scored, account)
 
 
 def _rows_in(history: History, table: pa.Table) -> np.ndarray:
     """Each of a catalogue's rows in the history, or −1."""
-    keys = ["part", *["base"] * ("base" in history.sheet.table.column_names)]
-    labels = (
-        comparable(pc.binary_join_element_wise(*(labels_of(t, key) for key in keys), "\0"))
-        for t in (table, history.sheet.table)
-    )
-    return pc.index_in(*labels).fill_null(-1).to_numpy()
+    keys = ["part", "base"] if history.has_bases else ["part"]
+
+    def labels(rows: pa.Table) -> pa.Array:
+        return comparable(pc.binary_join_element_wise(*(labels_of(rows, k) for k in keys), "\0"))
+
+    return pc.index_in(labels(table), labels(history.sheet.table)).fill_null(-1).to_numpy()
 
 
-def _with(table: pa.Table, columns: Mapping[str, np.ndarray]) -> pa.Table:
+def _or_zero(values: np.ndarray, history_row: np.ndarray) -> np.ndarray:
+    """The history's values by row of the catalogue, with 0 for a row that it lacks."""
+    return np.where(history_row >= 0, values[history_row], 0)
+
+
+def _with_columns(table: pa.Table, columns: Mapping[str, np.ndarray]) -> pa.Table:
     return pa.table({name: table[name] for name in table.column_names} | dict(columns))

@@ -1,0 +1,64 @@
+"""Past demand, whatever form it was given in."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rotables.tables.keys import label_codes
+from rotables.tables.sheet import Sheet
+
+
+class Records(NamedTuple):
+    """Demands that have dates."""
+
+    row: np.ndarray
+    time: np.ndarray
+    """In periods from the history's start."""
+    quantity: np.ndarray
+
+    def only(self, chosen: np.ndarray) -> "Records":
+        """Those in a mask."""
+        return Records(self.row[chosen], self.time[chosen], self.quantity[chosen])
+
+
+class History(NamedTuple):
+    """Demand at [row, period], oldest first. NaN is a period that was not observed."""
+
+    sheet: Sheet
+    """A row for each part, or part and base, with the planner's own columns."""
+    demand: np.ndarray
+    unit: str
+    """Empty if the periods are only counted."""
+    length: float = 1.0
+    """A period in that unit. Dated records are cut into equal periods, which fit their span."""
+    records: Records | None = None
+
+    @property
+    def part(self) -> np.ndarray:
+        """Each row's part."""
+        return label_codes(self.sheet.table["part"])
+
+    @property
+    def has_bases(self) -> bool:
+        """Whether its rows are parts at bases."""
+        return "base" in self.sheet.table.column_names
+
+    @property
+    def periods(self) -> int:
+        """How many it covers."""
+        return self.demand.shape[1]
+
+    def first(self, periods: int) -> "History":
+        """What was known after so many periods."""
+        records = self.records.only(self.records.time < periods) if self.records else None
+        return self._replace(demand=self.demand[:, :periods], records=records)
+
+
+def added_up(demand: np.ndarray, group_of_row: np.ndarray) -> np.ndarray:
+    """At [group, period]. A group is observed in a period if any of its rows is."""
+    shape = (group_of_row.max() + 1, demand.shape[1])
+    totals = np.zeros(shape)
+    np.add.at(totals, group_of_row, np.nan_to_num(demand))
+    rows_observed = np.zeros(shape)
+    np.add.at(rows_observed, group_of_row, ~np.isnan(demand))
+    return np.where(rows_observed > 0, totals, np.nan)
