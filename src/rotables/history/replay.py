@@ -85,7 +85,8 @@ def by_events(
             system |= plan.model.choices(arguments) | {"history": streams, "distributions": False}
             period = Period(history.length * warm_up[rows[0]], history.length * holdout)
             tallies, _ = process.run(np.random.default_rng([seed, rows[0]]), system, period)
-            of_part = Delivered(*tallies["fill_rate"], tallies["backorders"][0])
+            filled, asked = tallies["fill_rate"]
+            of_part = Delivered(filled, asked, tallies["backorders"][0])
             for of_all_rows, values in zip(delivered, of_part, strict=True):
                 of_all_rows[rows[is_a_row]] = np.atleast_1d(values)[is_a_row]
             advance(1)

@@ -32,11 +32,11 @@ def spread(
         return np.where(np.isnan(column), filled, column)
     sheet = faults.sheet
 
-    def cell(row: int) -> str:
+    def cell(row: np.integer) -> str:
         value = sheet.table[name][row].as_py()
         return show(value) if isinstance(value, float) else str(value).strip()
 
-    def conflict(row: int) -> str:
+    def conflict(row: np.integer) -> str:
         source = source_row[row]
         problem = (
             f"{cell(row)} conflicts with {cell(source)} in {sheet.place(source)}; "
@@ -45,7 +45,7 @@ def spread(
         return f"{problem}. {advice}" if advice else problem
 
     rows = np.flatnonzero(is_given & _in_any_entry(column != filled))
-    faults.add(rows, name, (conflict(row) for row in rows))
+    faults.add(rows, name, map(conflict, rows))
     return np.where(np.isinf(column), column, filled)
 
 

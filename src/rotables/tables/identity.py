@@ -133,12 +133,12 @@ def check_duplicates(faults: Faults, codes: Mapping[str, np.ndarray]) -> None:
     combined = group_codes(list(codes.values()), ordered=False)
     first_alike = first_rows(combined)[combined]
 
-    def problem(row: int) -> str:
+    def problem(row: np.integer) -> str:
         labels = (f"{name} {sheet.table[name][row]}" for name in codes if name != "scenario")
         return f"{' and '.join(labels)} is a duplicate of {sheet.place(first_alike[row])}"
 
     rows = np.flatnonzero(first_alike != np.arange(len(combined)))
-    faults.add(rows, None, (problem(row) for row in rows))
+    faults.add(rows, None, map(problem, rows))
 
 
 def depot_hint(table: pa.Table) -> str:

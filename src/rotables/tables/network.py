@@ -75,7 +75,7 @@ def _parent_rows(faults: Faults, part: np.ndarray, site: np.ndarray) -> np.ndarr
     matches = pc.index_in(part * len(bases) + parent_site, pa.array(part * len(bases) + site))
     parent_row = np.where(under_depot | is_no_base, -1, matches.fill_null(-1).to_numpy())
 
-    def unknown(row: int) -> str:
+    def unknown(row: np.integer) -> str:
         label = labels[row].as_py()
         return (
             f"{label!r} is no base of part {table['part'][row]}; leave it empty for the depot."
@@ -83,7 +83,7 @@ def _parent_rows(faults: Faults, part: np.ndarray, site: np.ndarray) -> np.ndarr
         )
 
     rows = np.flatnonzero((parent_row < 0) & ~under_depot)
-    faults.add(rows, "parent", (unknown(row) for row in rows))
+    faults.add(rows, "parent", map(unknown, rows))
     _note_long_chains(faults, labels, parent_row)
     return parent_row
 

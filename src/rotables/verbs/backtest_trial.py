@@ -8,7 +8,7 @@ little holdout after its warm-up.
 
 import dataclasses
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +34,19 @@ _FEWEST_SCORED = 4
 """Periods after the warm-up. With fewer, what a part delivers is mostly chance."""
 _ROUNDING = 1e-9
 """Of a period. A change of units can leave a whole lead time so far off."""
+
+
+class Outcome(TypedDict):
+    """A row of the backtest's table. Availability needs fleets."""
+
+    method: str
+    investment: float | None
+    promised_fill_rate: float
+    delivered_fill_rate: float
+    promised_backorders: float
+    delivered_backorders: float
+    promised_availability: NotRequired[float]
+    delivered_availability: NotRequired[float]
 
 
 class _Inputs(NamedTuple):
@@ -101,10 +114,10 @@ class Trial:
         tables = {"fit": self._table, "poisson": _with_columns(self._table, poisson)}
         return [(method, self._catalogue(t, self._request.model)) for method, t in tables.items()]
 
-    def outcome(self, method: str, plan: Plan) -> dict[str, str | float]:
-        """A row of the backtest's table: what the plan promised, beside what it delivered."""
+    def outcome(self, method: str, plan: Plan) -> Outcome:
+        """What the plan promised, beside what it delivered."""
         delivered = self._replay(plan)
-        row: dict[str, str | float] = {
+        row: Outcome = {
             "method": method,
             "investment": plan.investment,
             "promised_fill_rate": float(plan.fill_rate),
