@@ -187,9 +187,9 @@ def test_refusals(table, change, message):
 
 
 def test_two_echelon_names_this_model():
-    with pytest.warns(rotables.InputWarning, match="model=multi_echelon"):
+    with pytest.warns(rotables.InputWarning, match='model="multi_echelon"'):
         rotables.evaluate(DIAMOND["catalogue"], backend="numpy")
-    with pytest.warns(rotables.InputWarning, match="model=multi_echelon"):
+    with pytest.warns(rotables.InputWarning, match='model="multi_echelon"'):
         rotables.evaluate(
             without(DIAMOND["catalogue"], "parent"), structure=DIAMOND["structure"], backend="numpy"
         )

@@ -26,7 +26,7 @@ def slopes_by(name, system):
     """By one parameter, which spares the others' differences."""
     model = MODELS["multi_echelon"]
     systems = model.complete(checked_systems(model, system))
-    return model.solve(systems, model.choices(system) | {"differentiate": (name,)})[name]
+    return model.inventory.differentiate(systems, model.choices(system), (name,))[name]
 
 
 def difference(system, name, index, step):

@@ -262,3 +262,44 @@ def test_the_command_names_both_features_of_a_pair_that_no_model_has(cli):
     error = cli("evaluate", "model.lost_sales=true", fails=True).err
     assert "lost_sales needs model=single_location" in error
     assert "users_at_depot" in error
+
+
+@pytest.mark.parametrize("in_one_table", [True, False])
+def test_users_at_the_depot_may_be_given_by_their_fleet(in_one_table):
+    stock = {"part": ["p", "p"], "base": ["MAIN", "N"], "stock": [3, 1]}
+    stock |= {"fleet_size": [5, 5], "utilisation": [2, 2]}
+    tables = {"parts": {"part": ["p"], "mtbf": [100]}}
+    if in_one_table:
+        stock, tables = stock | {"mtbf": [100, 100]}, {}
+    found = evaluate(stock, **tables, depot="MAIN", depot_repair_time=15, backend="numpy")
+    # Direct sum, with a rate of 0.1 at each site.
+    assert found.backorders == near(0.436532)
+
+
+def test_the_depot_may_be_the_only_site():
+    stock = {"part": ["p"], "base": ["MAIN"], "demand_rate": [0.1], "stock": [3]}
+    for tables in ({}, {"bases": {"base": ["MAIN"]}}):
+        found = evaluate(stock, **tables, depot="MAIN", depot_repair_time=15, backend="numpy")
+        assert found.backorders == near(0.089802)
+        assert found.fill_rate == pytest.approx(stats.poisson(1.5).cdf(2))
+
+
+def test_an_empty_stock_list_cannot_stand_for_the_bases():
+    stock = pd.DataFrame({"part": [], "base": [], "stock": []}).astype({"part": str, "base": str})
+    with pytest.raises(InputError, match="no rows"):
+        evaluate(stock, parts={"part": ["p"], "demand_rate": [0.1]}, depot_repair_time=15)
+
+
+@pytest.mark.parametrize("mtbf", [[None, 100], [50, 100]])
+def test_one_fleets_rate_is_not_lost_beside_anothers_mtbf(mtbf):
+    parts = {"part": ["p", "p"], "fleet": ["jet", "prop"], "demand_rate": [0.3, None], "mtbf": mtbf}
+    bases = {"base": ["N", "N"], "fleet": ["jet", "prop"], "fleet_size": [5, 5]}
+    with pytest.raises(InputError, match=r"demand_rate.*in the same way"):
+        evaluate(parts=parts, bases=bases, utilisation=2, **ONE_OF_EACH, backend="numpy")
+
+
+def test_a_stock_list_may_give_a_value_for_only_the_last_part():
+    parts = {"part": ["p", "q"], "demand_rate": [0.1, 0.1], "depot_repair_time": [10, 10]}
+    stock = {"part": ["q"], "base": ["N"], "stock": [0], "depot_repair_time": [20]}
+    found = evaluate(stock, parts=parts, bases={"base": ["N"]}, depot_stock=0, backend="numpy")
+    assert column(found.table, "backorders") == pytest.approx([1, 2])

@@ -152,7 +152,8 @@ def _problem(parameter: Parameter, texts: pa.ChunkedArray, parsed: Parsed, place
     if parsed.ambiguous[place]:
         keys = f"{spelling.key('decimal', 'point')} or {spelling.key('decimal', 'comma')}"
         return f"{text} could be a decimal or thousands; set {keys}"
-    if parameter.domain.highest <= 1 < value <= 100 and not parsed.percent[place]:
+    is_a_share = parameter.domain.highest <= 1 and not parameter.domain.whole
+    if is_a_share and 1 < value <= 100 and not parsed.percent[place]:
         return f"{text} is above 1; write a percentage with its sign, as {value:g}%"
     return f"{text} is not {parameter.domain}"
 

@@ -41,7 +41,7 @@ def joined(name: str, sheets: Mapping[str, Sheet], model: Model, reading: Readin
         key: Source.checked(sheet, model, _key_columns(key, model), unread)
         for key, sheet in sheets.items()
     }
-    layout = layout_of(sources_of(given, model, reading.depot), model)
+    layout = layout_of(sources_of(given, model, reading.depot, reading.given), model)
     values = joined_values(layout, model, reading.given)
     for placed in layout.placed():
         placed.source.faults.raise_any()

@@ -4,7 +4,7 @@ There is a row for each part at each base that operates it, and for each pair th
 gives demand or stock. A pair has the key part × bases + base, so that sorted keys are sorted rows.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,6 +35,8 @@ class Sources(NamedTuple):
     """Its name as the tables spell it."""
     every_pair: bool
     """False if the stock list, which then gives the demand, also says which pairs there are."""
+    has_mtbf: bool
+    """Whether a fleet's size can give a demand."""
 
 
 class Listed(NamedTuple):
@@ -43,6 +45,8 @@ class Listed(NamedTuple):
     part: np.ndarray
     base: np.ndarray
     at_depot: np.ndarray
+    has_users: np.ndarray
+    """Whether it gives a demand, or a fleet from which one follows."""
     needs_a_row: np.ndarray
 
 
@@ -112,24 +116,37 @@ class Layout:
         return np.bincount(self.row_of_listed + 1, amounts, len(self) + 1)[1:]
 
 
-def sources_of(given: Mapping[str, Source], model: Model, depot: str | None) -> Sources:
+def sources_of(
+    given: Mapping[str, Source], model: Model, depot: str | None, set_by_keys: Collection[str]
+) -> Sources:
     """Complete the tables with the keys ``parts``, ``bases`` and ``input``."""
     stock = given.get("input")
     if stock is None and len(given) < 2:
         raise InputError(f"depot= needs a stock list; give it as {as_input()}")
     parts = given.get("parts") or Source.of_labels(given["input"], "part")
+    has_mtbf = "mtbf" in set_by_keys or any(source.has("mtbf") for source in given.values())
     if not model.has_bases:
         if depot is not None:
             raise InputError(f"depot is {depot!r}, but {model.name} has no depot and bases")
-        return Sources(parts, Source.of_table(parts.sheet.name, _ONE_STORE), stock, None, True)
+        store = Source.of_table(parts.sheet.name, _ONE_STORE)
+        return Sources(parts, store, stock, depot=None, every_pair=True, has_mtbf=has_mtbf)
     bases = given.get("bases") or Source.of_labels(given["input"], "base")
+    if not len(parts.table) or not len(bases.table):
+        raise InputError(f"{given['input'].sheet.name}: there are no rows under the header")
     depot = depot_label(depot, *filter(None, (stock, given.get("bases"))))
-    bases = bases.only(~is_at(bases, depot) | bases.positive("fleet_size", *DEMANDS))
+    bases = _without_an_idle_depot(bases, depot)
     _refuse_shared_columns(parts, bases, model)
     _refuse_the_other_key(parts, "base", model)
     _refuse_the_other_key(bases, "part", model)
     lists_demand = stock is not None and stock.has(*DEMANDS)
-    return Sources(parts, bases, stock, depot, len(given) == 3 or not lists_demand)
+    every_pair = len(given) == 3 or not lists_demand
+    return Sources(parts, bases, stock, depot, every_pair, has_mtbf)
+
+
+def _without_an_idle_depot(bases: Source, depot: str | None) -> Source:
+    """The depot counts among the bases only if it has users, or if there is no other."""
+    is_a_base = ~is_at(bases, depot) | bases.positive("fleet_size", *DEMANDS)
+    return bases.only(is_a_base) if is_a_base.any() else bases
 
 
 def _refuse_shared_columns(parts: Source, bases: Source, model: Model) -> None:
@@ -175,7 +192,8 @@ def layout_of(sources: Sources, model: Model) -> Layout:
     keys = np.union1d(entry_keys, listed_keys[listed.needs_a_row])
     # A part that is nowhere else still needs a row, to carry its depot stock.
     absent_parts = np.setdiff1d(np.arange(len(part_labels)), keys // width)
-    keys = np.union1d(keys, absent_parts * width + width - 1)
+    last_base = width - 1
+    keys = np.union1d(keys, absent_parts * width + last_base)
 
     nearest_row = np.searchsorted(keys, listed_keys)
     has_a_row = np.append(keys, -1)[nearest_row] == listed_keys
@@ -196,7 +214,8 @@ def _listed(sources: Sources, part_labels: pa.Array, base_labels: pa.Array | Non
     stock = sources.stock
     if stock is None or not len(stock.table):
         no_places = np.zeros(0, np.int64)
-        return Listed(no_places, no_places, np.zeros(0, bool), np.zeros(0, bool))
+        no_rows = np.zeros(0, bool)
+        return Listed(no_places, no_places, no_rows, no_rows, no_rows)
     part = stock.places_in("part", part_labels)
     base = np.zeros_like(part) if base_labels is None else stock.places_in("base", base_labels)
     stock.refuse_unknown("part", part < 0, sources.parts)
@@ -207,8 +226,12 @@ def _listed(sources: Sources, part_labels: pa.Array, base_labels: pa.Array | Non
         check_duplicates(stock.faults, codes)
     stock.faults.raise_any()
     at_depot = is_at(stock, sources.depot)
-    matters_at_a_base = stock.positive("base_stock") | (not sources.every_pair)
-    return Listed(part, base, at_depot, stock.positive(*DEMANDS) | (matters_at_a_base & ~at_depot))
+    has_users = stock.positive(*DEMANDS)
+    if sources.has_mtbf:
+        has_users |= stock.positive("fleet_size") & ~stock.gives(*DEMANDS)
+    # Where the list alone says which pairs there are, each of its rows at a base makes one.
+    matters_at_a_base = stock.positive("base_stock") if sources.every_pair else ~at_depot
+    return Listed(part, base, at_depot, has_users, has_users | (matters_at_a_base & ~at_depot))
 
 
 def _placed(source: Source, key: str, label_of_row: np.ndarray) -> Placed:

@@ -85,6 +85,13 @@ class Source:
             is_positive |= self.values[name] > 0
         return is_positive
 
+    def gives(self, *names: str) -> np.ndarray:
+        """Which rows have a value in any of these columns."""
+        is_given = np.zeros(len(self.table), bool)
+        for name in self.values.keys() & set(names):
+            is_given |= ~np.isnan(self.values[name])
+        return is_given
+
     def only(self, chosen: np.ndarray) -> "Source":
         """Some of the rows."""
         sheet = dataclasses.replace(

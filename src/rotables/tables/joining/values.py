@@ -46,7 +46,8 @@ def joined_values(layout: Layout, model: Model, set_by_keys: Collection[str]) ->
         if held in stock.values:
             columns |= _stocks(layout, stock, parameters[held], set_by_keys)
             account += _repeated_rows(layout, stock)
-    is_idle = _give_idle_rows_no_demand(layout, columns, set_by_keys)
+    _refuse_mixed_demands(layout, columns)
+    is_idle = _give_idle_rows_no_demand(layout, columns)
     if is_idle.any():
         account.append(_idle_rows(layout, is_idle, model))
     _mark_users_at_the_depot(layout, columns, is_idle)
@@ -124,7 +125,7 @@ def _of_stock_list(layout: Layout, stock: Source, parameter: Parameter) -> np.nd
         groups = group_codes([listed.part, listed.base])
         place_of_listed, place_of_row = layout.row_of_listed, np.arange(len(layout))
     else:
-        groups = listed.part
+        groups = group_codes([listed.part])
         place_of_listed, place_of_row = listed.part, layout.part
     # The last place takes the rows that have none.
     by_place = np.full((len(layout) + 1, *values.shape[1:]), np.nan)
@@ -161,15 +162,32 @@ def _repeated_rows(layout: Layout, stock: Source) -> list[str]:
     return [f"{stock.sheet.name}: {count:,} rows repeat a part and base, and add to its stock"]
 
 
-def _give_idle_rows_no_demand(
-    layout: Layout, columns: Columns, set_by_keys: Collection[str]
-) -> np.ndarray:
+def _refuse_mixed_demands(layout: Layout, columns: Columns) -> None:
+    """A row has one source of demand, so a value for only some of its fleets would be lost."""
+    entries = layout.entries
+    sides = ((layout.sources.parts, entries.part_row), (layout.sources.bases, entries.base_row))
+    is_open = np.ones(len(layout), bool)
+    for name in DEMANDS:
+        is_open &= np.isnan(columns.get(name, np.nan))
+        for source, source_row in sides:
+            is_given = source.gives(name)[source_row]
+            some_give_it = np.bincount(layout.row_of_entry, is_given, len(layout)) > 0
+            lacking = source_row[(is_open & some_give_it)[layout.row_of_entry] & ~is_given]
+            problem = (
+                "empty, though another fleet that shares the part and a base has one. Give the "
+                "demand of all such fleets in the same way"
+            )
+            source.faults.add_same(np.unique(lacking), name, problem)
+
+
+def _give_idle_rows_no_demand(layout: Layout, columns: Columns) -> np.ndarray:
     """Those are where no fleet uses the part, or that a list of all demands leaves out."""
     demands = [name for name in DEMANDS if name in columns]
     stock = layout.sources.stock
     is_idle = layout.fleet_counts == 0
-    if stock is not None and stock.has(*DEMANDS) and "mtbf" not in {*columns, *set_by_keys}:
+    if stock is not None and stock.has(*DEMANDS) and not layout.sources.has_mtbf:
         is_idle |= layout.sum_of_listed(np.ones(len(stock.table))) == 0
+    is_idle &= layout.sum_of_listed(layout.listed.has_users) == 0
     for name in demands:
         is_idle &= ~(columns[name] > 0)
     if demands:
