@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,19 +12,33 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator, PercentFormatter, StrMethodFormatter
 
-from rotables.sweeps.plot import Chart
+from rotables.sweeps.plot import Chart, Law
 from rotables.tables.files.atomic import replacing
 
-Axis = tuple[str, np.ndarray]
-"""A swept key's name and values."""
-
 _MARKERS = "os^Dv"
+_MOST_MARKED = 40
+"""Points on a line. The markers of more would run together."""
+_MOST_TICKED = 8
+"""Values of an axis that can each have a tick. Others would name values never computed."""
+_VISIBLE = 1e-3
+"""A probability below this share of the largest is under a pixel high."""
+_USEFUL_SHARES = 0.6
+"""Where good shares are on offer, no planner chooses among those below this."""
+_WIDEST_RATIO = 1e4
+"""Of a logarithmic scale of colours, which would otherwise spend them on negligible shortages."""
+
+
+class Axis(NamedTuple):
+    """A swept key."""
+
+    name: str
+    values: np.ndarray
 
 
 def draw_sweep(chart: Chart, series: Mapping[str, np.ndarray], path: str) -> None:
     """Draw lines for one swept number, a heat map for two, or distributions."""
     title = in_words(chart.measure) + (f" at base {chart.base}" if chart.base is not None else "")
-    axes = [(in_words(name), np.asarray(chart.axes[name], float)) for name in chart.numeric]
+    axes = [Axis(in_words(name), np.asarray(chart.axes[name], float)) for name in chart.numeric]
     if chart.distribution:
         figure = distributions({label: pair.item() for label, pair in series.items()})
     elif len(axes) == 2:
@@ -33,7 +48,7 @@ def draw_sweep(chart: Chart, series: Mapping[str, np.ndarray], path: str) -> Non
     else:
         figure = bars(title, {label: float(value) for label, value in series.items()})
     by = " and ".join(name.lower() for name, _ in axes)
-    figure.suptitle(_plain(title + f" by {by}" * bool(by)), fontweight="bold")
+    figure.suptitle(_plain(f"{title} by {by}" if by else title), fontweight="bold")
     save(figure, path)
 
 
@@ -50,10 +65,10 @@ def _is_a_share(measure: str) -> bool:
 def _colour_scale(measure: str, values: np.ndarray) -> tuple[Normalize, str]:
     """Spread the colours over what a planner chooses among: high shares, and small shortages."""
     low, high = np.nanmin(values), np.nanmax(values)
-    if _is_a_share(measure) and high > 0.9 and low < 0.6:
-        return Normalize(0.6, high), "min"
+    if _is_a_share(measure) and high > 0.9 and low < _USEFUL_SHARES:
+        return Normalize(_USEFUL_SHARES, high), "min"
     if low >= 0 and high > 100 * low and not _is_a_share(measure):
-        floor = max(low, high / 1e4)
+        floor = max(low, high / _WIDEST_RATIO)
         return LogNorm(floor, high, clip=True), "min" if floor > low else "neither"
     return Normalize(low, high), "neither"
 
@@ -64,15 +79,18 @@ def _tick_style(measure: str) -> Formatter:
 
 def lines(measure: str, axis: Axis, series: Mapping[str, np.ndarray]) -> Figure:
     """One line per series, against one swept key."""
-    order = np.argsort(axis[1])
-    curves = {label: (axis[1][order], values[order]) for label, values in series.items()}
-    return _curves(axis[0], measure, curves)
+    order = np.argsort(axis.values)
+    curves = {label: (axis.values[order], values[order]) for label, values in series.items()}
+    return _curves(axis.name, measure, curves)
 
 
-def distributions(laws: Mapping[str, tuple[Sequence, Sequence]]) -> Figure:
+def distributions(laws: Mapping[str, Law]) -> Figure:
     """One line per law, over the counts at which any of them can be seen."""
-    arrays = {label: (np.asarray(law[0]), np.asarray(law[1])) for label, law in laws.items()}
-    seen = np.concatenate([counts[pmf > 1e-3 * pmf.max()] for counts, pmf in arrays.values()])
+    arrays = {
+        label: (np.asarray(law.counts), np.asarray(law.probabilities))
+        for label, law in laws.items()
+    }
+    seen = np.concatenate([counts[pmf > _VISIBLE * pmf.max()] for counts, pmf in arrays.values()])
     curves = {}
     for label, (counts, pmf) in arrays.items():
         inside = (counts >= seen.min()) & (counts <= seen.max())
@@ -97,21 +115,21 @@ def heat_maps(measure: str, x: Axis, y: Axis, series: Mapping[str, np.ndarray]) 
     rows = math.ceil(len(series) / columns)
     figure = Figure((2 + 4.6 * columns, 4.4 * rows), layout="constrained")
     norm, extend = _colour_scale(measure, np.array(list(series.values())))
-    order = np.argsort(x[1]), np.argsort(y[1])
+    order = np.argsort(x.values), np.argsort(y.values)
     for number, (label, values) in enumerate(series.items(), 1):
-        plot = figure.add_subplot(rows, columns, number, xlabel=x[0], ylabel=y[0])
+        plot = figure.add_subplot(rows, columns, number, xlabel=x.name, ylabel=y.name)
         mesh = plot.pcolormesh(
-            x[1][order[0]],
-            y[1][order[1]],
+            x.values[order[0]],
+            y.values[order[1]],
             values[np.ix_(*order)].T,
             shading="nearest",
             norm=norm,
             rasterized=True,
         )
         plot.set_title(_plain(label))
-        _whole_ticks(plot, x[1], y[1])
-        for axis, swept in ((plot.xaxis, x[1]), (plot.yaxis, y[1])):
-            if len(swept) <= 8:  # Other ticks would name values that were never computed.
+        _whole_ticks(plot, x.values, y.values)
+        for axis, swept in ((plot.xaxis, x.values), (plot.yaxis, y.values)):
+            if len(swept) <= _MOST_TICKED:
                 axis.set_ticks(swept)
     figure.colorbar(
         mesh, ax=figure.axes, label=_plain(measure), extend=extend, format=_tick_style(measure)
@@ -129,7 +147,7 @@ def _curves(x: str, y: str, curves: Mapping[str, tuple[np.ndarray, np.ndarray]])
     figure, plot = _canvas(x, y)
     drawn = []
     for number, (xs, ys) in enumerate(curves.values()):
-        marker = _MARKERS[number % len(_MARKERS)] if len(xs) <= 40 else None
+        marker = _MARKERS[number % len(_MARKERS)] if len(xs) <= _MOST_MARKED else None
         drawn += plot.plot(xs, ys, marker=marker, markersize=4)
     _whole_ticks(plot, xs)
     plot.yaxis.set_major_formatter(_tick_style(y))

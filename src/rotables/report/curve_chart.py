@@ -1,15 +1,45 @@
-"""The efficient curve as an SVG picture, which needs no script and no font file."""
+"""The efficient curve as an SVG picture, which needs no script and no font file.
+
+The whole curve spans far more money than a planner chooses among. So a window is put around the
+marked points, and the axes, the curve and the marks are drawn in that.
+"""
 
 from collections.abc import Mapping
 from html import escape
+from typing import NamedTuple
 
 import numpy as np
 
 from rotables.report.document import figure
 
+# The picture and its margins, in pixels.
 _WIDTH, _HEIGHT = 760, 320
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 24, 16, 50
 _COLOURS = {"Plan": "#1a7f4b", "Today": "#b3541e"}
+_SAMPLES = 400
+"""Along the curve: one for every second pixel or so."""
+_LABEL_WIDTH = 200
+"""A mark nearer than this to the picture's left edge has no room for a label there."""
+_FIRST_STEPS = 50
+"""What is shown of the curve if the marks cost nothing, and so give no scale."""
+
+
+class _Window(NamedTuple):
+    """The investments and the values that the picture shows."""
+
+    left: float
+    right: float
+    bottom: float
+    top: float
+    rising: bool
+    """Whether the measure is a share, which money raises, and not backorders."""
+
+    def across(self, x: float) -> float:
+        return _LEFT + (x - self.left) / (self.right - self.left) * (_WIDTH - _LEFT - _RIGHT)
+
+    def down(self, y: float) -> float:
+        share = (y - self.bottom) / (self.top - self.bottom)
+        return _HEIGHT - _BOTTOM - share * (_HEIGHT - _TOP - _BOTTOM)
 
 
 def curve_svg(
@@ -20,55 +50,69 @@ def curve_svg(
 ) -> str:
     """Draw the part of the curve that lies around the marked points."""
     places, levels = np.array(list(marks.values())).T
-    reach = (
-        max(0.6 * np.ptp(places), 0.2 * places.max())
-        or float(investment[min(50, len(values) - 1)])
-        or 1
-    )
-    left = min(max(places.min() - reach, investment[0]), max(places.min() - reach / 10, 0))
-    right, rising = places.max() + reach, measure != "Backorders"
-    xs = np.linspace(max(left, investment[0]), right, 400)
+    rising = measure != "Backorders"
+    left, right = _investments_shown(investment, places)
+    xs = np.linspace(max(left, investment[0]), right, _SAMPLES)
     ys = np.interp(xs, investment, values)
-    # A curve that is steep beside the marks would leave them no room.
-    room = max(np.ptp(levels), 1 - levels.max() if rising else levels.min())
-    shown = np.append(np.clip(ys, levels.min() - room, levels.max() + room), levels)
-    margin = 0.06 * np.ptp(shown) or 0.01
-    bottom, top = max(shown.min() - margin, 0), min(shown.max() + margin, 1 if rising else np.inf)
-
-    def across(x: float) -> float:
-        return _LEFT + (x - left) / (right - left) * (_WIDTH - _LEFT - _RIGHT)
-
-    def down(y: float) -> float:
-        return _HEIGHT - _BOTTOM - (y - bottom) / (top - bottom) * (_HEIGHT - _TOP - _BOTTOM)
-
-    shapes = []
-    for tick in _ticks(bottom, top):
-        label = f"{100 * tick:.6g}%" if rising else _short(tick)
-        shapes.append(f'<path d="M{_LEFT} {down(tick):.1f}H{_WIDTH - _RIGHT}" stroke="#e3e6ea"/>')
-        shapes.append(_text(_LEFT - 8, down(tick) + 4, label, "end"))
-    shapes += [_text(across(t), _HEIGHT - _BOTTOM + 18, _short(t)) for t in _ticks(left, right)]
-    shapes.append(_text((_LEFT + _WIDTH) / 2, _HEIGHT - 8, "Investment"))
-    shapes.append(f'<g transform="rotate(-90)">{_text(-(_HEIGHT - _BOTTOM) / 2, 16, measure)}</g>')
-
-    line = [(x, y) for x, y in zip(xs, ys, strict=True) if bottom <= y <= top]
-    points = " ".join(f"{across(x):.1f},{down(y):.1f}" for x, y in line)
-    shapes.append(f'<polyline points="{points}" fill="none" stroke="#1f5fa8" stroke-width="2"/>')
-    for label, (x, y) in marks.items():
-        shapes.append(
-            f'<circle cx="{across(x):.1f}" cy="{down(y):.1f}" r="5" fill="{_COLOURS[label]}"/>'
-        )
-        # The curve leaves two corners of a mark free. The plan takes the left one if it has room.
-        words = f"{label}: {f'{y:.1%}' if rising else figure(y)}"
-        limits, offsets = (_TOP + 4, _HEIGHT - _BOTTOM - 4), (-10, 20) if rising else (20, -10)
-        has_room = across(x) > 200 and limits[0] <= down(y) + offsets[0] <= limits[1]
-        side, offset = (-8, offsets[0]) if label == "Plan" and has_room else (8, offsets[1])
-        height = np.clip(down(y) + offset, *limits)
-        shapes.append(_text(across(x) + side, height, words, "start" if side > 0 else "end"))
+    window = _Window(left, right, *_values_shown(ys, levels, rising), rising)
+    shapes = [*_axes(window, measure), _line(window, xs, ys)]
+    shapes += [_mark(window, label, x, y) for label, (x, y) in marks.items()]
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" '
         f'font-family="sans-serif" font-size="13"><title>{measure} against investment</title>'
         f'<rect width="100%" height="100%" fill="white"/>{"".join(shapes)}</svg>'
     )
+
+
+def _investments_shown(investment: np.ndarray, places: np.ndarray) -> tuple[float, float]:
+    """Reach past the marks by over half the distance between them, or by a fifth of their cost."""
+    reach = max(0.6 * np.ptp(places), 0.2 * places.max())
+    reach = reach or float(investment[min(_FIRST_STEPS, len(investment) - 1)]) or 1
+    start_of_curve = max(places.min() - reach, investment[0])
+    just_before_marks = max(places.min() - reach / 10, 0)
+    return min(start_of_curve, just_before_marks), places.max() + reach
+
+
+def _values_shown(curve: np.ndarray, levels: np.ndarray, rising: bool) -> tuple[float, float]:
+    """A curve that is steep beside the marks would leave them no room, so it is cut off."""
+    room = max(np.ptp(levels), 1 - levels.max() if rising else levels.min())
+    shown = np.append(np.clip(curve, levels.min() - room, levels.max() + room), levels)
+    margin = 0.06 * np.ptp(shown) or 0.01  # This keeps a mark off the frame.
+    return max(shown.min() - margin, 0), min(shown.max() + margin, 1 if rising else np.inf)
+
+
+def _axes(window: _Window, measure: str) -> list[str]:
+    shapes = []
+    for tick in _ticks(window.bottom, window.top):
+        y = window.down(tick)
+        label = f"{100 * tick:.6g}%" if window.rising else _short(tick)
+        shapes.append(f'<path d="M{_LEFT} {y:.1f}H{_WIDTH - _RIGHT}" stroke="#e3e6ea"/>')
+        shapes.append(_text(_LEFT - 8, y + 4, label, "end"))
+    for tick in _ticks(window.left, window.right):
+        shapes.append(_text(window.across(tick), _HEIGHT - _BOTTOM + 18, _short(tick)))
+    shapes.append(_text((_LEFT + _WIDTH) / 2, _HEIGHT - 8, "Investment"))
+    shapes.append(f'<g transform="rotate(-90)">{_text(-(_HEIGHT - _BOTTOM) / 2, 16, measure)}</g>')
+    return shapes
+
+
+def _line(window: _Window, xs: np.ndarray, ys: np.ndarray) -> str:
+    inside = [(x, y) for x, y in zip(xs, ys, strict=True) if window.bottom <= y <= window.top]
+    points = " ".join(f"{window.across(x):.1f},{window.down(y):.1f}" for x, y in inside)
+    return f'<polyline points="{points}" fill="none" stroke="#1f5fa8" stroke-width="2"/>'
+
+
+def _mark(window: _Window, label: str, investment: float, value: float) -> str:
+    """The curve leaves two corners of a mark free. The plan takes the left one if it has room."""
+    x = window.across(investment)
+    y = window.down(value)
+    dot = f'<circle cx="{x:.1f}" cy="{y:.1f}" r="5" fill="{_COLOURS[label]}"/>'
+    words = f"{label}: {value:.1%}" if window.rising else f"{label}: {figure(value)}"
+    above, below = y - 10, y + 20
+    on_left, on_right = (above, below) if window.rising else (below, above)
+    highest, lowest = _TOP + 4, _HEIGHT - _BOTTOM - 4
+    if label == "Plan" and x > _LABEL_WIDTH and highest <= on_left <= lowest:
+        return dot + _text(x - 8, on_left, words, "end")
+    return dot + _text(x + 8, np.clip(on_right, highest, lowest), words, "start")
 
 
 def _text(x: float, y: float, words: str, anchor: str = "middle") -> str:
@@ -78,13 +122,14 @@ def _text(x: float, y: float, words: str, anchor: str = "middle") -> str:
 
 
 def _ticks(low: float, high: float) -> np.ndarray:
+    """At most seven steps, each 1, 2 or 5 times a power of ten."""
     power = 10 ** np.floor(np.log10((high - low) / 6))
     step = next(power * k for k in (1, 2, 5, 10) if (high - low) / (power * k) <= 7)
     return step * np.arange(np.ceil(low / step), np.floor(high / step * (1 + 1e-9)) + 1)
 
 
 def _short(value: float) -> str:
-    size, suffix = next(
-        (pair for pair in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if value >= pair[0]), (1, "")
-    )
-    return f"{value / size:.6g}{suffix}"
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if value >= size:
+            return f"{value / size:.6g}{suffix}"
+    return f"{value:.6g}"

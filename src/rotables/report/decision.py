@@ -1,10 +1,12 @@
 """What a plan decides, in the words and figures that the terminal, workbook and page share."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from rotables import spelling
 from rotables.planning.budget.plan import Plan
 from rotables.planning.goals import Goal
 from rotables.tables.keys import label_codes
@@ -13,8 +15,13 @@ from rotables.tables.totals import Evaluation, rows_of
 
 _NO_GAP = 1e-6
 """Below this share, a gap is the solver's tolerance."""
+_ROUNDING = 1e-12
+"""Two sums of the same money that differ by less than this share are equal."""
+_WORTH_MENTION = 1e-9
+"""A saving below this share is what rounding leaves of a difference of such sums."""
 
 SHARES = ("Fill rate", "availability")
+"""How the labels of the totals that are shown as percentages end."""
 
 
 def totals_of(evaluation: Evaluation) -> dict[str, float]:
@@ -42,43 +49,61 @@ def before_and_after(evaluation: Evaluation) -> dict[str, Evaluation]:
     return ({"Today": evaluation.today} if evaluation.today else {}) | {"Plan": evaluation}
 
 
-def side_by_side(evaluations: Mapping[str, Evaluation]) -> dict[str, list]:
-    """A column of labels, and one of totals for each evaluation."""
+class Comparison(NamedTuple):
+    """The totals of several evaluations."""
+
+    labels: list[str]
+    figures: dict[str, list[float | None]]
+    """For each evaluation, a figure for each label."""
+
+
+def side_by_side(evaluations: Mapping[str, Evaluation]) -> Comparison:
+    """Every total that any of them has."""
     totals = {name: totals_of(evaluation) for name, evaluation in evaluations.items()}
-    labels = list(dict.fromkeys(label for some in totals.values() for label in some))
-    return {"": labels} | {name: list(map(some.get, labels)) for name, some in totals.items()}
+    labels = list(dict.fromkeys(label for known in totals.values() for label in known))
+    figures = {name: [known.get(label) for label in labels] for name, known in totals.items()}
+    return Comparison(labels, figures)
 
 
 def describe_spending(goal: Goal, plan: Plan) -> str:
     """What is bought and moved."""
     budget = f" of the budget of {goal.value:,.2f}" if goal.name == "budget" else ""
     words = f"The plan spends {plan.spent:,.2f}{budget}, on {_count(plan.purchases, 'line')}."
-    return words + f" It moves {_count(plan.moves, 'transfer')}." * bool(len(plan.moves))
+    if len(plan.moves):
+        words += f" It moves {_count(plan.moves, 'transfer')}."
+    return words
 
 
 def _count(lines: pa.Table, kind: str) -> str:
     units = int(numbers(lines, "quantity").sum())
-    return f"{units:,} unit{'s' * (units != 1)} in {len(lines):,} {kind}{'s' * (len(lines) != 1)}"
+    return f"{_counted(units, 'unit')} in {_counted(len(lines), kind)}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def describe_surplus(plan: Plan) -> str:
     """How a plan that started from nothing differs from the stock that is owned."""
+    keeps_stock = plan.spent < (plan.investment or 0) * (1 - _ROUNDING)
+    if keeps_stock:
+        return ""
     rows = rows_of(plan)
-    if plan.spent < (plan.investment or 0) * (1 - 1e-12):
+    # The money that each site gains or loses, at [site, row].
+    changes = (rows.stock_by_site() - rows.stock_by_site("_before")) * rows.numbers("unit_cost")
+    bought = np.maximum(changes, 0).sum()
+    surplus = np.maximum(-changes, 0).sum()
+    if np.isclose(bought, plan.spent, _ROUNDING, 0):
         return ""
-    part = label_codes(rows.labels("part"))
-    price = rows.numbers("unit_cost")
-    changes = rows.stock_by_site() - rows.stock_by_site("_before")
-    more, fewer = (np.maximum(sign * changes * price, 0).sum() for sign in (1, -1))
-    if np.isclose(more, plan.spent, 1e-12, 0):
-        return ""
-    movable = more - np.maximum(np.bincount(part, changes.sum(0) * price), 0).sum()
-    moving = f"; moving units between sites would take {movable:,.2f} off both" * bool(
-        movable > 1e-9 * more
-    )
+    by_part = np.bincount(label_codes(rows.labels("part")), changes.sum(0))
+    movable = bought - np.maximum(by_part, 0).sum()
+    moving = ""
+    if movable > _WORTH_MENTION * bought:
+        moving = f"; moving units between sites would take {movable:,.2f} off both"
     return (
-        f"That is as if nothing were owned. Against today's stock, it buys {more:,.2f} and leaves "
-        f"{fewer:,.2f} surplus{moving}. To start from today's stock, add keep_stock=true."
+        f"That is as if nothing were owned. Against today's stock, it buys {bought:,.2f} and "
+        f"leaves {surplus:,.2f} surplus{moving}. To start from today's stock, add "
+        f"{spelling.key('keep_stock', True)}."
     )
 
 
@@ -89,7 +114,7 @@ def describe_bound(goal: Goal, plan: Plan) -> str:
             return "Availability is not a sum over parts, so here there is no proven bound."
         return "Some parts were planned by a local search, so there is no proven bound."
     *others, last = plan.held_fixed
-    given = f"given {', '.join(others)}{' and ' * bool(others)}{last}"
+    given = f"given {', '.join(others)} and {last}" if others else f"given {last}"
     if rows_of(plan).approximate_count:
         nearness = "the best" if plan.gap <= _NO_GAP else f"within {plan.gap:.4%} of the best"
         return (
@@ -106,12 +131,8 @@ def describe_bound(goal: Goal, plan: Plan) -> str:
 
 def describe_plan(goal: Goal, plan: Plan) -> list[str]:
     """The decision, in a few sentences."""
-    return list(
-        filter(
-            None,
-            [describe_spending(goal, plan), describe_surplus(plan), describe_bound(goal, plan)],
-        )
-    )
+    sentences = [describe_spending(goal, plan), describe_surplus(plan), describe_bound(goal, plan)]
+    return list(filter(None, sentences))
 
 
 def describe_inexact(evaluation: Evaluation) -> str:
@@ -119,4 +140,5 @@ def describe_inexact(evaluation: Evaluation) -> str:
     rows = rows_of(evaluation)
     if not rows.approximate_count:
         return ""
-    return f"{rows.approximate_count:,} of {len(rows):,} rows; rotables simulate can check them"
+    simulate = spelling.either("rotables simulate", "rotables.simulate")
+    return f"{rows.approximate_count:,} of {len(rows):,} rows; {simulate} can check them"

@@ -6,6 +6,9 @@ from importlib import resources
 
 from rotables.declaring.display import format_cell
 
+TOP_ROWS = 10
+"""What a page shows of a list before it is opened."""
+
 
 def document(title: str, sections: Sequence[str]) -> str:
     """A page of these pieces of HTML."""
@@ -14,7 +17,7 @@ def document(title: str, sections: Sequence[str]) -> str:
         for kind in ("css", "js")
     )
     body = "\n".join(filter(None, sections))
-    script = f"<script>{script}</script>" * ('class="list"' in body)
+    script = f"<script>{script}</script>" if 'class="list"' in body else ""
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width,initial-scale=1">'
@@ -30,7 +33,7 @@ def paragraphs(lines: Sequence[str]) -> str:
 
 def table_html(columns: Mapping[str, Sequence[object]], text: Collection[str] = ()) -> str:
     """The first column and the ``text`` ones go to the left, and figures to the right."""
-    kinds = [' class="t"' * (place == 0 or name in text) for place, name in enumerate(columns)]
+    kinds = [' class="t"' if n == 0 or name in text else "" for n, name in enumerate(columns)]
     head = "".join(f"<th{k}>{escape(name)}</th>" for k, name in zip(kinds, columns, strict=True))
     cells = [
         [f"<td{kind}>{escape(format_cell(cell) if kind else str(cell))}" for cell in column]
@@ -49,6 +52,11 @@ def full_list(label: str, columns: Mapping[str, Sequence[object]], text: Collect
         '<input type="search" placeholder="Search" aria-label="Search"> <output></output>'
         f"{table_html(columns, text)}</details>"
     )
+
+
+def first_rows_html(columns: Mapping[str, Sequence[object]], text: Collection[str]) -> str:
+    """The head of such a list."""
+    return table_html({name: cells[:TOP_ROWS] for name, cells in columns.items()}, text)
 
 
 def figure(value: float) -> str:

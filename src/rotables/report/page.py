@@ -9,12 +9,20 @@ import pyarrow as pa
 from rotables.planning.budget.plan import Plan
 from rotables.report.curve_chart import curve_svg
 from rotables.report.decision import SHARES, describe_inexact, side_by_side, totals_of
-from rotables.report.document import document, figure, full_list, paragraphs, table_html
+from rotables.report.document import (
+    TOP_ROWS,
+    document,
+    figure,
+    first_rows_html,
+    full_list,
+    paragraphs,
+    table_html,
+)
 from rotables.report.shortages import shortage_sections
 from rotables.tables.result_rows import numbers
 from rotables.tables.totals import Evaluation
 
-_TOP_LINES = 10
+_NUMBER_STYLES = {"quantity": ",", "unit_cost": ",.2f", "line_cost": ",.2f"}
 _HEADERS = {"base": "To", "unit_cost": "Unit cost", "line_cost": "Line cost"}
 
 
@@ -37,7 +45,7 @@ class Study:
 
 def render_page(study: Study) -> str:
     """The whole page."""
-    subject, plan = study.stocks[study.subject], study.stocks.get("Plan")
+    subject = study.stocks[study.subject]
     sections = [_cards(study), paragraphs(study.decision)]
     if inexact := describe_inexact(subject):
         sections.append(paragraphs([f"Not exact: {inexact}."]))
@@ -46,7 +54,7 @@ def render_page(study: Study) -> str:
             *_lines("What to buy", subject.purchases),
             *_lines("What to move", subject.moves),
         ]
-    elif plan:
+    elif "Plan" in study.stocks:
         sections += ["<h2>The same money, spent anew</h2>", _totals(study.stocks)]
     sections += [*_curves(study), *shortage_sections(study.stocks, study.subject)]
     sections += ["<h2>Inputs and assumptions</h2>", paragraphs(study.facts)]
@@ -61,64 +69,66 @@ def render_page(study: Study) -> str:
 
 
 def _total(label: str, value: float | None) -> str:
-    return "" if value is None else f"{value:.1%}" if label.endswith(SHARES) else figure(value)
+    if value is None:
+        return ""
+    return f"{value:.1%}" if label.endswith(SHARES) else figure(value)
 
 
 def _cards(study: Study) -> str:
-    subject, cards = study.stocks[study.subject], []
-    before = (
-        totals_of(study.stocks["Today"])
-        if "Today" in study.stocks and study.subject == "Plan"
-        else {}
-    )
-    if isinstance(subject, Plan):
-        cards.append(
-            ("Spend", figure(subject.spent), f"stock worth {figure(subject.investment or 0)}")
-        )
+    """The chief totals, large. A plan's begin with what it spends, and have today's under them."""
+    subject = study.stocks[study.subject]
     totals = totals_of(subject)
-    for label in (
-        "Fleet availability",
-        "Total backorders",
-        "Fill rate",
-        *["Investment"] * (not cards),
-    ):
+    labels = ["Fleet availability", "Total backorders", "Fill rate"]
+    cards = []
+    today = {}
+    if isinstance(subject, Plan):
+        worth = f"stock worth {figure(subject.investment or 0)}"
+        cards.append(_card("Spend", figure(subject.spent), worth))
+        today = totals_of(study.stocks["Today"]) if "Today" in study.stocks else {}
+    else:
+        labels.append("Investment")
+    for label in labels:
         if label in totals:
-            today = f"today {_total(label, before[label])}" if label in before else ""
-            cards.append((label, _total(label, totals[label]), today))
-    boxes = (
-        f"<div>{label}<b>{escape(value)}</b>{escape(remark)}</div>"
-        for label, value, remark in cards
-    )
-    return f'<section class="cards">{"".join(boxes)}</section>'
+            remark = f"today {_total(label, today[label])}" if label in today else ""
+            cards.append(_card(label, _total(label, totals[label]), remark))
+    return f'<section class="cards">{"".join(cards)}</section>'
+
+
+def _card(label: str, value: str, remark: str) -> str:
+    return f"<div>{label}<b>{escape(value)}</b>{escape(remark)}</div>"
 
 
 def _lines(title: str, lines: pa.Table) -> list[str]:
+    """A list of purchases or of moves, largest first."""
     if not len(lines):
         return []
-    if "line_cost" not in lines.column_names:
+    if "line_cost" not in lines.column_names:  # Purchases are in order of cost already.
         lines = lines.sort_by([("quantity", "descending")])
-    styles = {"quantity": ",", "unit_cost": ",.2f", "line_cost": ",.2f"}
-    columns, text = dict[str, list[object]](), []
+    columns: dict[str, list[object]] = {}
+    text = []
     for name, cells in lines.to_pydict().items():
         header = _HEADERS.get(name, name[:1].upper() + name[1:])
-        header += " " * (header in columns)
-        columns[header] = (
-            [format(cell, styles[name]) for cell in cells] if name in styles else cells
-        )
-        text += [header] * (name not in styles)
-    sections = [
+        if header in columns:  # The planner has a column of the same name.
+            header += " "
+        if name in _NUMBER_STYLES:
+            columns[header] = [format(cell, _NUMBER_STYLES[name]) for cell in cells]
+        else:
+            columns[header] = cells
+            text.append(header)
+    if len(lines) <= TOP_ROWS:
+        return [f"<h2>{title}</h2>", table_html(columns, text)]
+    return [
         f"<h2>{title}</h2>",
-        table_html({n: c[:_TOP_LINES] for n, c in columns.items()}, text),
+        paragraphs([f"The {TOP_ROWS} largest of {len(lines):,} lines."]),
+        first_rows_html(columns, text),
+        full_list(f"All {len(lines):,} lines", columns, text),
     ]
-    if len(lines) > _TOP_LINES:
-        sections.insert(1, paragraphs([f"The {_TOP_LINES} largest of {len(lines):,} lines."]))
-        sections.append(full_list(f"All {len(lines):,} lines", columns, text))
-    return sections
 
 
 def _totals(evaluations: Mapping[str, Evaluation]) -> str:
-    (_, labels), *figures = side_by_side(evaluations).items()
-    return table_html({"": labels} | {name: list(map(_total, labels, v)) for name, v in figures})
+    labels, figures = side_by_side(evaluations)
+    cells = {name: list(map(_total, labels, values)) for name, values in figures.items()}
+    return table_html({"": labels} | cells)
 
 
 def _curves(study: Study) -> list[str]:
@@ -127,10 +137,8 @@ def _curves(study: Study) -> list[str]:
             return []
         return [paragraphs(["Give every part a unit_cost to see what money could buy."])]
     remark = "The line shows the best that each investment can do, on the plan's terms."
-    remark += (
-        " Away from the plan it comes from coarser tables, and falls a little short."
-        * study.is_rough
-    )
+    if study.is_rough:
+        remark += " Away from the plan it comes from coarser tables, and falls a little short."
     sections = ["<h2>What money buys</h2>", paragraphs([remark])]
     titles = {
         "availability": "Fleet availability",

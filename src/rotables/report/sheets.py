@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from rotables.planning.budget.plan import Plan
-from rotables.report.decision import SHARES, before_and_after, side_by_side
-from rotables.tables.files.write import Styled
+from rotables.report.decision import SHARES, Comparison, before_and_after, side_by_side
+from rotables.tables.files.styled import Styled
 from rotables.tables.totals import Evaluation
 
 _FORMATS = {"quantity": "#,##0", "unit_cost": "#,##0.00", "line_cost": "#,##0.00"}
@@ -17,16 +17,9 @@ def further_sheets(
 ) -> dict[str, Styled]:
     """By title. ``facts`` say what the run was made from, and what it assumed."""
     sheets = {}
-    (_, labels), *figures = side_by_side(before_and_after(evaluation)).items()
-    if labels:
-        blanks = [None] * (len(decision) + 1) * bool(decision)
-        columns = {"Measure": [*labels, *blanks[:1], *decision]}
-        columns |= {name: [*values, *blanks] for name, values in figures}
-        styles = [
-            "0.0%" if s.endswith(SHARES) else "#,##0" if s == "Investment" else "#,##0.00"
-            for s in labels
-        ]
-        sheets["summary"] = Styled(pa.table(columns), by_row=styles, widths={"Measure": 28})
+    totals = side_by_side(before_and_after(evaluation))
+    if totals.labels:
+        sheets["summary"] = _summary(totals, decision)
     if isinstance(evaluation, Plan):
         sheets["purchases"] = Styled(evaluation.purchases, by_column=_FORMATS, filtered=True)
         sheets["moves"] = Styled(evaluation.moves, by_column=_FORMATS, filtered=True)
@@ -34,3 +27,19 @@ def further_sheets(
     return sheets | {
         "assumptions": Styled(notes, widths={"Inputs and assumptions": 110}, wrapped=True)
     }
+
+
+def _summary(totals: Comparison, decision: Sequence[str]) -> Styled:
+    """A row for each total; then, after an empty row, the sentences of any decision."""
+    below = [None, *decision] if decision else []
+    columns: dict[str, Sequence[object]] = {"Measure": [*totals.labels, *below]}
+    for name, figures in totals.figures.items():
+        columns[name] = figures + [None] * len(below)
+    formats = list(map(_format_of, totals.labels))
+    return Styled(pa.table(columns), by_row=formats, widths={"Measure": 28})
+
+
+def _format_of(label: str) -> str:
+    if label.endswith(SHARES):
+        return "0.0%"
+    return "#,##0" if label == "Investment" else "#,##0.00"

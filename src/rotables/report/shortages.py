@@ -5,12 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rotables.report.document import figure, full_list, table_html
+from rotables.report.document import TOP_ROWS, figure, first_rows_html, full_list, table_html
+from rotables.tables.fleets import Fleets
 from rotables.tables.keys import first_rows, label_codes
 from rotables.tables.result_rows import ResultRows
 from rotables.tables.totals import Evaluation, rows_of
 
-_TOP_ROWS = 10
+_WORST_PARTS = 3
+"""As many as fit a cell."""
 _Columns = dict[str, list[object]]
 
 
@@ -20,66 +22,83 @@ def shortage_sections(stocks: Mapping[str, Evaluation], subject: str) -> list[st
     if groups := _fleets(stocks, subject):
         sections += ["<h3>Fleets</h3>", table_html(groups, ("Base", "Worst parts"))]
     for key in ("base", "part") if rows_of(stocks[subject]).has_bases else ("part",):
-        columns, text = _breakdown(stocks, subject, key)
-        count, top = len(columns[key.capitalize()]), {n: c[:_TOP_ROWS] for n, c in columns.items()}
-        sections += [f"<h3>{key.capitalize()}s</h3>", table_html(top, text)]
-        sections += [full_list(f"All {count:,} {key}s", columns, text)] * (count > _TOP_ROWS)
+        columns = _breakdown(stocks, subject, key)
+        text = (key.capitalize(), "Description")
+        sections += [f"<h3>{key.capitalize()}s</h3>", first_rows_html(columns, text)]
+        count = len(columns[key.capitalize()])
+        if count > TOP_ROWS:
+            sections.append(full_list(f"All {count:,} {key}s", columns, text))
     return sections
 
 
 def _fleets(stocks: Mapping[str, Evaluation], subject: str) -> _Columns:
-    table = rows_of(stocks[subject]).table
-    fleets = rows_of(stocks[subject]).fleets
+    """A row for each fleet at each base."""
+    rows = rows_of(stocks[subject])
+    fleets = rows.fleets
     if fleets is None:
         return {}
-    burden = rows_of(stocks[subject]).backorders[:, None] * fleets.burden
     groups = np.flatnonzero(fleets.sizes)
     groups = groups[np.argsort(np.array(fleets.names)[groups], kind="stable")]
-    worst = []
-    for group in groups:
-        rows, slots = np.nonzero((fleets.group == group) & (fleets.places > 0))
-        worst.append(rows[np.argsort(-burden[rows, slots], kind="stable")[:3]])
+    burden = rows.backorders[:, None] * fleets.burden
+    worst = [_worst_rows(fleets, burden, int(group)) for group in groups]
+
     columns: _Columns = {"Fleet": [fleets.names[g] for g in groups]} if any(fleets.names) else {}
-    columns["Base"] = table["base"].take([rows[0] for rows in worst]).to_pylist()
+    columns["Base"] = rows.labels("base").take([some[0] for some in worst]).to_pylist()
     columns["Systems"] = [f"{size:,g}" for size in fleets.sizes[groups]]
     for label, evaluation in stocks.items():
-        ready = fleets.ready(rows_of(evaluation).backorders)[groups]
-        columns[f"Available, {label.lower()}"] = [f"{share:.1%}" for share in ready]
-    return columns | {"Worst parts": [", ".join(table["part"].take(r).to_pylist()) for r in worst]}
+        ready = fleets.ready(rows_of(evaluation).backorders)
+        columns[f"Available, {label.lower()}"] = _percentages(ready[groups])
+    parts = rows.labels("part")
+    columns["Worst parts"] = [", ".join(parts.take(some).to_pylist()) for some in worst]
+    return columns
 
 
-def _breakdown(
-    stocks: Mapping[str, Evaluation], subject: str, key: str
-) -> tuple[_Columns, list[str]]:
+def _worst_rows(fleets: Fleets, burden: np.ndarray, group: int) -> np.ndarray:
+    """Those whose backorders weigh most on one fleet at one base."""
+    rows, slots = np.nonzero((fleets.group == group) & (fleets.places > 0))
+    return rows[np.argsort(-burden[rows, slots], kind="stable")[:_WORST_PARTS]]
+
+
+def _breakdown(stocks: Mapping[str, Evaluation], subject: str, key: str) -> _Columns:
     """Parts or bases, worst first, with today's figures beside the plan's."""
-    table = stocks[subject].table
     rows = rows_of(stocks[subject])
     labels = rows.labels(key)
     group = label_codes(labels)
     backorders = np.bincount(group, rows.backorders)
     order = np.argsort(-backorders, kind="stable")
     first = first_rows(group)[order]
+
     columns: _Columns = {key.capitalize(): labels.take(first).to_pylist()}
-    described = [n for n in table.column_names if re.search("(?i)descr|name", n)] * (key == "part")
-    if described:
-        columns["Description"] = table[described[0]].take(first).to_pylist()
-    text = list(columns)
+    if key == "part":
+        columns |= _description(stocks[subject], first)
     for label, evaluation in stocks.items():
-        columns[f"Stock, {label.lower()}"] = [
-            f"{n:,.0f}" for n in _stock(rows_of(evaluation), group, key)[order]
-        ]
+        units = _stock(rows_of(evaluation), group, key)[order]
+        columns[f"Stock, {label.lower()}"] = [f"{count:,.0f}" for count in units]
     for label, evaluation in stocks.items():
-        own = np.bincount(group, rows_of(evaluation).backorders)[order]
-        columns[f"Backorders, {label.lower()}"] = list(map(figure, own.tolist()))
-    demand = rows.unit_demand
-    missed = np.bincount(group, demand * (1 - rows.numbers("fill_rate")))
-    fill_rate = 1 - missed / np.maximum(np.bincount(group, demand), 1e-300)
-    for name, shares in (
-        ("Fill rate", fill_rate),
-        ("Share of backorders", backorders / (backorders.sum() or 1)),
-    ):
-        columns[name] = [f"{share:.1%}" for share in shares[order].tolist()]
-    return columns, text
+        short = np.bincount(group, rows_of(evaluation).backorders)[order]
+        columns[f"Backorders, {label.lower()}"] = list(map(figure, short.tolist()))
+    columns["Fill rate"] = _percentages(_fill_rates(rows, group)[order])
+    columns["Share of backorders"] = _percentages(backorders[order] / (backorders.sum() or 1))
+    return columns
+
+
+def _description(evaluation: Evaluation, rows: np.ndarray) -> _Columns:
+    """Pass on the first of the planner's own columns that is headed like a description."""
+    for header in evaluation.table.column_names:
+        if re.search("(?i)descr|name", header):
+            return {"Description": evaluation.table[header].take(rows).to_pylist()}
+    return {}
+
+
+def _fill_rates(rows: ResultRows, group: np.ndarray) -> np.ndarray:
+    """A group without demand misses nothing."""
+    demand = np.bincount(group, rows.unit_demand)
+    missed = np.bincount(group, rows.unit_demand * (1 - rows.numbers("fill_rate")))
+    return 1 - missed / np.where(demand > 0, demand, 1)
+
+
+def _percentages(shares: np.ndarray) -> list[object]:
+    return [f"{share:.1%}" for share in shares.tolist()]
 
 
 def _stock(rows: ResultRows, group: np.ndarray, key: str) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Tables and summaries as plain text."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,12 +17,14 @@ from rotables.report.decision import (
     totals_of,
 )
 from rotables.tables.keys import first_rows, label_codes
-from rotables.tables.result_rows import numbers
+from rotables.tables.result_rows import ResultRows, numbers
 from rotables.tables.totals import Evaluation, rows_of
 
+# These keep what a command prints to about one screen. Files hold the rest.
 MOST_ROWS = 60
 _WORST_PARTS = 5
 _LARGEST_LINES = 10
+_LONGEST_DESCRIPTION = 30
 
 
 def format_table(table: pa.Table, total_rows: int | None = None, key: str = "output") -> str:
@@ -35,7 +36,7 @@ def format_table(table: pa.Table, total_rows: int | None = None, key: str = "out
     return text
 
 
-def format_columns(columns: Mapping[str, Sequence[Any]], figures: Collection[str] = ()) -> str:
+def format_columns(columns: Mapping[str, Sequence[object]], figures: Collection[str] = ()) -> str:
     """Text to the left and numbers to the right, under their headers. So are ``figures``."""
     aligned = []
     for name, values in columns.items():
@@ -63,10 +64,9 @@ def format_summary(evaluation: Evaluation, compared: Sequence[str] = ()) -> str:
     """The totals of one evaluated catalogue, and the parts with the most backorders."""
     rows = rows_of(evaluation)
     part = label_codes(rows.labels("part"))
-    lines = {"Parts": f"{part.max() + 1:,}"} | {
-        format_cell(label): format_total(label, value)
-        for label, value in totals_of(evaluation).items()
-    }
+    lines = {"Parts": f"{part.max() + 1:,}"}
+    for label, value in totals_of(evaluation).items():
+        lines[format_cell(label)] = format_total(label, value)
     for method in compared:
         other = rows.numbers(f"{method}_backorders").sum()
         lines["Total backorders"] += f" ({method}: {format_cell(float(other))})"
@@ -74,51 +74,79 @@ def format_summary(evaluation: Evaluation, compared: Sequence[str] = ()) -> str:
         lines["Investment"] = "unknown, as some parts have no unit_cost"
     if inexact := describe_inexact(evaluation):
         lines["Not exact"] = inexact
-    text = format_labelled(lines)
+    return _sections(format_labelled(lines), _worst_parts(rows, part))
+
+
+def _worst_parts(rows: ResultRows, part: np.ndarray) -> str:
     backorders = np.bincount(part, rows.backorders)
-    if len(backorders) > 1 and backorders.any():
-        worst = np.argsort(-backorders, kind="stable")[:_WORST_PARTS]
-        columns = {
-            "part": rows.labels("part").take(first_rows(part)[worst]).to_pylist(),
-            "backorders": backorders[worst].tolist(),
-            "share": [f"{share:6.1%}" for share in backorders[worst] / backorders.sum()],
-        }
-        text += "\n\nWorst parts\n" + format_columns(columns)
-    return text
+    if len(backorders) == 1 or not backorders.any():
+        return ""
+    worst = np.argsort(-backorders, kind="stable")[:_WORST_PARTS]
+    columns = {
+        "part": rows.labels("part").take(first_rows(part)[worst]).to_pylist(),
+        "backorders": backorders[worst].tolist(),
+        "share": [f"{share:6.1%}" for share in backorders[worst] / backorders.sum()],
+    }
+    return "Worst parts\n" + format_columns(columns)
 
 
 def format_plan(goal: Goal, plan: Plan) -> str:
     """Before and after, the largest lines with their total, and how good the plan is."""
-    (_, labels), *figures = side_by_side(before_and_after(plan)).items()
-    totals = {name: list(map(format_total, labels, values)) for name, values in figures}
-    sections = [format_columns({"": labels} | totals, totals)]
-    if inexact := describe_inexact(plan):
-        sections.append(f"Not exact: {inexact}")
-    if len(lines := plan.purchases):
-        columns = _first_lines(lines, ["base", "quantity", "unit_cost", "line_cost"])
-        for name in ("unit_cost", "line_cost"):
-            columns[name] = [f"{amount:,.2f}" for amount in columns[name]]
-        rest = lines.slice(_LARGEST_LINES)
-        for label, some in [(f"{len(rest):,} more lines", rest)] * bool(len(rest)) + [
-            ("Total", lines)
-        ]:
-            sums = {"quantity": int(numbers(some, "quantity").sum())}
-            row = {"part": label, "line_cost": f"{numbers(some, 'line_cost').sum():,.2f}", **sums}
-            columns = {name: [*cells, row.get(name)] for name, cells in columns.items()}
-        sections.append("Buy\n" + format_columns(columns, ("unit_cost", "line_cost")))
-    if len(lines := plan.moves):
-        columns = _first_lines(
-            lines.sort_by([("quantity", "descending")]), ["from", "to", "quantity"]
-        )
-        rest = f"\n... and {len(lines) - _LARGEST_LINES:,} more" * (len(lines) > _LARGEST_LINES)
-        sections.append(f"Move\n{format_columns(columns)}{rest}")
-    return "\n\n".join([*sections, "\n".join(describe_plan(goal, plan))])
+    labels, figures = side_by_side(before_and_after(plan))
+    totals = {name: list(map(format_total, labels, values)) for name, values in figures.items()}
+    inexact = describe_inexact(plan)
+    return _sections(
+        format_columns({"": labels} | totals, figures=totals),
+        f"Not exact: {inexact}" if inexact else "",
+        _purchases(plan.purchases),
+        _moves(plan.moves),
+        "\n".join(describe_plan(goal, plan)),
+    )
 
 
-def _first_lines(lines: pa.Table, names: list[str]) -> dict[str, list[Any]]:
-    """The part, the first of its own columns, and these."""
-    columns = lines.slice(0, _LARGEST_LINES).to_pydict()
-    own = {
-        n: [(c or "")[:30] for c in columns[n]] for n in lines.column_names[1:2] if n not in names
+def _sections(*texts: str) -> str:
+    return "\n\n".join(filter(None, texts))
+
+
+def _purchases(lines: pa.Table) -> str:
+    """The dearest lines, then one that sums the rest, and one that sums them all."""
+    if not len(lines):
+        return ""
+    money = ("unit_cost", "line_cost")
+    columns = _first_lines(lines, ["base", "quantity", *money])
+    for name in money:
+        columns[name] = [f"{amount:,.2f}" for amount in columns[name]]
+    rest = lines.slice(_LARGEST_LINES)
+    sums = [_sum_of(f"{len(rest):,} more lines", rest)] if len(rest) else []
+    sums.append(_sum_of("Total", lines))
+    for name, cells in columns.items():
+        cells.extend(row.get(name) for row in sums)
+    return "Buy\n" + format_columns(columns, figures=money)
+
+
+def _sum_of(label: str, lines: pa.Table) -> dict[str, object]:
+    return {
+        "part": label,
+        "quantity": int(numbers(lines, "quantity").sum()),
+        "line_cost": f"{numbers(lines, 'line_cost').sum():,.2f}",
     }
-    return {"part": columns["part"]} | own | {name: columns[name] for name in names}
+
+
+def _moves(lines: pa.Table) -> str:
+    if not len(lines):
+        return ""
+    largest_first = lines.sort_by([("quantity", "descending")])
+    text = "Move\n" + format_columns(_first_lines(largest_first, ["from", "to", "quantity"]))
+    if len(lines) > _LARGEST_LINES:
+        text += f"\n... and {len(lines) - _LARGEST_LINES:,} more"
+    return text
+
+
+def _first_lines(lines: pa.Table, names: list[str]) -> dict[str, list[object]]:
+    """The part, the first of the planner's columns that describe it, and these."""
+    cells = lines.slice(0, _LARGEST_LINES).to_pydict()
+    columns = {"part": cells["part"]}
+    after_part = lines.column_names[1]
+    if after_part not in names:
+        columns[after_part] = [(text or "")[:_LONGEST_DESCRIPTION] for text in cells[after_part]]
+    return columns | {name: cells[name] for name in names}

@@ -56,12 +56,12 @@ def column_name(key: str) -> str:
 
 def decimal_range(start: float, stop: float, step: float) -> np.ndarray:
     """start, start + step, … before stop, each the float nearest to the decimal that it is."""
-    bounds = [Fraction(repr(bound)) for bound in (start, stop, step)]
-    count = max(math.ceil((bounds[1] - bounds[0]) / bounds[2]), 0)
-    unit = math.lcm(bounds[0].denominator, bounds[2].denominator)
-    first, stride = int(bounds[0] * unit), int(bounds[2] * unit)
+    exact_start, exact_stop, exact_step = (Fraction(repr(bound)) for bound in (start, stop, step))
+    count = max(math.ceil((exact_stop - exact_start) / exact_step), 0)
+    denominator = math.lcm(exact_start.denominator, exact_step.denominator)
+    first = int(exact_start * denominator)
+    stride = int(exact_step * denominator)
     # A quotient of whole numbers is rounded only once. Past 2⁵³ that takes Python's integers.
-    exact = max(unit, abs(first) + count * abs(stride)) < 2**53
-    return ((first + stride * np.arange(count, dtype=int if exact else object)) / unit).astype(
-        float
-    )
+    fits_a_float = max(denominator, abs(first) + count * abs(stride)) < 2**53
+    numerators = first + stride * np.arange(count, dtype=int if fits_a_float else object)
+    return (numerators / denominator).astype(float)

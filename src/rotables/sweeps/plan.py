@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,10 +16,11 @@ from rotables.errors import InputError
 from rotables.sweeps.grid import Grid, chunks_of, column_name
 from rotables.sweeps.store import ChunkStore
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.keys import label_codes
 from rotables.tables.scenarios import Scenarios
 from rotables.tables.sheet import Sheet
 
+# A sweep beyond these is more likely a slip in a range than a plan. Points are computed a chunk at
+# a time, but the input of every job is read, and held, before the first one starts.
 _MOST_POINTS = 1_000_000_000
 MOST_JOBS = 10_000
 
@@ -28,7 +29,7 @@ MOST_JOBS = 10_000
 class Axes:
     """The swept keys, as the command spells them. Each mapping is in the order of nesting."""
 
-    jobs: Mapping[str, Sequence[Any]]
+    jobs: Mapping[str, Sequence[object]]
     """The values of each key that needs a job per value."""
     numbers: Mapping[str, np.ndarray]
     """The values of each key that one batch can hold."""
@@ -40,7 +41,7 @@ class Axes:
         check_count("the sweep has", jobs, "jobs", MOST_JOBS)
         check_count("the sweep has", jobs * Grid(self.numbers).size, "points", _MOST_POINTS)
 
-    def job_values(self) -> list[dict[str, Any]]:
+    def job_values(self) -> list[dict[str, object]]:
         """The swept values of each combination of jobs."""
         combinations = itertools.product(*self.jobs.values())
         return [dict(zip(self.jobs, values, strict=True)) for values in combinations]
@@ -80,9 +81,14 @@ class SweepPlan:
         return Grid(self.axes.numbers)
 
     @property
+    def catalogues(self) -> list[Catalogue]:
+        """That of each combination."""
+        return [combination.catalogue for combination in self.combinations]
+
+    @property
     def copies(self) -> int:
         """The most scenarios that an input holds already."""
-        return max(int(_earlier_scenarios(c.catalogue.sheet).max()) + 1 for c in self.combinations)
+        return max(int(catalogue.scenario_of_row.max()) + 1 for catalogue in self.catalogues)
 
     def all_chunks(self) -> list[range]:
         """The chunks of one combination."""
@@ -93,6 +99,7 @@ class SweepPlan:
         if self.batched:
             combination, shard = divmod(job, self.shards)
             return combination, self.all_chunks()[shard :: self.shards]
+        # Hydra nests the keys as they were written. We number with the jobs' keys outermost.
         lengths = {key: len(picks) for key, picks in self.axes.jobs.items()}
         lengths |= {key: len(values) for key, values in self.axes.numbers.items()}
         numbers = np.arange(math.prod(lengths.values())).reshape(tuple(lengths.values()))
@@ -124,7 +131,7 @@ class SweepPlan:
     ) -> pa.Table:
         """Put the scenario first, then the swept keys that are not parameters already."""
         number = combination * self.grid.size + np.arange(points.start, points.stop)
-        scenario = number[:, None] * self.copies + _earlier_scenarios(catalogue.sheet)
+        scenario = number[:, None] * self.copies + catalogue.scenario_of_row
         labels = {"scenario": pa.array(scenario.ravel())}
         for key, value in self.axes.job_values()[combination].items():
             if not (key.startswith("model.") and column_name(key) in table.column_names):
@@ -134,12 +141,6 @@ class SweepPlan:
             if key.startswith("scale."):
                 labels[column_name(key)] = pa.array(np.repeat(values, len(catalogue)))
         return pa.table(labels | {n: table[n] for n in table.column_names if n not in labels})
-
-
-def _earlier_scenarios(sheet: Sheet) -> np.ndarray:
-    if "scenario" not in sheet.table.column_names:
-        return np.zeros(len(sheet.table), int)
-    return label_codes(sheet.table["scenario"])
 
 
 def check_free_columns(axes: Axes, sheet: Sheet) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -22,7 +21,7 @@ _FORMAT = 1
 
 def run_record(
     command: str | None,
-    configs: Sequence[Mapping[str, Any]],
+    configs: Sequence[Mapping[str, object]],
     sheets: Sequence[Sheet],
     devices: Sequence[str],
     sweeps: Mapping[str, str],
@@ -42,14 +41,14 @@ def run_record(
     return yaml.safe_dump(record, sort_keys=False, allow_unicode=True, width=10_000)
 
 
-def plain_data(value: Any) -> Any:
+def plain_data(value: object) -> object:
     """A value as the dictionaries, lists, numbers and text that YAML and JSON can hold."""
     if value is None or type(value) in (str, int, float, bool):
         return value
     if isinstance(value, Mapping):
         return {key: plain_data(entry) for key, entry in value.items()}
     if isinstance(value, set | frozenset):
-        return sorted(map(plain_data, value))
+        return [plain_data(entry) for entry in sorted(value)]
     if isinstance(value, list | tuple | range):
         return list(map(plain_data, value))
     if hasattr(value, "__array__"):

@@ -9,11 +9,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import pyarrow as pa
 from pyarrow import ipc, parquet
 
+from rotables import spelling
 from rotables.errors import InputError, InputWarning, JobError
 from rotables.tables.files.atomic import replacing
 
@@ -28,6 +29,26 @@ _CORRECTED_SINCE = {"order_size", "variance_to_mean", "repair_servers", "converg
 # LZ4 makes chunks smaller than Parquet does, in a fifth of the time.
 _COMPRESSION = "lz4"
 _SUFFIXES = (".arrow", ".parquet")
+_DIGITS = 13
+"""Of the point in a chunk's name. They are padded, so that names sort as points do."""
+
+Identity = Mapping[str, object]
+"""What must not change while a sweep is unfinished, under the words that a refusal uses."""
+
+
+class _Manifest(NamedTuple):
+    """What a folder says of the run that its chunks belong to."""
+
+    identity: Identity
+    run: str
+    """Empty for a release that had no runs."""
+    revision: int
+
+    def changes(self, identity: Identity) -> list[str]:
+        """The entries in which another identity differs."""
+        return [
+            key for key in identity if _set_keys(self.identity.get(key)) != _set_keys(identity[key])
+        ]
 
 
 @dataclass(frozen=True)
@@ -42,56 +63,62 @@ class ChunkStore:
     run: str = ""
 
     def open(
-        self, identity: Mapping[str, Any], restart: bool, regridded: bool, corrected: bool = False
+        self, identity: Identity, restart: bool, regridded: bool, corrected: bool = False
     ) -> "ChunkStore":
         """Start a run, or take over an unfinished one with the same identity.
 
         ``regridded`` says that a release without runs would have given this sweep other values,
         and ``corrected`` that the chunks of an earlier revision cannot be trusted for it.
         """
-        identity = json.loads(json.dumps(identity))
+        identity = json.loads(json.dumps(identity))  # As a manifest would give it back.
         earlier = self._manifest()
-        if earlier is None and self.folder.exists() and not self._holds_only_leftovers():
-            raise InputError(
-                f"{self.folder} is in the way of this sweep's unfinished chunks. "
-                "Move it, or choose another output"
-            )
+        if earlier is None:
+            self._refuse_a_foreign_folder()
         if restart or earlier is None or not self._of(earlier).chunks():
-            self.remove()
-            return self._start(identity)
-        changed = [
-            key for key in identity if _set_keys(earlier.get(key)) != _set_keys(identity[key])
-        ]
-        if self._is_outdated(earlier, changed, regridded, corrected):
+            return self._start_afresh(identity)
+        changes = earlier.changes(identity)
+        if self._is_outdated(earlier, changes, regridded, corrected):
             warnings.warn(
                 f"the chunks in {self.folder} are computed again, as the release that made "
                 "them could get this sweep's values wrong",
                 InputWarning,
                 stacklevel=1,
             )
-            self.remove()
-            return self._start(identity)
-        if changed:
+            return self._start_afresh(identity)
+        if changes:
             raise InputError(
-                f"cannot resume the sweep in {self.folder}: the {' and '.join(changed)} "
-                "changed since it started. Undo the change, or add restart=true to begin again"
+                f"cannot resume the sweep in {self.folder}: the {' and '.join(changes)} changed "
+                f"since it started. Undo the change, or add {spelling.key('restart', True)} to "
+                "begin again"
             )
-        if "run" in earlier:
+        if earlier.run:
             return self._of(earlier)
         return self._take_over(self._of(earlier).chunks(), identity)
 
+    def _refuse_a_foreign_folder(self) -> None:
+        """Starting afresh deletes the folder, so one without a manifest must still be ours."""
+        if self.folder.exists() and not self._holds_only_leftovers():
+            raise InputError(
+                f"{self.folder} is in the way of this sweep's unfinished chunks. "
+                "Move it, or choose another output"
+            )
+
     def _is_outdated(
-        self, earlier: Mapping[str, Any], changed: list[str], regridded: bool, corrected: bool
+        self, earlier: _Manifest, changes: list[str], regridded: bool, corrected: bool
     ) -> bool:
         """Whether the chunks are this sweep's, but from a release that could get them wrong."""
         # An earlier revision hashed a table in memory in another way, so its input tells nothing.
-        if corrected and earlier.get("revision", 0) < _REVISION and set(changed) <= {"input"}:
+        if corrected and earlier.revision < _REVISION and set(changes) <= {"input"}:
             return True
-        if "run" in earlier:
+        if earlier.run:
             return False
-        return regridded or (not changed and _has_corrected_columns(self._of(earlier).chunks()))
+        return regridded or (not changes and _has_corrected_columns(self._of(earlier).chunks()))
 
-    def _start(self, identity: Mapping[str, Any]) -> "ChunkStore":
+    def _start_afresh(self, identity: Identity) -> "ChunkStore":
+        self.remove()
+        return self._start(identity)
+
+    def _start(self, identity: Identity) -> "ChunkStore":
         """Write the manifest of a new run."""
         store = dataclasses.replace(self, run=secrets.token_hex(6))
         self.folder.mkdir(exist_ok=True)
@@ -99,7 +126,7 @@ class ChunkStore:
             file.write(json.dumps({**identity, "run": store.run, "revision": _REVISION}).encode())
         return store
 
-    def _take_over(self, chunks: list[Path], identity: Mapping[str, Any]) -> "ChunkStore":
+    def _take_over(self, chunks: list[Path], identity: Identity) -> "ChunkStore":
         """Start a run with the chunks of a release that had no runs."""
         store = self._start(identity)
         for path in chunks:
@@ -115,7 +142,8 @@ class ChunkStore:
 
     def put(self, point: int, table: pa.Table, device: str) -> None:
         """Keep a finished chunk, and the name of the device that computed it."""
-        if (self._manifest() or {}).get("run") != self.run:
+        manifest = self._manifest()
+        if manifest is None or manifest.run != self.run:
             raise JobError(f"its run has ended, or this machine cannot see {self.folder}")
         table = table.replace_schema_metadata({"device": device})
         options = ipc.IpcWriteOptions(compression=_COMPRESSION)
@@ -127,9 +155,9 @@ class ChunkStore:
 
     def chunks(self) -> list[Path]:
         """The run's finished chunks, in order."""
-        found = self.folder.glob(f"chunk-{'[0-9]' * 13}{self._ending}.*")
+        paths = self.folder.glob(f"chunk-{'[0-9]' * _DIGITS}{self._ending}.*")
         # A job of an earlier release may have finished a point that has since been done again.
-        by_point = {path.stem: path for path in found if path.suffix in _SUFFIXES}
+        by_point = {path.stem: path for path in paths if path.suffix in _SUFFIXES}
         return sorted(by_point.values())
 
     def survey(self) -> tuple[pa.Schema, list[str]]:
@@ -161,14 +189,15 @@ class ChunkStore:
             path.unlink(missing_ok=True)
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def _manifest(self) -> dict[str, Any] | None:
+    def _manifest(self) -> _Manifest | None:
         try:
-            return dict(json.loads((self.folder / _MANIFEST).read_bytes()))
+            entries = dict(json.loads((self.folder / _MANIFEST).read_bytes()))
         except (OSError, TypeError, ValueError):
             return None
+        return _Manifest(entries, entries.get("run", ""), entries.get("revision", 0))
 
-    def _of(self, manifest: Mapping[str, Any]) -> "ChunkStore":
-        return dataclasses.replace(self, run=manifest.get("run", ""))
+    def _of(self, manifest: _Manifest) -> "ChunkStore":
+        return dataclasses.replace(self, run=manifest.run)
 
     def _holds_only_leftovers(self) -> bool:
         """Whether all in the folder could be from jobs that outlived their run."""
@@ -180,7 +209,7 @@ class ChunkStore:
         return f"-{self.run}" if self.run else ""
 
     def _path(self, point: int) -> Path:
-        return self.folder / f"chunk-{point:013d}{self._ending}.arrow"
+        return self.folder / f"chunk-{point:0{_DIGITS}d}{self._ending}.arrow"
 
 
 @contextmanager
@@ -210,7 +239,7 @@ def _has_corrected_columns(chunks: list[Path]) -> bool:
     return any(_CORRECTED_SINCE.intersection(_schema_in(path).names) for path in chunks)
 
 
-def _set_keys(config: Any) -> Any:
+def _set_keys(config: object) -> object:
     """A config without the keys that are off, so that one which a release adds changes nothing."""
     if isinstance(config, dict):
         return {k: _set_keys(v) for k, v in config.items() if v is not None and v is not False}
