@@ -4,7 +4,7 @@ The names in ``__all__`` and those of ``rotables.kernels`` are public. All else 
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rotables.declaring.order_sizes import order_size_law
 from rotables.derived.stock_table import stock_table
@@ -22,6 +22,7 @@ from rotables.models.registry import *  # noqa: F403
 from rotables.planning.policies.cheapest import Policy, cheapest_policy
 
 if TYPE_CHECKING:
+    from rotables import kernels as kernels
     from rotables.planning.budget.plan import Plan
     from rotables.tables.totals import Evaluation
     from rotables.verbs.backtest import Backtest, backtest
@@ -57,23 +58,29 @@ __all__ = [
     "sweep",
 ]
 __all__ += registry.__all__
-# These import Arrow, which is slow, so they load on first use.
+# These import Arrow, which is slow, so each loads from its module on first use.
 _LAZY = {
+    "Backtest": "verbs.backtest",
     "Evaluation": "tables.totals",
     "Plan": "planning.budget.plan",
-    **dict.fromkeys(("Sweep", "sweep"), "verbs.sweep"),
-    **dict.fromkeys(("evaluate", "sensitivities"), "verbs.evaluate"),
-    **{verb: f"verbs.{verb}" for verb in ("fit", "optimize", "simulate")},
-    **dict.fromkeys(("Backtest", "backtest"), "verbs.backtest"),
+    "Sweep": "verbs.sweep",
+    "backtest": "verbs.backtest",
+    "evaluate": "verbs.evaluate",
+    "fit": "verbs.fit",
+    "optimize": "verbs.optimize",
+    "sensitivities": "verbs.evaluate",
+    "simulate": "verbs.simulate",
+    "sweep": "verbs.sweep",
 }
 
+if not TYPE_CHECKING:  # A type checker that saw this would take any misspelt name to exist.
 
-def __getattr__(name: str) -> Any:
-    if name == "kernels":
-        return importlib.import_module("rotables.kernels")
-    if name in _LAZY:
-        return getattr(importlib.import_module(f"rotables.{_LAZY[name]}"), name)
-    raise AttributeError(f"module 'rotables' has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name == "kernels":
+            return importlib.import_module("rotables.kernels")
+        if name in _LAZY:
+            return getattr(importlib.import_module(f"rotables.{_LAZY[name]}"), name)
+        raise AttributeError(f"module 'rotables' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -8,6 +8,7 @@ _VISIBLE = "CUDA_VISIBLE_DEVICES"
 _PARENTS_VISIBLE = "ROTABLES_VISIBLE_DEVICES"
 _ALL = "all"
 _JAX_SHARE = 0.75
+"""Of a GPU's memory, what JAX takes for one process by default."""
 
 
 def only_for(devices: Iterable[str]) -> AbstractContextManager[None]:

@@ -40,13 +40,13 @@ def verb_help(verb: Verb, model: Model | None) -> str:
     head = [f"{verb.summary}.", f"Usage: rotables {verb.name} [key=value ...]"]
     examples = "Examples:\n" + "\n".join(f"  rotables {verb.name} {line}" for line in verb.examples)
     if model is None:
-        keys["columns.<name>="] = f"The header of {', '.join(verb.own_columns)}"
+        keys["columns.<name>="] = f"The header of {', '.join(verb.history_columns)}"
         return "\n\n".join([*head, _section("Keys", keys), examples])
     keys["model="] = f"One of {', '.join(verb.models)}"
     keys["model.<name>="] = "Set a parameter or an option for every part"
     keys["scale.<name>="] = "Multiply a parameter's column"
     keys["columns.<name>="] = "The header under which the input has a parameter"
-    if not verb.own_columns:
+    if not verb.history_columns:
         keys["-m"] = "Sweep keys given as a,b,c or range(start,stop,step), into one table"
         keys["sweep="] = "A ready-made sweep, such as shanker_table_4"
     parameters = {p.name: p.help + _remarks(p) for p in table_parameters(model)}

@@ -17,7 +17,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TextIO
 
 MOST_BYTES = 256_000_000
 """Room for about two thousand kernels."""
@@ -64,11 +64,18 @@ def mending_cache() -> Iterator[None]:
         warnings.filterwarnings("always", _DAMAGED)
         show = warnings.showwarning
 
-        def mend(message: Warning | str, *details: Any, **more: Any) -> None:
+        def mend(
+            message: Warning | str,
+            category: type[Warning],
+            filename: str,
+            lineno: int,
+            file: TextIO | None = None,
+            line: str | None = None,
+        ) -> None:
             if str(message).startswith(_DAMAGED):
                 _delete_damaged()
             else:
-                show(message, *details, **more)
+                show(message, category, filename, lineno, file, line)
 
         warnings.showwarning = mend
         yield

@@ -24,6 +24,7 @@ from rotables.errors import (
     suggestion,
 )
 from rotables.verbs.declared import VERBS
+from rotables.verbs.example import example_catalogue, write_example
 
 _HELP_FLAGS = {"-h", "--help"}
 
@@ -69,7 +70,7 @@ def _dispatch(arguments: list[str]) -> None:
     elif name == "--version":
         print(f"rotables {rotables.__version__}")
     elif name == "devices":
-        from rotables.verbs.devices import describe_devices
+        from rotables.verbs.devices import describe_devices  # This imports JAX.
 
         print(describe_devices())
     elif name == "example":
@@ -82,29 +83,29 @@ def _dispatch(arguments: list[str]) -> None:
         chosen = [model for model in models if f"model={model.name}" in rest]
         print(verb_help(VERBS[name], next(iter(chosen or models), None)))
     else:
-        from rotables.cli.hydra.app import run_verb
+        from rotables.cli.hydra.app import run_verb  # This imports Hydra and Arrow.
 
         with disk_cache():
             run_verb(VERBS[name], rest)
 
 
 def _example(arguments: list[str]) -> None:
-    from rotables.verbs.example import example_catalogue, write_example
-
     deep = "model=multi_echelon" in arguments
     arguments = [
         word for word in arguments if word not in ("model=multi_echelon", "model=two_echelon")
     ]
+    path = "".join(arguments).removeprefix("output=")
+    is_workbook = path.lower().endswith(".xlsx")
     if _HELP_FLAGS & set(arguments):
         print(main_help())
-    elif len(arguments) > 1 or (deep and not "".join(arguments).lower().endswith(".xlsx")):
+    elif len(arguments) > 1 or (deep and not is_workbook):
         raise InputError("example takes output=<file> and, for a workbook, model=multi_echelon")
-    elif (path := "".join(arguments).removeprefix("output=")) in ("", "-"):
+    elif path in ("", "-"):
         print(example_catalogue().read_text("utf-8"), end="")
     else:
         write_example(path, deep)
         keys = [f"input={path}"]
-        if path.lower().endswith(".xlsx"):
+        if is_workbook:
             keys.append("depot=MAIN")
         if deep:
             keys.append("model=multi_echelon")

@@ -1,27 +1,54 @@
 """What all results have in common: they are tables, and a notebook can show them."""
 
 import html
+import importlib.util
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
+    import pandas as pd  # type: ignore[import-untyped, unused-ignore]
+    import polars as pl
     import pyarrow as pa
 
+# What fits a notebook's cell, and one line of it.
 _ROWS_SHOWN = 20
+_ENTRIES_SHOWN = 8
+
+
+class Labels(Protocol):
+    """How the user's own frames labelled the rows that a result's table labels with text."""
+
+    def pandas_frame(self, table: "pa.Table") -> "pd.DataFrame":
+        """The table with the user's identifiers, and with their index if it has their rows."""
+
+    def polars_frame(self, table: "pa.Table") -> "pl.DataFrame":
+        """The table with the user's identifiers."""
 
 
 class Tabular:
     """A result that can be seen as a table."""
 
+    _labels: Labels | None = None
+
     def to_table(self) -> "pa.Table":
         """The result as a ``pyarrow.Table``."""
         return self.table  # type: ignore[attr-defined]
 
-    def to_pandas(self) -> Any:
-        """The same as a data frame. This needs pandas."""
-        return self.to_table().to_pandas()
+    def to_pandas(self) -> "pd.DataFrame":
+        """The same as a pandas frame. An input frame's identifiers and index come back."""
+        _require("pandas")
+        table = self.to_table()
+        return self._labels.pandas_frame(table) if self._labels else table.to_pandas()
 
-    def _headline(self) -> Mapping[str, Any]:
+    def to_polars(self) -> "pl.DataFrame":
+        """The same as a polars frame. An input frame's identifiers keep their type."""
+        _require("polars")
+        import polars as pl
+
+        table = self.to_table()
+        return self._labels.polars_frame(table) if self._labels else pl.DataFrame(table)
+
+    def _headline(self) -> Mapping[str, object]:
         return {}
 
     def _repr_html_(self) -> str:
@@ -35,12 +62,21 @@ class Tabular:
         )
 
 
-def format_cell(value: Any) -> str:
+def _require(library: str) -> None:
+    """Rotables does not depend on either library of frames."""
+    if importlib.util.find_spec(library) is None:
+        raise ModuleNotFoundError(
+            f"to_{library}() needs {library}: pip install {library}", name=library
+        )
+
+
+def format_cell(value: object) -> str:
     """One value, with enough digits to compare and no control characters."""
     if value is None:
         return ""
     if isinstance(value, list):
-        return " ".join(map(format_cell, value[:8])) + (" ..." if len(value) > 8 else "")
+        first = " ".join(map(format_cell, value[:_ENTRIES_SHOWN]))
+        return f"{first} ..." if len(value) > _ENTRIES_SHOWN else first
     if isinstance(value, float):
         if value and abs(value) < 1e-3:
             return f"{value:.3e}"
@@ -48,7 +84,7 @@ def format_cell(value: Any) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in str(value))
 
 
-def html_table(columns: Mapping[str, Sequence[Any]]) -> str:
+def html_table(columns: Mapping[str, Sequence[object]]) -> str:
     """A table in which all text stays text. A header breaks at a colon."""
     head = "".join(f"<th>{html.escape(name).replace(': ', '<br>')}</th>" for name in columns)
     rows = (

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from rotables.declaring.display import Tabular
+from rotables.declaring.display import Labels, Tabular
 from rotables.declaring.model import Model
 from rotables.tables.fleets import Fleets
 from rotables.tables.keys import first_rows
@@ -32,6 +32,7 @@ class Evaluation(Tabular):
     account: tuple[str, ...] = field(default=(), repr=False)
     """How the input was understood: headers, units, unused columns and assumed values."""
     _rows: ResultRows | None = field(default=None, repr=False)
+    _labels: Labels | None = field(default=None, repr=False)
 
     def _headline(self) -> Mapping[str, object]:
         return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}

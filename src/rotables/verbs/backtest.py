@@ -1,26 +1,48 @@
 """``backtest``: fit on the early periods, plan, and replay the rest."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Unpack
 
 import pyarrow as pa
 
+from rotables import spelling
 from rotables.batch.grouping import used_for
 from rotables.declaring.approximations import each_said_once
 from rotables.declaring.display import Tabular
 from rotables.errors import InputError
+from rotables.history.read import History
 from rotables.planning.goals import goal_of
 from rotables.report.backtest import backtest_page, backtest_text
 from rotables.tables.files.atomic import replacing
 from rotables.tables.files.write import write_tables
 from rotables.tables.trade_words import HISTORY_WORDS
 from rotables.verbs.backtest_trial import Trial
+from rotables.verbs.call import Call, call_with
 from rotables.verbs.declared import BACKTEST
 from rotables.verbs.fit import history_of
+from rotables.verbs.keywords import (
+    Backend,
+    DateOrder,
+    Device,
+    Factors,
+    FilePath,
+    Headers,
+    Label,
+    ModelChoice,
+    Share,
+    Table,
+)
+from rotables.verbs.model_keywords import (
+    BacktestValues,
+)
 from rotables.verbs.outputs import check_outputs, owning_outputs
 from rotables.verbs.reporting import make_plan
-from rotables.verbs.request import request_of
+from rotables.verbs.request import Request
+from rotables.verbs.requesting import request_of
+
+_FEWEST_FITTED = 2
+"""Periods. One alone says nothing of how demand varies."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +59,32 @@ class Backtest(Tabular):
 
 
 def backtest(
-    history: Any = None, *, model: str | Callable[..., Any] | None = None, **keywords: Any
+    history: Table | None = None,
+    *,
+    model: ModelChoice | None = None,
+    holdout: int | None = None,
+    budget: float | None = None,
+    target_backorders: float | None = None,
+    target_fill_rate: Share | None = None,
+    target_availability: Share | None = None,
+    time_limit: float = 20,
+    seed: int = 0,
+    period: str | None = None,
+    date_order: DateOrder | None = None,
+    parts: Table | None = None,
+    bases: Table | None = None,
+    scale: Factors | None = None,
+    columns: Headers | None = None,
+    sheet: Label | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    time_unit: str | None = None,
+    output: FilePath | None = None,
+    overwrite: bool = False,
+    report: FilePath | None = None,
+    backend: Backend = "jax",
+    device: Device = "auto",
+    **keywords: Unpack[BacktestValues],
 ) -> Backtest:
     """Hold out the last ``holdout`` periods, a third by default, and test a plan on them.
 
@@ -45,48 +92,85 @@ def backtest(
     otherwise ``single_location``. Its other values come from the history's own columns, from
     ``parts`` and ``bases``, or from keywords.
     """
-    columns = keywords.get("columns") or {}
-    of_history = {k: v for k, v in columns.items() if k in HISTORY_WORDS}
-    settings = {s.name: keywords[s.name] for s in BACKTEST.settings if s.name in keywords}
-    first = request_of(BACKTEST, history, "single_location", settings | {"columns": of_history})
-    goal = goal_of(first.settings)
-    check_outputs(first)
-    whole = history_of(first, first.reading)
-    has_bases = "base" in whole.sheet.table.column_names
-    keywords["columns"] = {k: v for k, v in columns.items() if k not in HISTORY_WORDS}
-    request = request_of(
-        BACKTEST, history, model or ("two_echelon" if has_bases else "single_location"), keywords
+    return run(call_with(history, model, locals(), keywords))
+
+
+def run(call: Call) -> Backtest:
+    """The model may follow from the history, so that is read before the model's keys are known."""
+    for_history = _request_for_history(call)
+    goal = goal_of(for_history.settings)
+    check_outputs(for_history)
+    history = history_of(for_history)
+    request = _request_for_plans(call, history)
+    holdout = _holdout_of(request, history)
+    with owning_outputs(request), used_for(calls=1), each_said_once():
+        trial = Trial(request, history, holdout)
+        request.tell(trial.account)
+        outcomes = [
+            trial.outcome(method, make_plan(request, catalogue, goal, proving=False))
+            for method, catalogue in trial.catalogues()
+        ]
+        table = pa.Table.from_pylist(outcomes)
+        _write(request, history, table, trial.account)
+    of_fit = table.to_pylist()[0]
+    return Backtest(
+        promised_fill_rate=of_fit["promised_fill_rate"],
+        delivered_fill_rate=of_fit["delivered_fill_rate"],
+        promised_backorders=of_fit["promised_backorders"],
+        delivered_backorders=of_fit["delivered_backorders"],
+        table=table,
+        account=trial.account,
     )
+
+
+def _columns(call: Call, *, of_history: bool) -> object:
+    """``columns`` names headers of the history, and of the other tables. This is one kind."""
+    columns = call.keywords.get("columns") or {}
+    if not isinstance(columns, Mapping):
+        return columns  # The request refuses it.
+    return {name: h for name, h in columns.items() if (name in HISTORY_WORDS) == of_history}
+
+
+def _request_for_history(call: Call) -> Request:
+    """The verb's own keys, with any model."""
+    keywords = {name: value for name, value in call.keywords.items() if BACKTEST.setting(name)}
+    keywords["columns"] = _columns(call, of_history=True)
+    return request_of(BACKTEST, Call(call.source, "single_location", keywords))
+
+
+def _request_for_plans(call: Call, history: History) -> Request:
+    has_bases = "base" in history.sheet.table.column_names
+    model = call.model or ("two_echelon" if has_bases else "single_location")
+    call = call._replace(model=model).with_keywords(columns=_columns(call, of_history=False))
+    request = request_of(BACKTEST, call)
     if has_bases != request.model.has_bases:
         raise InputError(
-            f"{whole.sheet.name} has {'' if has_bases else 'no '}bases, unlike "
-            f"model={request.model.name}"
+            f"{history.sheet.name} has {'bases' if has_bases else 'no bases'}, unlike "
+            f"{spelling.key('model', request.model.name)}"
         )
-    periods = whole.demand.shape[1]
+    return request
+
+
+def _holdout_of(request: Request, history: History) -> int:
+    periods = history.demand.shape[1]
     holdout = int(request["holdout"] or periods // 3)
-    if not 1 <= holdout <= periods - 2:
+    if not 1 <= holdout <= periods - _FEWEST_FITTED:
         raise InputError(
-            f"holdout is {holdout}; of {periods:,} periods, it must leave at least 2 to fit"
+            f"holdout is {holdout}; of {periods:,} periods, it must leave at least "
+            f"{_FEWEST_FITTED} to fit"
         )
-    with owning_outputs(request), used_for(calls=1), each_said_once():
-        trial = Trial(request, whole, holdout)
-        request.tell(trial.account)
-        rows = [
-            trial.outcome(method, make_plan(request, parts, goal, proving=False))
-            for method, parts in trial.catalogues()
-        ]
-        table = pa.Table.from_pylist(rows)
-        if request["output"] is not None:
-            write_tables(request["output"], table.schema, [table])
-        if request["report"]:
-            with replacing(request["report"]) as file:
-                file.write(
-                    backtest_page(whole.sheet.name, table, trial.account).encode(errors="replace")
-                )
-    figures = {k: v for k, v in rows[0].items() if k.endswith(("fill_rate", "backorders"))}
-    return Backtest(**figures, table=table, account=trial.account)
+    return holdout
 
 
-def text(output: str | None, result: Backtest) -> str:
-    """What a terminal shows."""
-    return backtest_text(result.table)
+def _write(request: Request, history: History, table: pa.Table, account: tuple[str, ...]) -> None:
+    if request["output"] is not None:
+        write_tables(request["output"], table.schema, [table])
+    if request["report"] is not None:
+        page = backtest_page(history.sheet.name, table, account)
+        with replacing(request["report"]) as file:
+            file.write(page.encode(errors="replace"))
+
+
+def text_of_run(call: Call) -> str:
+    """Run, and give what a terminal shows."""
+    return backtest_text(run(call).table)

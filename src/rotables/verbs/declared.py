@@ -1,9 +1,7 @@
 """The list of verbs. Help needs no more than this, so it stays free of heavy imports."""
 
-import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from types import ModuleType
 
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import Domain
@@ -25,13 +23,12 @@ class Verb:
     examples: tuple[str, ...]
     batches: bool = False
     """Whether many points of a sweep are quicker together than one by one."""
-    own_columns: tuple[str, ...] = ()
-    """Those of an input that is no catalogue. Such a verb has no sweeps, and its own ``text``."""
+    history_columns: tuple[str, ...] = ()
+    """Those of its input, if that is a history and no catalogue. Such a verb has no sweeps."""
 
-    @property
-    def module(self) -> ModuleType:
-        """The verb's code: its function, and the ``check``, ``rows`` and ``shown`` of a sweep."""
-        return importlib.import_module(f"rotables.verbs.{self.name}")
+    def setting(self, name: str) -> Setting | None:
+        """Its key of this name, if it has one."""
+        return next((setting for setting in self.settings if setting.name == name), None)
 
 
 LISTS = ("purchases", "moves", "curve")
@@ -112,7 +109,7 @@ FIT = Verb(
         *settings.among(settings.FILES, *_FILES),
     ),
     ("input=history.csv output=rates.csv", "input=removals.xlsx period=week date_order=dmy"),
-    own_columns=_HISTORY_COLUMNS,
+    history_columns=_HISTORY_COLUMNS,
 )
 
 BACKTEST = Verb(
@@ -128,7 +125,7 @@ BACKTEST = Verb(
         *settings.EXECUTION,
     ),
     ("input=history.csv holdout=12 target_fill_rate=0.95 report=backtest.html",),
-    own_columns=_HISTORY_COLUMNS,
+    history_columns=_HISTORY_COLUMNS,
 )
 
 VERBS = {verb.name: verb for verb in (FIT, EVALUATE, OPTIMIZE, SIMULATE, BACKTEST)}

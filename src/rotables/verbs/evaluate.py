@@ -1,32 +1,79 @@
 """``evaluate``: a model's results for every row of a catalogue."""
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Unpack, overload
 
 import pyarrow as pa
 
-from rotables.declaring.model import model_among
+from rotables import spelling
+from rotables.declaring.model import Model, model_among
+from rotables.declaring.results import Floats
 from rotables.derived.slopes import slopes
 from rotables.errors import InputError
 from rotables.models.registry import INVENTORIES
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.evaluation import by_row, output_table
+from rotables.tables.evaluation import Columns, by_row, output_table
 from rotables.tables.scenarios import Scenarios, applied, check_scenarios
 from rotables.tables.totals import Evaluation, evaluation_of
+from rotables.verbs.call import call_with
 from rotables.verbs.declared import EVALUATE
+from rotables.verbs.keywords import (
+    Backend,
+    Device,
+    Factors,
+    FilePath,
+    Headers,
+    InventoryChoice,
+    Label,
+    ModelChoice,
+    Names,
+    SensitivityArrayKeywords,
+    SensitivityKeywords,
+    Structure,
+    Table,
+)
+from rotables.verbs.model_keywords import (
+    InventoryValues,
+    ModelValues,
+)
 from rotables.verbs.reporting import check_report, report_on_today
-from rotables.verbs.request import Request, catalogue_and_model, request_of
+from rotables.verbs.request import Request
+from rotables.verbs.requesting import request_of
 from rotables.verbs.running import delivered, started
 
 
 def evaluate(
-    catalogue: Any = None,
+    catalogue: Table | None = None,
     *,
-    model: str | Callable[..., Any] = "two_echelon",
-    compare: str | Sequence[str] | None = None,
+    model: ModelChoice = "two_echelon",
+    compare: Names | None = None,
     sensitivities: bool = False,
-    **keywords: Any,
+    parts: Table | None = None,
+    bases: Table | None = None,
+    structure: Structure | None = None,
+    scale: Factors | None = None,
+    columns: Headers | None = None,
+    depot: Label | None = None,
+    sheet: Label | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    rate_unit: str | None = None,
+    time_unit: str | None = None,
+    output: FilePath | None = None,
+    results: Names | None = None,
+    overwrite: bool = False,
+    report: FilePath | None = None,
+    backend: Backend = "jax",
+    device: Device = "auto",
+    # These are for ``sweep``:
+    shards: int = 1,
+    chunk_rows: int = 200_000,
+    restart: bool = False,
+    totals: FilePath | None = None,
+    plot: FilePath | None = None,
+    plot_measure: str | None = None,
+    plot_base: Label | None = None,
+    **keywords: Unpack[ModelValues],
 ) -> Evaluation:
     """Evaluate a path, or a pandas, polars or Arrow table, with a row per part and base.
 
@@ -40,17 +87,56 @@ def evaluate(
     >>> print(round(evaluation.backorders, 4))
     0.4607
     """
-    keywords |= {"compare": compare, "sensitivities": sensitivities}
-    request = request_of(EVALUATE, catalogue, model, keywords)
-    with started(request) as parts:
-        evaluation = evaluation_of(request.model, rows(request, parts, request.scenarios()))
-        result = delivered(request, parts, evaluation)
-        if request["report"]:
-            report_on_today(request, applied(parts, request.scenarios()), evaluation)
-    return result
+    return run(request_of(EVALUATE, call_with(catalogue, model, locals(), keywords)))
 
 
-def sensitivities(catalogue: Any = None, model: Any = "two_echelon", **keywords: Any) -> Any:
+@overload
+def sensitivities(
+    catalogue: None = None, model: ModelChoice = ..., **keywords: Unpack[SensitivityArrayKeywords]
+) -> dict[str, Floats]: ...
+# A model's name is a string, as a path is. It is taken for a model, here and when the verb runs.
+@overload
+def sensitivities(  # type: ignore[overload-overlap]
+    catalogue: InventoryChoice, **keywords: Unpack[SensitivityArrayKeywords]
+) -> dict[str, Floats]: ...
+@overload
+def sensitivities(
+    catalogue: Table | ModelChoice | None = None,
+    model: Table | ModelChoice = ...,
+    **keywords: Unpack[SensitivityKeywords],
+) -> Evaluation: ...
+def sensitivities(
+    catalogue: Table | ModelChoice | None = None,
+    model: Table | ModelChoice = "two_echelon",
+    *,
+    compare: Names | None = None,
+    parts: Table | None = None,
+    bases: Table | None = None,
+    structure: Structure | None = None,
+    scale: Factors | None = None,
+    columns: Headers | None = None,
+    depot: Label | None = None,
+    sheet: Label | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    rate_unit: str | None = None,
+    time_unit: str | None = None,
+    output: FilePath | None = None,
+    results: Names | None = None,
+    overwrite: bool = False,
+    report: FilePath | None = None,
+    backend: Backend = "jax",
+    device: Device = "auto",
+    # These are for ``sweep``:
+    shards: int = 1,
+    chunk_rows: int = 200_000,
+    restart: bool = False,
+    totals: FilePath | None = None,
+    plot: FilePath | None = None,
+    plot_measure: str | None = None,
+    plot_base: Label | None = None,
+    **keywords: Unpack[InventoryValues],
+) -> Evaluation | dict[str, Floats]:
     """Derivatives of each part's total backorders, by automatic differentiation.
 
     For a catalogue this is ``evaluate`` with ``sensitivities=True``. For a model, given first by
@@ -59,10 +145,20 @@ def sensitivities(catalogue: Any = None, model: Any = "two_echelon", **keywords:
     a masked array: at a fraction of 0 or 1 it is given only for Poisson single units, and at 0
     only for an order quantity of 1, since the first scrap would start an ordering cycle.
     """
-    catalogue, model = catalogue_and_model(catalogue, model)
-    if catalogue is None and not keywords.keys() & {"parts", "bases"}:
-        return slopes(model_among(INVENTORIES, model), **keywords)
-    return evaluate(catalogue, model=model, sensitivities=True, **keywords)
+    call = call_with(catalogue, model, locals(), keywords).with_table_first()
+    if not call.has_tables:
+        return slopes(model_among(INVENTORIES, call.model), **call.keywords)
+    return run(request_of(EVALUATE, call.with_keywords(sensitivities=True)))
+
+
+def run(request: Request) -> Evaluation:
+    """A single run, with all its files."""
+    with started(request, check) as catalogue:
+        evaluation = evaluation_of(request.model, rows(request, catalogue, request.scenarios()))
+        result = delivered(request, catalogue, evaluation)
+        if request["report"]:
+            report_on_today(request, applied(catalogue, request.scenarios()), evaluation)
+    return result
 
 
 def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
@@ -72,10 +168,10 @@ def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
         if method not in methods:
             allowed = f"use {', '.join(methods)}" if methods else "this model has only one method"
             raise InputError(f"compare is {method!r}; {allowed}")
-    if request["sensitivities"] and (
-        request.model.name not in INVENTORIES or request["backend"] != "jax"
-    ):
-        raise InputError(f"sensitivities need backend=jax and one of {', '.join(INVENTORIES)}")
+    has_slopes = request.model.name in INVENTORIES and request["backend"] == "jax"
+    if request["sensitivities"] and not has_slopes:
+        backend = spelling.key("backend", "jax")
+        raise InputError(f"sensitivities need {backend} and one of {', '.join(INVENTORIES)}")
     check_scenarios(catalogue, scenarios)
     if request["sensitivities"]:
         check_scenarios(catalogue, scenarios, sensitivities=True)
@@ -84,30 +180,43 @@ def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
 
 def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Table:
     """The output table of these scenarios."""
-    model, execution = request.model, request.execution
-    results = by_row(catalogue, scenarios, model.function, **execution)
+    results = by_row(catalogue, scenarios, request.model.function, **request.execution)
     for method in request.compared:
-        other = by_row(catalogue, scenarios, model.function, method=method, **execution)
-        results |= {f"{method}_{name}": other[name] for name in model.headline}
-        if "is_exact" in other:
-            results[f"{method}_is_exact"] = other["is_exact"]
+        results |= _under_method(method, request, catalogue, scenarios)
     if request["sensitivities"]:
-        found = by_row(catalogue, scenarios, functools.partial(slopes, model), **execution)
-        times = [parameter.name for parameter in model.parameters if parameter.unit == "time"]
-        for name, values in found.items():
-            results[f"sensitivity_{name}"] = values * (
-                catalogue.sheet.time_scale if name in times else 1
-            )
+        results |= _sensitivity_columns(request, catalogue, scenarios)
     return output_table(catalogue, scenarios, results)
+
+
+def _under_method(
+    method: str, request: Request, catalogue: Catalogue, scenarios: Scenarios
+) -> Columns:
+    """The chief results by another method, under names that begin with it."""
+    model = request.model
+    results = by_row(catalogue, scenarios, model.function, method=method, **request.execution)
+    names = [name for name in (*model.headline, "is_exact") if name in results]
+    return {f"{method}_{name}": results[name] for name in names}
+
+
+def _sensitivity_columns(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> Columns:
+    """A derivative by a time is per unit of the table's times, which need not be the rates'."""
+    differentiate = functools.partial(slopes, request.model)
+    derivatives = by_row(catalogue, scenarios, differentiate, **request.execution)
+    times = _times_of(request.model)
+    return {
+        f"sensitivity_{name}": values * catalogue.sheet.time_scale if name in times else values
+        for name, values in derivatives.items()
+    }
+
+
+def _times_of(model: Model) -> list[str]:
+    return [parameter.name for parameter in model.parameters if parameter.unit == "time"]
 
 
 def shown(request: Request) -> list[str]:
     """The result columns for a terminal."""
     if request["sensitivities"]:
-        times = [
-            parameter.name for parameter in request.model.parameters if parameter.unit == "time"
-        ]
-        return ["backorders", *(f"sensitivity_{name}" for name in times)]
+        return ["backorders", *(f"sensitivity_{name}" for name in _times_of(request.model))]
     if not request.compared:
         return [*request.model.headline, "cost", "is_exact", "pipeline_pmf"]
     prefixes = ["", *(f"{method}_" for method in request.compared)]

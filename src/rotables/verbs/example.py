@@ -18,6 +18,7 @@ def example_catalogue() -> Path:
 
 def write_example(path: str, deep: bool) -> None:
     """Write a made-up airline or a ``deep`` network as a workbook, or the catalogue as a table."""
+    # Printing the example, and finding the configs, need no Arrow.
     from pyarrow import csv
 
     from rotables.tables.files.write import check_table_path, write_tables, write_workbook
@@ -27,7 +28,9 @@ def write_example(path: str, deep: bool) -> None:
         raise InputError(f"output={path} exists, and an example replaces no file")
     if path.lower().endswith(".xlsx"):
         folder = config_folder() / "examples" / ("network" if deep else "airline")
-        titles = ("Parts", "Bases", "Stock", *["Structure"] * deep)
+        titles = ["Parts", "Bases", "Stock"]
+        if deep:
+            titles.append("Structure")
         write_workbook(path, {t: [csv.read_csv(folder / f"{t.lower()}.csv")] for t in titles})
     else:
         table = csv.read_csv(example_catalogue())

@@ -11,7 +11,7 @@ def refuse_foreign_keys(verb: Verb, model: Model, keywords: Choices) -> None:
     """Look through a verb's keywords. Those that nothing knows are left to the caller."""
     refuse_absent_features(model, keywords)
     for key in keywords:
-        owners = [other for other in VERBS.values() if _has(other, key)]
+        owners = [other for other in VERBS.values() if other.setting(key)]
         if not owners or verb in owners or key in model.keywords:
             continue
         names = " and ".join(owner.name for owner in owners)
@@ -19,13 +19,9 @@ def refuse_foreign_keys(verb: Verb, model: Model, keywords: Choices) -> None:
         rivals = [
             setting.name
             for setting in verb.settings
-            if not any(_has(owner, setting.name) for owner in owners)
-            and keywords.get(setting.name, setting.default) is not setting.default
+            if not any(owner.setting(setting.name) for owner in owners)
+            and not setting.is_default(keywords.get(setting.name, setting.default))
         ]
         raise InputError(
             f"{problem}, so it cannot go with {', '.join(rivals)}" if rivals else problem
         )
-
-
-def _has(verb: Verb, key: str) -> bool:
-    return any(setting.name == key for setting in verb.settings)

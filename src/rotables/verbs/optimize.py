@@ -2,16 +2,18 @@
 
 import dataclasses
 import re
-from collections.abc import Callable
-from typing import Any
+from typing import Unpack, overload
 
 import numpy as np
 import pyarrow as pa
 
+from rotables import spelling
+from rotables.declaring.parameters import STOCK
 from rotables.errors import InputError
 from rotables.models.registry import MODELS
+from rotables.planning.budget.plan import Plan
 from rotables.planning.budget.stock_limits import stock_limits
-from rotables.planning.goals import FLOORS, GOALS, TIME_LIMIT, goal_of
+from rotables.planning.goals import FLOORS, GOALS, goal_of
 from rotables.planning.policies.cheapest import cheapest_policy
 from rotables.planning.policies.search import LIMITS
 from rotables.tables.catalogue import Catalogue
@@ -19,29 +21,112 @@ from rotables.tables.evaluation import by_row, with_levels
 from rotables.tables.files.write import check_length, write_tables
 from rotables.tables.planning_columns import stock_columns, table_parameters
 from rotables.tables.scenarios import Scenarios, applied, check_scenarios
-from rotables.tables.totals import evaluation_of
+from rotables.tables.totals import Evaluation, evaluation_of
+from rotables.verbs.call import call_with
 from rotables.verbs.declared import LISTS, OPTIMIZE
 from rotables.verbs.example import example_catalogue
+from rotables.verbs.keywords import (
+    Backend,
+    Device,
+    Factors,
+    FilePath,
+    Headers,
+    Label,
+    ModelChoice,
+    Names,
+    OptimizeKeywords,
+    Share,
+    Structure,
+    Table,
+)
+from rotables.verbs.model_keywords import (
+    OptimizedValues,
+)
 from rotables.verbs.reporting import check_report, make_plan, report_on_plan
-from rotables.verbs.request import Request, request_of
+from rotables.verbs.request import Request
+from rotables.verbs.requesting import request_of
 from rotables.verbs.running import delivered, started
 
 _EXAMPLE_BUDGET = 1_700_000
+"""For the made-up fleet, so that the bare command has a plan to show."""
+_HOLDING_COSTS = {"holding_cost", "base_holding_cost"}
 
 
+@overload
 def optimize(
-    catalogue: Any = None,
+    catalogue: Table | None = None, *, budget: float, **keywords: Unpack[OptimizeKeywords]
+) -> Plan: ...
+@overload
+def optimize(
+    catalogue: Table | None = None,
+    *,
+    target_backorders: float,
+    **keywords: Unpack[OptimizeKeywords],
+) -> Plan: ...
+@overload
+def optimize(
+    catalogue: Table | None = None, *, target_fill_rate: Share, **keywords: Unpack[OptimizeKeywords]
+) -> Plan: ...
+@overload
+def optimize(
+    catalogue: Table | None = None,
+    *,
+    target_availability: Share,
+    **keywords: Unpack[OptimizeKeywords],
+) -> Plan: ...
+@overload
+def optimize(
+    catalogue: Table | None = None,
     *,
     budget: float | None = None,
     target_backorders: float | None = None,
-    target_fill_rate: float | None = None,
-    target_availability: float | None = None,
+    target_fill_rate: Share | None = None,
+    target_availability: Share | None = None,
+    **keywords: Unpack[OptimizeKeywords],
+) -> Evaluation: ...
+def optimize(
+    catalogue: Table | None = None,
+    *,
+    budget: float | None = None,
+    target_backorders: float | None = None,
+    target_fill_rate: Share | None = None,
+    target_availability: Share | None = None,
+    min_fill_rate: float | None = None,
+    min_no_backorder_probability: float | None = None,
     keep_stock: bool = False,
     move_stock: bool = False,
-    time_limit: float = TIME_LIMIT.default,
-    model: str | Callable[..., Any] = "two_echelon",
-    **keywords: Any,
-) -> Any:
+    time_limit: float = 20,
+    model: ModelChoice = "two_echelon",
+    parts: Table | None = None,
+    bases: Table | None = None,
+    structure: Structure | None = None,
+    scale: Factors | None = None,
+    columns: Headers | None = None,
+    depot: Label | None = None,
+    sheet: Label | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    rate_unit: str | None = None,
+    time_unit: str | None = None,
+    output: FilePath | None = None,
+    results: Names | None = None,
+    overwrite: bool = False,
+    purchases: FilePath | None = None,
+    moves: FilePath | None = None,
+    curve: FilePath | None = None,
+    report: FilePath | None = None,
+    backend: Backend = "jax",
+    device: Device = "auto",
+    # These are for ``sweep``:
+    shards: int = 1,
+    chunk_rows: int = 200_000,
+    restart: bool = False,
+    totals: FilePath | None = None,
+    plot: FilePath | None = None,
+    plot_measure: str | None = None,
+    plot_base: Label | None = None,
+    **keywords: Unpack[OptimizedValues],
+) -> Evaluation:
     """Choose a whole catalogue's stock for one budget or target, and return the ``Plan``.
 
     With costs and no such goal, choose each part's cheapest policy, and return its ``Evaluation``.
@@ -57,133 +142,162 @@ def optimize(
     >>> print(plan.depot_stock, plan.base_stock, round(plan.backorders, 6))
     [3.] [[1. 1. 1. 1. 1.]] 0.205952
     """
-    named = {k: v for k, v in locals().items() if k not in ("catalogue", "model", "keywords")}
-    request = request_of(OPTIMIZE, catalogue, model, keywords | named)
-    with started(request) as given:
-        parts = applied(given, request.scenarios())
-        if not _has_goal(request):
-            table = _cheapest_policies(request, parts)
-            return delivered(request, parts, evaluation_of(request.model, table))
-        plan = make_plan(request, parts, goal := goal_of(request.settings))
-        lists = {request[key]: getattr(plan, key) for key in LISTS if request[key]}
-        for path, table in lists.items():
-            check_length(path, len(table))
-        result = delivered(request, parts, plan)
-        for path, table in lists.items():
-            write_tables(path, table.schema, [table])
-        if request["report"]:
-            report_on_plan(request, parts, goal, plan)
-    return result
+    return run(request_of(OPTIMIZE, call_with(catalogue, model, locals(), keywords)))
 
 
-def prepare(request: Request) -> Request:
+def run(request: Request) -> Evaluation:
+    """A single run, with all its files."""
+    with started(request, check) as given:
+        catalogue = applied(given, request.scenarios())
+        if _goals(request):
+            return _planned(request, catalogue)
+        table = _cheapest_policies(request, catalogue)
+        return delivered(request, catalogue, evaluation_of(request.model, table))
+
+
+def _planned(request: Request, catalogue: Catalogue) -> Plan:
+    """Make the plan, and write its files only if all of them can be written."""
+    goal = goal_of(request.settings)
+    plan = make_plan(request, catalogue, goal)
+    lists = {path: getattr(plan, key) for key, path in request.outputs.items() if key in LISTS}
+    for path, table in lists.items():
+        check_length(path, len(table))
+    result = delivered(request, catalogue, plan)
+    for path, table in lists.items():
+        write_tables(path, table.schema, [table])
+    if request["report"]:
+        report_on_plan(request, catalogue, goal, plan)
+    if result.today is None:
+        return result
+    today = dataclasses.replace(result.today, _labels=result._labels)
+    return dataclasses.replace(result, today=today)
+
+
+def or_example_fleet(request: Request) -> Request:
     """A command without an input or prices of the user's own plans the made-up fleet."""
-    priced = request.values.keys() & {"unit_cost", "holding_cost"}
-    floored = any(request[floor.name] is not None for floor in FLOORS)
-    if (
-        not request.invocation
-        or request.sources
-        or priced
-        or floored
-        or not request.model.has_bases
-    ):
+    is_priced = request.values.keys() & {"unit_cost", "holding_cost"}
+    if request.sources or is_priced or _floors(request) or not request.model.has_bases:
         return request
     settings = {**request.settings, "input": str(example_catalogue())}
-    if not _has_goal(request):
+    if not _goals(request):
         settings["budget"] = _EXAMPLE_BUDGET
     return dataclasses.replace(request, settings=settings)
-
-
-def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
-    """Refuse what can be refused without computing."""
-    for number in range(scenarios.count):
-        _check(request, applied(catalogue, scenarios.one(number)))
-    check_report(request, catalogue)
 
 
 def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Table:
     """The output table of one scenario."""
     catalogue = applied(catalogue, scenarios)
-    if _has_goal(request):
+    if _goals(request):
         return make_plan(request, catalogue, goal_of(request.settings)).table
     return _cheapest_policies(request, catalogue)
 
 
 def shown(request: Request) -> list[str]:
     """The columns for a terminal."""
-    chosen = [] if _has_goal(request) else request.model.decisions
+    chosen = [] if _goals(request) else request.model.decisions
     return [*chosen, *request.model.headline[:2], "cost", "profit"]
 
 
-def _has_goal(request: Request) -> bool:
-    return any(request[goal.name] is not None for goal in GOALS)
+def _goals(request: Request) -> dict[str, float]:
+    return request.numbers(goal.name for goal in GOALS)
 
 
-def _check(request: Request, catalogue: Catalogue) -> None:
-    model, floors = request.model, [f.name for f in FLOORS if request[f.name] is not None]
-    if _has_goal(request):
-        goal = goal_of(request.settings)
-        if not stock_columns(model):
-            raise InputError(
-                f"{goal.name} is for single_location and models with bases; {model.name} is "
-                "optimised by its costs"
-            )
-        if floors:
-            raise InputError(f"{floors[0]} cannot go with {goal.name}; see target_fill_rate")
-        if catalogue.values.keys() & set(LIMITS):
-            catalogue.sheet.warn(
-                f"with {goal.name}, order quantities stay as given, whatever their limits"
-            )
-        if request["move_stock"] and not request["keep_stock"]:
-            raise InputError("move_stock needs keep_stock=true")
-        stock_limits(catalogue, request["keep_stock"], request["move_stock"])
-        lowest = {name: np.array([1e9 * (name == "depot_stock")]) for name in stock_columns(model)}
-    else:
-        priced = catalogue.values.keys() & {"holding_cost", "base_holding_cost"}
-        if model.inventory and not (priced or floors):
-            keys = ", ".join(goal.name for goal in (*GOALS, *FLOORS))
-            raise InputError(f"optimize needs one of {keys}, or a holding_cost and other costs")
-        limits = [name for name in catalogue.values if re.fullmatch(r"(min|max)_.*_stock", name)]
-        if (
-            needless := [
-                key for key in (*LISTS, "report", "keep_stock", "move_stock") if request[key]
-            ]
-            + limits
-        ):
-            raise InputError(f"{needless[0]} needs a budget or a target")
-        if catalogue.values.keys() & {"min_stock", "max_stock"}:
-            catalogue.sheet.warn("min_stock and max_stock are used only with a budget or a target")
-        lowest = {
-            p.name: np.array([p.domain.lowest])
-            for p in model.parameters
-            if p.name in model.decisions
-        }
+def _floors(request: Request) -> dict[str, float]:
+    return request.numbers(floor.name for floor in FLOORS)
+
+
+def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
+    """Refuse what can be refused without computing.
+
+    First come the keys that do not go with the kind of search. Then the model looks at the
+    catalogue, with stand-ins for the levels that are still to be chosen.
+    """
     goals = {goal.name: request[goal.name] for goal in GOALS}
-    with_levels_required = dataclasses.replace(catalogue, model=MODELS[model.name])
-    check_scenarios(with_levels_required, Scenarios(1, lowest), **goals)
+    for number in range(scenarios.count):
+        scenario = applied(catalogue, scenarios.one(number))
+        if _goals(request):
+            _check_for_a_plan(request, scenario)
+        else:
+            _check_for_policies(request, scenario)
+        with_levels_required = dataclasses.replace(scenario, model=MODELS[request.model.name])
+        check_scenarios(with_levels_required, _stand_in_levels(request), **goals)
+    check_report(request, catalogue)
+
+
+def _check_for_a_plan(request: Request, catalogue: Catalogue) -> None:
+    goal = goal_of(request.settings)
+    if not stock_columns(request.model):
+        raise InputError(
+            f"{goal.name} is for single_location and models with bases; {request.model.name} is "
+            "optimised by its costs"
+        )
+    floors = list(_floors(request))
+    if floors:
+        raise InputError(f"{floors[0]} cannot go with {goal.name}; see target_fill_rate")
+    if catalogue.values.keys() & set(LIMITS):
+        catalogue.sheet.warn(
+            f"with {goal.name}, order quantities stay as given, whatever their limits"
+        )
+    if request["move_stock"] and not request["keep_stock"]:
+        raise InputError(f"move_stock needs {spelling.key('keep_stock', True)}")
+    stock_limits(catalogue, request["keep_stock"], request["move_stock"])
+
+
+def _check_for_policies(request: Request, catalogue: Catalogue) -> None:
+    is_priced = catalogue.values.keys() & _HOLDING_COSTS
+    if request.model.inventory and not (is_priced or _floors(request)):
+        keys = ", ".join(goal.name for goal in (*GOALS, *FLOORS))
+        raise InputError(f"optimize needs one of {keys}, or a holding_cost and other costs")
+    for_plans = [key for key in (*LISTS, "report", "keep_stock", "move_stock") if request[key]]
+    for_plans += [name for name in catalogue.values if re.fullmatch(r"(min|max)_.*_stock", name)]
+    if for_plans:
+        raise InputError(f"{for_plans[0]} needs a budget or a target")
+    if catalogue.values.keys() & {"min_stock", "max_stock"}:
+        catalogue.sheet.warn("min_stock and max_stock are used only with a budget or a target")
+
+
+def _stand_in_levels(request: Request) -> Scenarios:
+    """The lowest levels; but for a plan, a depot so full that no rule on its stock can apply."""
+    model = request.model
+    if _goals(request):
+        levels = dict.fromkeys(stock_columns(model), 0.0)
+        if model.has_bases:
+            levels["depot_stock"] = STOCK.highest
+    else:
+        levels = {p.name: p.domain.lowest for p in model.parameters if p.name in model.decisions}
+    return Scenarios(1, {name: np.array([level]) for name, level in levels.items()})
 
 
 def _cheapest_policies(request: Request, catalogue: Catalogue) -> pa.Table:
-    model, floors = request.model, {floor.name: request[floor.name] for floor in FLOORS}
-    limits = tuple(p for p in table_parameters(model) if p.name in LIMITS)
-    values = dict(catalogue.values)
-    if limits and not values.keys() & {"holding_cost", "base_holding_cost"}:
-        # With nothing to choose it by, a given order quantity stays.
-        values["min_order_quantity"] = np.fmax(
-            *(catalogue.column(n, 1) for n in (LIMITS[0], "order_quantity"))
-        )
-    limited = dataclasses.replace(model, parameters=model.parameters + limits)
-    searched = dataclasses.replace(catalogue, model=limited, values=values)
+    """Choose each part's levels, and evaluate the catalogue at them."""
+    model = request.model
 
-    def choose(**keywords: Any) -> dict[str, np.ndarray]:
+    def choose(**keywords: object) -> dict[str, np.ndarray]:
         given = {name: value for name, value in keywords.items() if name not in model.decisions}
-        policy = cheapest_policy(model.name, **floors, **given)
+        floors = _floors(request)
+        policy = cheapest_policy(
+            model.name,
+            min_fill_rate=floors.get("min_fill_rate"),
+            min_no_backorder_probability=floors.get("min_no_backorder_probability"),
+            **given,
+        )
         return {**policy.levels, "on_bound": policy.on_bound}
 
-    levels = {
-        name: values[0]
-        for name, values in by_row(searched, Scenarios(), choose, **request.execution).items()
-    }
+    chosen = by_row(_with_order_limits(catalogue), Scenarios(), choose, **request.execution)
+    levels = {name: by_scenario[0] for name, by_scenario in chosen.items()}
     on_bound = levels.pop("on_bound") > 0
     table = with_levels(catalogue, levels, request.execution)
     return table.append_column("on_bound", pa.array(on_bound)) if on_bound.any() else table
+
+
+def _with_order_limits(catalogue: Catalogue) -> Catalogue:
+    """The catalogue with the limits on order quantities as parameters, so the search gets them."""
+    model = catalogue.model
+    limits = tuple(p for p in table_parameters(model) if p.name in LIMITS)
+    values = dict(catalogue.values)
+    if limits and not values.keys() & _HOLDING_COSTS:
+        # With nothing to choose it by, a given order quantity stays.
+        least = catalogue.column("min_order_quantity", 1)
+        values["min_order_quantity"] = np.fmax(least, catalogue.column("order_quantity", 1))
+    limited = dataclasses.replace(model, parameters=model.parameters + limits)
+    return dataclasses.replace(catalogue, model=limited, values=values)

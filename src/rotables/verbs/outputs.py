@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from rotables import spelling
 from rotables.errors import InputError
 from rotables.tables.files.atomic import check_writable, real_path
 from rotables.tables.files.ownership import owning
@@ -17,37 +18,46 @@ _ENDINGS = {"plot": (".png", ".svg", ".pdf"), "report": (".html", ".htm")}
 def owning_outputs(request: Request) -> Iterator[None]:
     """Keep other runs from the request's outputs, which must have been checked."""
     with ExitStack() as stack:
-        for key, path in _written(request).items():
+        for key, path in request.outputs.items():
             if path != STANDARD_STREAM:
                 stack.enter_context(owning(key, path))
         yield
 
 
-def _written(request: Request) -> dict[str, str]:
-    written = {s.name: request[s.name] for s in request.verb.settings if s.role == "written"}
-    return {key: path for key, path in written.items() if path is not None}
-
-
 def check_outputs(request: Request) -> None:
     """Refuse any output that could not be written, or would destroy another file of the run."""
-    written = _written(request)
-    for key, path in written.items():
-        if key in _ENDINGS:
-            check_writable(key, path)
-            if Path(path).suffix.lower() not in _ENDINGS[key]:
-                raise InputError(f"{key}={path} must end in one of {', '.join(_ENDINGS[key])}")
-        else:
-            check_table_path(key, path)
-        for other in written:
-            if other < key and _same(written[other], path):
+    outputs = request.outputs
+    for key, path in outputs.items():
+        _check_path(key, path)
+        for other in outputs:
+            if other < key and _same(outputs[other], path):
                 raise InputError(f"{other}= and {key}= are both {path}; each needs its own file")
-        for name, source in request.sources.items():
-            is_file = isinstance(source, str) and source != STANDARD_STREAM
-            if is_file and _same(source, path) and not request["overwrite"]:
-                what = "the input" if name == "input" else f"the input {name}="
-                raise InputError(
-                    f"{key}={path} is {what}. Choose another file, or add overwrite=true"
-                )
+        if not request["overwrite"]:
+            _refuse_an_input(request, key, path)
+
+
+def _check_path(key: str, path: str) -> None:
+    if key not in _ENDINGS:
+        check_table_path(key, path)
+        return
+    check_writable(key, path)
+    if Path(path).suffix.lower() not in _ENDINGS[key]:
+        raise InputError(f"{_as_given(key, path)} must end in one of {', '.join(_ENDINGS[key])}")
+
+
+def _refuse_an_input(request: Request, key: str, path: str) -> None:
+    for name, source in request.sources.items():
+        if isinstance(source, str) and source != STANDARD_STREAM and _same(source, path):
+            what = "the input" if name == "input" else f"the input {name}="
+            raise InputError(
+                f"{_as_given(key, path)} is {what}. Choose another file, or add "
+                f"{spelling.key('overwrite', True)}"
+            )
+
+
+def _as_given(key: str, path: str) -> str:
+    """The command takes a path as it stands, whatever characters it has."""
+    return spelling.either(f"{key}={path}", spelling.key(key, path))
 
 
 def _same(one: str, other: str) -> bool:

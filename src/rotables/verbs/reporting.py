@@ -1,5 +1,6 @@
 """Gather what ``report=`` shows, and write the page."""
 
+import ctypes
 import os
 import sys
 import warnings
@@ -23,8 +24,8 @@ from rotables.tables.evaluation import with_levels
 from rotables.tables.files.atomic import replacing
 from rotables.tables.planning_columns import stock_columns
 from rotables.tables.totals import Evaluation, evaluation_of, rows_of
+from rotables.verbs.facts import facts_of
 from rotables.verbs.request import Request
-from rotables.verbs.running import facts_of
 
 
 def check_report(request: Request, catalogue: Catalogue) -> None:
@@ -32,7 +33,7 @@ def check_report(request: Request, catalogue: Catalogue) -> None:
     if request["report"] and not stock_columns(request.model):
         raise InputError("report= is for single_location, and models with a depot and bases")
     if request["report"] and catalogue.holds_scenarios:
-        raise InputError(f"{catalogue.sheet.name} holds several scenarios; a report is for one")
+        raise InputError(f"{catalogue.name} holds several scenarios; a report is for one")
 
 
 def make_plan(
@@ -40,13 +41,18 @@ def make_plan(
 ) -> Plan:
     """Plan with the request's settings, and spend time on the last gap only if ``proving``."""
     terms = Terms(
-        request.settings.get("keep_stock", False),
-        request.settings.get("move_stock", False),
-        request.settings.get("time_limit", TIME_LIMIT.default) * proving,
-        request.reading.depot or "depot",
+        keep_stock=bool(request.settings.get("keep_stock")),
+        move_stock=bool(request.settings.get("move_stock")),
+        seconds=_time_limit(request) if proving else 0,
+        depot=request.reading.depot or "depot",
     )
     with _solver_kept_quiet() if request.invocation else nullcontext():
         return plan_catalogue(catalogue, goal, terms, request.execution | options)
+
+
+def _time_limit(request: Request) -> float:
+    """``evaluate`` has no such key, but its report makes a plan."""
+    return request["time_limit"] if "time_limit" in request.settings else TIME_LIMIT.default
 
 
 def report_on_today(request: Request, catalogue: Catalogue, today: Evaluation) -> None:
@@ -136,13 +142,13 @@ def _write(
     decision: Sequence[str],
     metric: Mapping[str, Evaluation],
 ) -> None:
-    source = " + ".join(Path(name).name for name in catalogue.sheet.name.split(" + "))
+    source = " + ".join(Path(name).name for name in catalogue.name.split(" + "))
     plan = stocks.get("Plan")
     curve, is_rough = rough_curve(plan) if isinstance(plan, Plan) else (None, False)
     study = Study(
         source, stocks, subject, decision, curve, is_rough, facts_of(request, catalogue), metric
     )
-    with replacing(request["report"]) as file:
+    with replacing(request.outputs["report"]) as file:
         file.write(render_page(study).encode(errors="replace"))
 
 
@@ -150,14 +156,13 @@ def _write(
 def _solver_kept_quiet() -> Iterator[None]:
     """SciPy's integer solver can print stray lines, which would spoil ``output=-``."""
     sys.stdout.flush()
-    saved, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    saved = os.dup(1)
+    nowhere = os.open(os.devnull, os.O_WRONLY)
     os.dup2(nowhere, 1)
     try:
         yield
     finally:
         if os.name == "posix":
-            import ctypes
-
             ctypes.CDLL(None).fflush(None)
         os.dup2(saved, 1)
         os.close(saved)

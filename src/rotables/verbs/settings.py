@@ -6,14 +6,16 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from rotables.declaring.arguments import is_number
 from rotables.declaring.parameters import BACKEND, DEVICE, FRACTION, Domain, Option, Parameter
 from rotables.errors import InputError
 from rotables.tables.reading_options import READING_KEYS
+
+Role = Literal["read", "written", "words"]
+"""Of a path or other free text, which is kept from Hydra's grammar."""
 
 
 @dataclass(frozen=True)
@@ -22,25 +24,29 @@ class Setting:
 
     name: str
     help: str
-    default: Any
+    default: object
     allowed: str
-    admits: Callable[[Any], bool]
-    role: Literal["read", "written", "words"] | None = None
-    """For a path or other free text, which is kept from Hydra's grammar."""
+    admits: Callable[[object], bool]
+    role: Role | None = None
 
-    def checked(self, value: Any) -> Any:
+    def checked(self, value: object) -> object:
         """The value as a config would hold it. One that is not allowed is refused."""
         if self.role == "read" and not isinstance(value, str | os.PathLike | int | float):
             return value  # A table in memory.
         value = plain(value)
         if isinstance(value, str) and self.allowed == str(FRACTION):
             value = from_percent(value)
-        if not (value is None and self.default is None) and not self.admits(value):
+        is_unset = value is None and self.default is None
+        if not (is_unset or self.admits(value)):
             raise InputError(f"{self.name} is {value!r}; it must be {self.allowed}")
         return value
 
+    def is_default(self, value: object) -> bool:
+        """Whether the value says nothing. It may be a table, which cannot be compared."""
+        return type(value) is type(self.default) and value == self.default
 
-def plain(value: Any) -> Any:
+
+def plain(value: object) -> object:
     """Paths as text, and any library's numbers and arrays as Python's, at any depth."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
@@ -54,13 +60,13 @@ def plain(value: Any) -> Any:
     return value
 
 
-def from_percent(text: str) -> Any:
+def from_percent(text: str) -> float | str:
     """The fraction that "95%" stands for. Other text stays as it is."""
-    found = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*", text)
-    return float(f"{found[1]}e-2") if found else text
+    percentage = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*", text)
+    return float(f"{percentage[1]}e-2") if percentage else text
 
 
-def text(name: str, help: str, role: Literal["read", "written", "words"] | None = None) -> Setting:
+def text(name: str, help: str, role: Role | None = None) -> Setting:
     """A key that holds a name or a path."""
     allowed = "a path" if role in ("read", "written") else "a name"
     kinds = str if role in ("read", "written") else str | int
@@ -70,10 +76,9 @@ def text(name: str, help: str, role: Literal["read", "written", "words"] | None 
 def names(name: str, help: str, kind: str) -> Setting:
     """A key that holds a name or a list of them."""
 
-    def admits(value: Any) -> bool:
-        return all(
-            isinstance(word, str) for word in (value if isinstance(value, list) else [value])
-        )
+    def admits(value: object) -> bool:
+        words = value if isinstance(value, list) else [value]
+        return all(isinstance(word, str) for word in words)
 
     return Setting(name, help, None, f"a {kind} or a list of {kind}s", admits)
 
@@ -86,8 +91,10 @@ def flag(name: str, help: str) -> Setting:
 def number(name: str, help: str, domain: Domain, default: float | None = None) -> Setting:
     """A key that holds one number."""
 
-    def admits(value: Any) -> bool:
-        return is_number(value) and bool(domain.admits(float(value)))
+    def admits(value: object) -> bool:
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            return False
+        return bool(domain.admits(float(value)))
 
     return Setting(name, help, default, str(domain), admits)
 

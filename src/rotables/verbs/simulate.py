@@ -1,21 +1,110 @@
 """``simulate``: simulated results, with half-widths, for every row of a catalogue."""
 
-from typing import Any
+from typing import Unpack, cast, overload
 
 import pyarrow as pa
 
 from rotables.declaring.model import model_among
+from rotables.declaring.results import Floats, Result
 from rotables.derived.simulated import CONTROLS, SIMULATED
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import by_row, output_table
 from rotables.tables.scenarios import Scenarios, check_scenarios
-from rotables.tables.totals import evaluation_of
+from rotables.tables.totals import Evaluation, evaluation_of
+from rotables.verbs.call import call_with
 from rotables.verbs.declared import SIMULATE
-from rotables.verbs.request import Request, catalogue_and_model, request_of
+from rotables.verbs.keywords import (
+    Backend,
+    Device,
+    Factors,
+    FilePath,
+    Headers,
+    InventoryChoice,
+    Label,
+    ModelChoice,
+    Names,
+    SimulateArrayKeywords,
+    SimulateKeywords,
+    Structure,
+    Table,
+)
+from rotables.verbs.model_keywords import (
+    SimulatedValues,
+)
+from rotables.verbs.request import Request
+from rotables.verbs.requesting import request_of
 from rotables.verbs.running import delivered, started
 
+_OF_COMPUTING = ("method", "backend", "device")
+"""These say how a model is computed, which the physical system does not depend on."""
 
-def simulate(catalogue: Any = None, model: Any = "two_echelon", **keywords: Any) -> Any:
+
+class SimulatedResult(Result):
+    """What a type checker can know of a simulated model's result, whose class is made at run time.
+
+    It has the fields of the model's own result, each with its half-width.
+    """
+
+    backorders: Floats
+    backorders_half_width: Floats
+    fill_rate: Floats
+    fill_rate_half_width: Floats
+    requisitions: Floats
+    converged: Floats
+
+    def __getattr__(self, name: str) -> Floats:
+        raise AttributeError(name)
+
+
+@overload
+def simulate(
+    catalogue: None = None, model: ModelChoice = ..., **keywords: Unpack[SimulateArrayKeywords]
+) -> SimulatedResult: ...
+# A model's name is a string, as a path is. It is taken for a model, here and when the verb runs.
+@overload
+def simulate(  # type: ignore[overload-overlap]
+    catalogue: InventoryChoice, **keywords: Unpack[SimulateArrayKeywords]
+) -> SimulatedResult: ...
+@overload
+def simulate(
+    catalogue: Table | ModelChoice | None = None,
+    model: Table | ModelChoice = ...,
+    **keywords: Unpack[SimulateKeywords],
+) -> Evaluation: ...
+def simulate(
+    catalogue: Table | ModelChoice | None = None,
+    model: Table | ModelChoice = "two_echelon",
+    *,
+    seed: int = 0,
+    relative_half_width: float = 0.02,
+    absolute_half_width: float = 0.001,
+    max_requisitions: float = 5e7,
+    parts: Table | None = None,
+    bases: Table | None = None,
+    structure: Structure | None = None,
+    scale: Factors | None = None,
+    columns: Headers | None = None,
+    depot: Label | None = None,
+    sheet: Label | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    rate_unit: str | None = None,
+    time_unit: str | None = None,
+    output: FilePath | None = None,
+    results: Names | None = None,
+    overwrite: bool = False,
+    backend: Backend = "jax",
+    device: Device = "auto",
+    # These are for ``sweep``:
+    shards: int = 1,
+    chunk_rows: int = 200_000,
+    restart: bool = False,
+    totals: FilePath | None = None,
+    plot: FilePath | None = None,
+    plot_measure: str | None = None,
+    plot_base: Label | None = None,
+    **keywords: Unpack[SimulatedValues],
+) -> Evaluation | SimulatedResult:
     """Simulate a catalogue, as ``evaluate`` takes one; or a model's arrays, given the model first.
 
     A catalogue gives an ``Evaluation``, and arrays the model's result. Each result comes with
@@ -23,17 +112,20 @@ def simulate(catalogue: Any = None, model: Any = "two_echelon", **keywords: Any)
     ``converged``: 1 if the half-width of backorders came within ``relative_half_width`` (0.02) or
     ``absolute_half_width`` (0.001) before ``max_requisitions`` (5e7). If not, there is a
     ``SimulationWarning`` too. The same ``seed`` gives the same result. Each time has a ``*_cv``
-    keyword that makes it gamma.
+    keyword that makes it gamma. ``method``, ``backend`` and ``device`` make no difference.
     """
-    catalogue, model = catalogue_and_model(catalogue, model)
-    # These say how the model is computed, which the physical system does not depend on.
-    keywords = {k: v for k, v in keywords.items() if k not in ("method", "backend", "device")}
-    if catalogue is None and not keywords.keys() & {"invocation", "parts", "bases"}:
-        return model_among(SIMULATED, model).function(**keywords)
-    request = request_of(SIMULATE, catalogue, model, keywords)
-    with started(request) as parts:
-        table = rows(request, parts, request.scenarios())
-        return delivered(request, parts, evaluation_of(request.model, table))
+    call = call_with(catalogue, model, locals(), keywords).with_table_first()
+    physical = {name: value for name, value in call.keywords.items() if name not in _OF_COMPUTING}
+    if not call.has_tables:
+        return cast(SimulatedResult, model_among(SIMULATED, call.model).function(**physical))
+    return run(request_of(SIMULATE, call._replace(keywords=physical)))
+
+
+def run(request: Request) -> Evaluation:
+    """A single run, with all its files."""
+    with started(request, check) as catalogue:
+        table = rows(request, catalogue, request.scenarios())
+        return delivered(request, catalogue, evaluation_of(request.model, table))
 
 
 def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
@@ -43,7 +135,7 @@ def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
 
 def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Table:
     """The output table of these scenarios."""
-    controls = {control.name: request[control.name] for control in CONTROLS}
+    controls = request.numbers(control.name for control in CONTROLS)
     results = by_row(catalogue, scenarios, request.model.function, **controls)
     return output_table(catalogue, scenarios, results)
 

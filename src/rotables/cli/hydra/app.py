@@ -12,16 +12,20 @@ from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from rotables.cli.console import progress_bars, say, show
+from rotables.cli.console import progress_bars, say, show_run
 from rotables.cli.device_settings import only_for
 from rotables.cli.hydra.calls import run_hydra
 from rotables.cli.hydra.multirun import run_multirun
 from rotables.cli.hydra.overrides import MULTIRUN_FLAGS, CommandLine, split_arguments
 from rotables.cli.hydra.schema import call_of, known_keys, register_schemas
 from rotables.errors import InputError, suggestion
-from rotables.verbs.declared import Verb
+from rotables.verbs.call import Call
+from rotables.verbs.declared import FIT, Verb
 from rotables.verbs.foreign_keys import refuse_foreign_keys
-from rotables.verbs.request import request_of
+from rotables.verbs.steps import STEPS, command_request
+
+_MOST_WORDS = 60
+"""Of an error of Hydra's, which may go on to print a whole config."""
 
 
 def run_verb(verb: Verb, arguments: Sequence[str]) -> None:
@@ -33,7 +37,7 @@ def run_verb(verb: Verb, arguments: Sequence[str]) -> None:
         if command.only_asks:
             flags = [flag for flag in command.flags if flag not in MULTIRUN_FLAGS]
             run_hydra(verb, command._replace(flags=flags), lambda config: None)
-        elif command.sweeps and verb.own_columns:
+        elif command.sweeps and verb.history_columns:
             raise InputError(f"{verb.name} cannot be swept; run it once for each value")
         elif command.sweeps:
             run_multirun(verb, command)
@@ -44,14 +48,20 @@ def run_verb(verb: Verb, arguments: Sequence[str]) -> None:
 def _run_once(verb: Verb, command: CommandLine, config: DictConfig) -> None:
     if HydraConfig.get().mode == RunMode.MULTIRUN:
         raise InputError("this config describes a sweep; add -m")
-    catalogue, model, keywords = call_of(verb, config, command.typed)
-    with only_for([keywords.get("device", "cpu")]):
-        chosen = {"model": model} if verb.models else {}
-        result = getattr(verb.module, verb.name)(catalogue, **chosen, **keywords)
-        if verb.own_columns:
-            say(verb.module.text(keywords["output"], result), keywords["output"] == "-")
+    call = call_of(verb, config, command.typed)
+    with only_for([str(call.keywords.get("device", "cpu"))]):
+        if verb.history_columns:
+            say(_text_of_run(verb, call), aside=call.keywords["output"] == "-")
         else:
-            show([request_of(verb, catalogue, model, keywords)], result)
+            request = command_request(verb, call)
+            show_run(request, STEPS[verb.name].run(request))
+
+
+def _text_of_run(verb: Verb, call: Call) -> str:
+    # The other verbs are spared the time that fitting and replay take to import.
+    from rotables.verbs import backtest, fit
+
+    return fit.text_of_run(call) if verb is FIT else backtest.text_of_run(call)
 
 
 @contextmanager
@@ -87,4 +97,4 @@ def _explain(verb: Verb, error: Exception) -> str:
         return f"{unknown[1]} is not a key of this verb and model; --help lists them.{hint}"
     if ambiguous := re.match(r"Ambiguous value for argument '(.*)'", str(error)):
         return f"{ambiguous[1]} has several values. Add -m to sweep them, or write a list as [1,2]"
-    return " ".join(str(error).split("full_key")[0].split()[:60])
+    return " ".join(str(error).split("full_key")[0].split()[:_MOST_WORDS])

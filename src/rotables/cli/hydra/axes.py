@@ -6,9 +6,10 @@ The sweeper plugin and the command both read a sweep through this module, so the
 import itertools
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, QuotedString, RangeSweep
 from omegaconf import DictConfig, OmegaConf
@@ -16,9 +17,10 @@ from omegaconf import DictConfig, OmegaConf
 from rotables.errors import InputError
 from rotables.sweeps.grid import decimal_range
 from rotables.sweeps.plan import MOST_JOBS, Axes, check_count
-from rotables.verbs.sweep import is_batched
+from rotables.verbs.sweep import Values, is_batched
 
 _MOST_VALUES = 20_000_000
+"""Of one range. Unlike the grid, it is held whole: this many take 160 MB."""
 
 
 class SweptOverrides(NamedTuple):
@@ -41,58 +43,99 @@ class SweptOverrides(NamedTuple):
         return [f"{key}=choice({','.join(map(str, v))})" for key, v in self.decimals.items()]
 
 
-def parse_axes(config: DictConfig, arguments: Sequence[str], config_loader: Any) -> SweptOverrides:
+def parse_axes(
+    config: DictConfig, arguments: Sequence[str], config_loader: ConfigLoader
+) -> SweptOverrides:
     """Read the sweeps of a preset and of the command line, which wins where both name a key."""
-    preset: Any = OmegaConf.select(config, "hydra.sweeper.params") or {}
-    lines = [f"{key}={values}" for key, values in preset.items()]
-    parsed = OverridesParser.create(config_loader).parse_overrides([*lines, *arguments])
-    latest = {override.get_key_element(): override for override in parsed}
-    task = {k: v for k, v in OmegaConf.to_container(config).items() if k != "hydra"}  # type: ignore[union-attr]
-    referred = " ".join(re.findall(r"\$\{[^}]*", repr(task) + " ".join([*lines, *arguments])))
+    preset = OmegaConf.select(config, "hydra.sweeper.params") or {}
+    lines = [*(f"{key}={values}" for key, values in preset.items()), *arguments]
+    parsed = OverridesParser.create(config_loader).parse_overrides(lines)
+    latest = {override.get_key_element(): override for override in parsed}.values()
+    fixed = [str(override.input_line) for override in latest if not override.is_sweep_override()]
+    swept = [_swept_key(override) for override in latest if override.is_sweep_override()]
 
-    fixed, picks, jobs, numbers, texts, decimals = [], [], {}, {}, {}, {}
-    for written, override in latest.items():
-        key, line = override.key_or_group, str(override.input_line)
-        if not override.is_sweep_override():
-            fixed.append(line)
-            continue
-        texts[key], values = line.partition("=")[2], _values(override)
-        if _drifts(override.value(), values):
-            decimals[written] = values
-        # A key that another refers to must be resolved by Hydra, for each value.
-        if is_batched(key, values) and key.rpartition(".")[2] not in referred:
-            numbers[key] = np.asarray(values, float)
-            continue
-        check_count(f"{key} takes", len(values), "jobs", MOST_JOBS)
-        jobs[key] = values.tolist() if isinstance(values, np.ndarray) else values
-        spelt = jobs[key] if written in decimals else override.sweep_string_iterator()
-        picks.append([f"{written}={text}" for text in spelt])
-        if len(set(picks[-1])) < len(values):
-            raise InputError(f"{line} lists a value twice")
-    return SweptOverrides(Axes(jobs, numbers, texts), fixed, picks, decimals)
+    # A key that another refers to must be resolved by Hydra, for each value.
+    references = _references(config, lines)
+    numbers = {
+        key.name: np.asarray(key.values, float)
+        for key in swept
+        if is_batched(key.name, key.values) and key.name.rpartition(".")[2] not in references
+    }
+    by_job = [key for key in swept if key.name not in numbers]
+    picks = [key.picks() for key in by_job]
+    axes = Axes(
+        jobs={key.name: key.listed() for key in by_job},
+        numbers=numbers,
+        written={key.name: str(key.override.input_line).partition("=")[2] for key in swept},
+    )
+    decimals = {key.as_written: np.asarray(key.values) for key in swept if key.drifts}
+    return SweptOverrides(axes, fixed, picks, decimals)
 
 
-def _drifts(sweep: Any, values: Any) -> bool:
-    """Whether this is a range whose values Hydra, which adds up binary steps, would get wrong."""
-    if not isinstance(sweep, RangeSweep) or values.dtype.kind != "f":
-        return False
-    return any(ours != theirs for ours, theirs in itertools.zip_longest(values, sweep.range()))
+def _references(config: DictConfig, lines: Sequence[str]) -> str:
+    """The text of every ``${...}`` outside Hydra's own keys."""
+    unresolved = OmegaConf.to_container(config)
+    assert isinstance(unresolved, dict)
+    unresolved.pop("hydra", None)
+    return " ".join(re.findall(r"\$\{[^}]*", repr(unresolved) + " ".join(lines)))
 
 
-def _values(override: Override) -> Any:
-    sweep: Any = override.value()
+class _SweptKey(NamedTuple):
+    override: Override
+    values: Values
+    drifts: bool
+    """Whether it is a range whose values Hydra, which adds up binary steps, would get wrong."""
+
+    @property
+    def name(self) -> str:
+        return self.override.key_or_group
+
+    @property
+    def as_written(self) -> str:
+        """With any plus sign."""
+        return self.override.get_key_element()
+
+    def listed(self) -> list[object]:
+        return self.values.tolist() if isinstance(self.values, np.ndarray) else list(self.values)
+
+    def picks(self) -> list[str]:
+        """An override for each value, if each is to have a job."""
+        check_count(f"{self.name} takes", len(self.values), "jobs", MOST_JOBS)
+        texts = self.listed() if self.drifts else self.override.sweep_string_iterator()
+        picks = [f"{self.as_written}={text}" for text in texts]
+        if len(set(picks)) < len(self.values):
+            raise InputError(f"{self.override.input_line} lists a value twice")
+        return picks
+
+
+def _swept_key(override: Override) -> _SweptKey:
+    sweep = override.value()
     if not override.is_discrete_sweep() or getattr(sweep, "shuffle", False):
         raise InputError(f"{override.input_line} must be a list or a range, in a fixed order")
     if isinstance(sweep, RangeSweep):
-        bounds: Any = (sweep.start, sweep.stop, sweep.step)
-        count = (bounds[1] - bounds[0]) / bounds[2] if bounds[2] else 0
-        check_count(f"{override.input_line} has", count, "values", _MOST_VALUES)
-        whole = all(isinstance(bound, int) for bound in bounds)
-        values: Any = []
-        if count > 0:
-            values = np.arange(*bounds) if whole else decimal_range(*bounds)
+        steps = _steps_of(sweep, str(override.input_line))
+        key = _SweptKey(override, steps, drifts=_drifts(sweep, steps))
     else:
-        values = [v.text if isinstance(v, QuotedString) else v for v in override.sweep_iterator()]
-    if not len(values):
+        choices = [v.text if isinstance(v, QuotedString) else v for v in override.sweep_iterator()]
+        key = _SweptKey(override, choices, drifts=False)
+    if not len(key.values):
         raise InputError(f"{override.input_line} has no values")
-    return values
+    return key
+
+
+def _steps_of(sweep: RangeSweep, line: str) -> np.ndarray:
+    start, stop, step = sweep.start, sweep.stop, sweep.step
+    assert start is not None and stop is not None
+    count = (stop - start) / step if step else 0
+    check_count(f"{line} has", count, "values", _MOST_VALUES)
+    if count <= 0:
+        return np.arange(0)
+    if all(isinstance(bound, int) for bound in (start, stop, step)):
+        return np.arange(start, stop, step)
+    return decimal_range(start, stop, step)
+
+
+def _drifts(sweep: RangeSweep, steps: np.ndarray) -> bool:
+    if steps.dtype.kind != "f":
+        return False
+    return any(ours != theirs for ours, theirs in itertools.zip_longest(steps, sweep.range()))

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple, TextIO, cast
+from typing import NamedTuple, TextIO, cast
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
@@ -32,18 +32,32 @@ class Multirun(NamedTuple):
     """The launcher's own limit on the jobs that run at one time."""
     compose: Callable[[Sequence[str]], DictConfig]
 
+    @property
+    def is_local(self) -> bool:
+        """Whether the jobs run in this process."""
+        return self.launcher.endswith(".BasicLauncher")
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether they run on other machines."""
+        return "Slurm" in self.launcher
+
 
 def run_hydra(verb: Verb, command: CommandLine, task: Callable[[DictConfig], None]) -> None:
     """Run the task as a Hydra app, and let its errors through."""
     # Hydra reads the process's arguments, and would print a traceback for every error.
-    arguments, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR", "")
+    arguments = sys.argv
+    stderr = sys.stderr
+    full_error = os.environ.get("HYDRA_FULL_ERROR", "")
     sys.argv = [f"rotables {verb.name}", *command.overrides, *command.flags]
     os.environ["HYDRA_FULL_ERROR"] = "1"
-    stderr, sys.stderr = sys.stderr, cast(TextIO, _WithoutHydraRemark(sys.stderr))
+    sys.stderr = cast(TextIO, _WithoutHydraRemark(stderr))
     try:
         hydra.main(str(config_folder()), verb.name, version_base=_VERSION_BASE)(task)()
     finally:
-        sys.argv, sys.stderr, os.environ["HYDRA_FULL_ERROR"] = arguments, stderr, full_error
+        sys.argv = arguments
+        sys.stderr = stderr
+        os.environ["HYDRA_FULL_ERROR"] = full_error
 
 
 @contextmanager
@@ -92,5 +106,5 @@ class _WithoutHydraRemark:
     def write(self, text: str) -> int:
         return 0 if text.startswith("Error executing job") else self._stream.write(text)
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(self._stream, name)

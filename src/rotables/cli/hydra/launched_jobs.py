@@ -8,7 +8,6 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
 
 
 @contextmanager
@@ -17,19 +16,20 @@ def cancelling_jobs(launcher: str) -> Iterator[None]:
     if "submitit" not in launcher:
         yield
         return
-    from submitit import Job
+    from submitit import Job  # It is an extra.
 
-    jobs: dict[str, Any] = {}
+    jobs: dict[str, Job[object]] = {}
     make = Job.__init__
 
-    def noted(job: Any, *arguments: Any, **keywords: Any) -> None:
-        make(job, *arguments, **keywords)
+    def noted(job: Job[object], *arguments: object, **keywords: object) -> None:
+        make(job, *arguments, **keywords)  # type: ignore[arg-type]
         jobs[job.job_id] = job
 
     Job.__init__ = noted  # type: ignore[assignment, method-assign]
     # Local jobs are cancelled by an interrupt, which they would ignore if this process does, as in
     # a shell's background. A handler that does nothing is the same here, and is not inherited.
-    if deaf := signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    ignores_interrupts = signal.getsignal(signal.SIGINT) is signal.SIG_IGN
+    if ignores_interrupts:
         signal.signal(signal.SIGINT, lambda *_: None)
     try:
         yield
@@ -43,5 +43,5 @@ def cancelling_jobs(launcher: str) -> Iterator[None]:
         raise
     finally:
         Job.__init__ = make  # type: ignore[method-assign]
-        if deaf:
+        if ignores_interrupts:
             signal.signal(signal.SIGINT, signal.SIG_IGN)

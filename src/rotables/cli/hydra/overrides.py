@@ -10,7 +10,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 
 from rotables.errors import InputError
 from rotables.verbs.declared import Verb
-from rotables.verbs.settings import from_percent
+from rotables.verbs.settings import Role, from_percent
 
 MULTIRUN_FLAGS = {"-m", "--multirun"}
 _QUESTION_FLAGS = {"--cfg", "-c", "--info", "-i", "--hydra-help", "--version"}
@@ -18,6 +18,7 @@ _FLAGS_WITH_A_VALUE = {
     *("--cfg", "-c", "--package", "-p", "--config-path", "-cp", "--config-name", "-cn"),
     *("--config-dir", "-cd", "--info", "-i", "--experimental-rerun"),
 }
+_WITH_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 
 
 class CommandLine(NamedTuple):
@@ -46,17 +47,20 @@ class CommandLine(NamedTuple):
             raise InputError(f"{min(unused)} is a flag of Hydra that rotables does not support")
         modes = [given & flags for flags in ({"--run", "-r"}, {"--cfg", "-c"}, {"--info", "-i"})]
         modes.append(set() if self.only_asks else given & MULTIRUN_FLAGS)
-        if len(chosen := [min(flags) for flags in modes if flags]) > 1:
+        chosen = [min(flags) for flags in modes if flags]
+        if len(chosen) > 1:
             raise InputError(f"{' and '.join(chosen)} cannot go together; give one")
 
     def flag_value(self, *names: str) -> str | None:
         """The value of the flag that has these names."""
-        words = [word for flag in self.flags for word in flag.split("=", flag.startswith("-"))]
+        words = []
+        for flag in self.flags:
+            words += flag.split("=", 1) if flag.startswith("-") else [flag]
         return next((value for name, value in pairwise(words) if name in names), None)
 
 
 def split_arguments(verb: Verb, arguments: Sequence[str]) -> CommandLine:
-    """Separate flags from overrides, and quote the paths."""
+    """Separate flags from overrides, and put each override in Hydra's grammar."""
     flags: list[str] = []
     overrides = []
     for before, argument in zip(["", *arguments], arguments, strict=False):
@@ -67,25 +71,44 @@ def split_arguments(verb: Verb, arguments: Sequence[str]) -> CommandLine:
     if any(re.match(r"sweep=(?!null$)|hydra\.mode=MULTIRUN", word) for word in overrides):
         flags.insert(0, "-m")
     sweeping = bool(MULTIRUN_FLAGS & set(flags))
-    return CommandLine(flags, [_quote_path(verb, word, sweeping) for word in overrides], arguments)
+    return CommandLine(flags, [_for_hydra(verb, word, sweeping) for word in overrides], arguments)
 
 
-def _quote_path(verb: Verb, override: str, sweeping: bool) -> str:
-    """Keep Hydra's grammar away from a path, which may hold any character."""
+def _for_hydra(verb: Verb, override: str, sweeping: bool) -> str:
+    """A planner writes paths, names and numbers in ways that Hydra's grammar would misread."""
+    role = _role_of(verb, override.partition("=")[0].lstrip("+"))
+    if role:
+        return _with_text_quoted(override, are_paths=sweeping and role == "read")
+    return _with_plain_numbers(override, sweeping)
+
+
+def _role_of(verb: Verb, key: str) -> Role | None:
+    if key.startswith("columns."):
+        return "words"
+    setting = verb.setting(key)
+    return setting.role if setting else None
+
+
+def _with_text_quoted(override: str, are_paths: bool) -> str:
+    """A path or a name may hold any character. Only the inputs of a sweep can be several."""
     key, equals, value = override.partition("=")
-    roles = {setting.name: setting.role for setting in verb.settings}
-    role = "words" if key.lstrip("+").startswith("columns.") else roles.get(key.lstrip("+"))
-    already_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-    if not role and value.endswith("%") and _is_a_share(key):
+    is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+    if not equals or is_quoted or value == "null":
+        return override
+    texts = _paths(value) if are_paths else [value]
+    return f"{key}={','.join(map(quoted, texts))}"
+
+
+def _with_plain_numbers(override: str, sweeping: bool) -> str:
+    """95% becomes 0.95, and 250,000 is refused, as Hydra would take it for two values."""
+    key, _, value = override.partition("=")
+    if value.endswith("%") and _is_a_share(key):
         return f"{key}={','.join(str(from_percent(word)) for word in value.split(','))}"
-    if not (role or sweeping) and re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", value):
+    if not sweeping and _WITH_THOUSANDS.fullmatch(value):
         raise InputError(
             f"write {key}={value.replace(',', '')}, as a comma parts the values of a sweep"
         )
-    if not (equals and role) or already_quoted or value == "null":
-        return override
-    several = sweeping and role == "read"
-    return f"{key}={','.join(map(quoted, _paths(value) if several else [value]))}"
+    return override
 
 
 def _is_a_share(key: str) -> bool:
@@ -94,7 +117,8 @@ def _is_a_share(key: str) -> bool:
 
 def _paths(value: str) -> list[str]:
     """Split at commas, except where the pieces together name a file."""
-    pieces, paths = value.split(","), []
+    pieces = value.split(",")
+    paths = []
     while pieces:
         ends = range(len(pieces), 0, -1)
         end = next((end for end in ends if _exists(",".join(pieces[:end]))), 1)

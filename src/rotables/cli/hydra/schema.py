@@ -1,9 +1,7 @@
-"""Tell Hydra which keys exist, and turn a config of them into a verb's arguments."""
+"""Tell Hydra which keys exist, and turn a config of them into a call of a verb."""
 
-import copy
 import shlex
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig, OmegaConf
@@ -13,8 +11,11 @@ from rotables.errors import InputError, suggestion
 from rotables.models.registry import MODELS
 from rotables.tables.headers import column_names
 from rotables.tables.planning_columns import table_parameters
+from rotables.verbs.call import Call, Invocation
 from rotables.verbs.declared import Verb
-from rotables.verbs.request import Invocation
+
+Keys = dict[str, object]
+"""A config, or one group of it, such as ``model``."""
 
 
 def register_schemas(verb: Verb) -> None:
@@ -28,19 +29,25 @@ def register_schemas(verb: Verb) -> None:
         store.store(model.name, model_schema(model), "schema", "_global_")
 
 
-def verb_schema(verb: Verb) -> dict[str, Any]:
+def verb_schema(verb: Verb) -> Keys:
     """A verb's keys, with their defaults."""
     schema = {setting.name: setting.default for setting in verb.settings}
-    if verb.own_columns:  # Its model, if it has one, may follow from the input.
-        for group in (
-            group for model in verb.models.values() for group in model_schema(model).items()
-        ):
-            schema[group[0]] = schema.get(group[0], {}) | dict.fromkeys(group[1])
-        schema["columns"] = schema.get("columns", {}) | dict.fromkeys(verb.own_columns)
+    if verb.history_columns:
+        schema |= _groups_for_a_history(verb)
     return schema
 
 
-def model_schema(model: Model) -> dict[str, Any]:
+def _groups_for_a_history(verb: Verb) -> dict[str, Keys]:
+    """The model may follow from the history, so the keys of all the verb's models are there."""
+    groups: dict[str, Keys] = {}
+    for model in verb.models.values():
+        for group, keys in model_schema(model).items():
+            groups.setdefault(group, {}).update(dict.fromkeys(keys))
+    groups.setdefault("columns", {}).update(dict.fromkeys(verb.history_columns))
+    return groups
+
+
+def model_schema(model: Model) -> dict[str, Keys]:
     """A model's keys. All start as None, so that what the user set can be told apart."""
     parameters = dict.fromkeys(parameter.name for parameter in table_parameters(model))
     factors = dict.fromkeys(p.name for p in table_parameters(model) if not p.choices)
@@ -54,36 +61,51 @@ def model_schema(model: Model) -> dict[str, Any]:
 
 def known_keys(verb: Verb, *models: Model) -> list[str]:
     """Every dotted key of a verb and some models."""
-    schemas = [model_schema(model).items() for model in models]
-    dotted = [f"{group}.{key}" for schema in schemas for group, keys in schema for key in keys]
-    return [*verb_schema(verb), *dotted]
+    known = list(verb_schema(verb))
+    for model in models:
+        for group, keys in model_schema(model).items():
+            known += [f"{group}.{key}" for key in keys]
+    return known
 
 
-def call_of(
-    verb: Verb, config: DictConfig, typed: Sequence[str]
-) -> tuple[Any, Any, dict[str, Any]]:
-    """The catalogue, the model and the keywords of the verb's function that a config stands for."""
-    keywords: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    resolved, chosen = copy.deepcopy(keywords), keywords.pop("model", None)
-    if verb.own_columns:
-        values = {name: value for name, value in (chosen or {}).items() if value is not None}
-        name, _ = values.pop("name", None), values.pop("example", None)
-        invocation = Invocation(shlex.join(["rotables", verb.name, *typed]), resolved, {})
-        return keywords.pop("input"), name, keywords | values | {"invocation": invocation}
-    if not isinstance(chosen, dict) or str(chosen.get("name")) not in verb.models:
+def call_of(verb: Verb, config: DictConfig, typed: Sequence[str]) -> Call:
+    """The call that a config stands for. The keys under ``model`` become keywords like the rest."""
+    resolved = _keys_in(OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+    keywords = dict(resolved)
+    of_model = _keys_in(keywords.pop("model", None))
+    name = of_model.pop("name", None)
+    example = _keys_in(of_model.pop("example", None))
+    if verb.history_columns:
+        # It has the keys of several models, and no use for an example.
+        of_model = {key: value for key, value in of_model.items() if value is not None}
+        example = {}
+    else:
+        _check_keys(verb, str(name), keywords, of_model)
+    source = keywords.pop("input", None)
+    setting = verb.setting("input")
+    if setting and not verb.history_columns:
+        source = setting.checked(source)
+    invocation = Invocation(shlex.join(["rotables", verb.name, *typed]), resolved, example)
+    return Call(source, name, keywords | of_model, invocation)
+
+
+def _keys_in(group: object) -> Keys:
+    """A copy of a group. Anything else has no keys."""
+    return dict(group) if isinstance(group, Mapping) else {}
+
+
+def _check_keys(verb: Verb, model: str, keywords: Keys, of_model: Keys) -> None:
+    """A config of the user's own, or a key added with a plus sign, has passed no schema."""
+    if model not in verb.models:
         raise InputError(f"for {verb.name}, model must be one of {', '.join(verb.models)}")
-    if not isinstance(scale := keywords.get("scale", {}), dict):
+    scale = keywords.get("scale", {})
+    if not isinstance(scale, dict):
         raise InputError(f"scale is {scale!r}; write scale.<parameter>=<factor>")
-    name, example = chosen.pop("name"), chosen.pop("example", None) or {}
-    known = [*known_keys(verb, verb.models[name]), "scale", "columns"]
-    for key in (*keywords, *(f"model.{k}" for k in chosen), *(f"scale.{k}" for k in scale)):
+    known = [*known_keys(verb, verb.models[model]), "scale", "columns"]
+    dotted = [f"model.{key}" for key in of_model] + [f"scale.{key}" for key in scale]
+    for key in (*keywords, *dotted):
         if key not in known:
             raise InputError(
-                f"{key} is not a key of {verb.name} with model={name}; --help lists them."
+                f"{key} is not a key of {verb.name} with model={model}; --help lists them."
                 + suggestion(key, known)
             )
-    catalogue = next(s for s in verb.settings if s.name == "input").checked(
-        keywords.pop("input", None)
-    )
-    invocation = Invocation(shlex.join(["rotables", verb.name, *typed]), resolved, example)
-    return catalogue, name, keywords | chosen | {"invocation": invocation}
