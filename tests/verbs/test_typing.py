@@ -113,10 +113,13 @@ def test_mypy_passes_the_users_script_and_finds_each_mistake(tmp_path):
     mistakes = [*MISSPELT, *MISTYPED]
     (tmp_path / "good.py").write_text(good, "utf-8")
     (tmp_path / "bad.py").write_text(good + "\n".join(mistakes), "utf-8")
-    # As for an installed package, mypy reports only on the user's own files.
-    (tmp_path / "mypy.ini").write_text(
-        f"[mypy]\nstrict = True\nfollow_imports = silent\nmypy_path = {ROOT / 'src'}\n", "utf-8"
-    )
+    # As for an installed package, mypy reports only on the user's own files. No verb's signature
+    # needs the large libraries, which would take most of its time.
+    config = [
+        *("[mypy]", "strict = True", "follow_imports = silent", f"mypy_path = {ROOT / 'src'}"),
+        *("[mypy-jax.*,jaxlib.*,matplotlib.*]", "follow_imports = skip"),
+    ]
+    (tmp_path / "mypy.ini").write_text("\n".join(config), "utf-8")
     command = [sys.executable, "-m", "mypy", "good.py", "bad.py"]
     said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False).stdout
     first = good.count("\n") + 1

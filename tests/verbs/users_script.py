@@ -20,14 +20,15 @@ assert_type(plan, Plan)
 policies = rotables.optimize(parts, depot_repair_time=20, min_fill_rate=0.9, backend="numpy")
 assert_type(policies, rotables.Evaluation)
 
-checked = rotables.simulate(plan.table, relative_half_width=1, ship_cv=0.5)
+checked = rotables.simulate(plan.to_polars(), relative_half_width=1, ship_cv=0.5)
 assert_type(checked, rotables.Evaluation)
 store = rotables.simulate("single_location", demand_rate=1, repair_time=1, stock=1, seed=3)
 widest: float = store.backorders_half_width.max() + store.on_hand.max()
 
 slopes = rotables.sensitivities("single_location", demand_rate=1, repair_time=1, stock=1)
 by_time: np.ndarray = slopes["repair_time"]
-assert_type(rotables.sensitivities(plan.table, scale={"demand_rate": 2}), rotables.Evaluation)
+doubled = rotables.sensitivities(plan.to_polars(), scale={"demand_rate": 2})
+assert_type(doubled, rotables.Evaluation)
 
 rates = rotables.fit(history, period="month")
 replay = rotables.backtest(history, holdout=6, target_fill_rate="90%", repair_time=1)
