@@ -255,7 +255,8 @@ def test_results_keeps_only_some_columns(cli, parts, flags):
     assert flags or "Total backorders" in cli(*run, "results=fill_rate").out
     cli(*run, "results=[on_hand,backorders]")
     names = read_table("o.csv").column_names
-    assert names[names.index("base_stock") + 1 :] == ["backorders", "on_hand", "metric_backorders"]
+    results = names[names.index("base_stock") + 1 :]
+    assert results == ["backorders", "on_hand", "metric_backorders", "metric_is_exact"]
     assert "Did you mean fill_rate?" in cli(*run, "results=fillrate", fails=True).err
 
 
