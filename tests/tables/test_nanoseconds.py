@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 from pyarrow import csv, parquet
 
-from rotables.tables.files.nanoseconds import python_cells
+from rotables.declaring.nanoseconds import python_cells
 
 MOMENT = 1_700_000_000_123_456_789
 MOMENT_TEXT = "2023-11-14 22:13:20.123456789"
@@ -44,6 +44,10 @@ COMMANDS = [
     "evaluate input=used.parquet time_unit=day backend=numpy output=used.csv",
     *(f"fit input=dated.parquet period=day output=dated_rates.{suffix}" for suffix in FORMATS),
     "fit input=dated.parquet period=day",
+    "fit input=all_kinds.parquet period=day output=all_kinds_rates.parquet",
+    f"evaluate input=named.parquet {STOCKS} report=named.html",
+    f"evaluate input=ns.parquet parts=part_list.parquet {STOCKS} output=joined.parquet",
+    "evaluate input=store.parquet model=single_location model.repair_time=5 backend=numpy",
 ]
 WITHOUT_PANDAS = """
 import json, sys, traceback
@@ -56,6 +60,10 @@ class NotInstalled:
 sys.meta_path.insert(0, NotInstalled())
 from rotables.cli.main import main
 
+import rotables
+
+values = {"depot_repair_time": 20, "depot_stock": 1, "base_stock": 1, "backend": "numpy"}
+assert "20.123456789" in rotables.evaluate("ns.parquet", **values)._repr_html_()
 statuses = {}
 for line in sys.argv[1:]:
     try:
@@ -81,6 +89,12 @@ def write_inputs():
     dates = pa.array([MOMENT + day * DAY for day in range(30)], STAMP)
     records = {"part": ["p"] * 30, "date": dates}
     parquet.write_table(pa.table(records | {"seen": fine_columns(30)["seen"]}), "dated.parquet")
+    parquet.write_table(pa.table(records | fine_columns(30)), "all_kinds.parquet")
+    moments = pa.array([MOMENT, MOMENT + 1], STAMP)
+    parquet.write_table(pa.table(catalogue | {"renamed": moments}), "named.parquet")
+    of_parts = {f"part_{name}": cells for name, cells in fine_columns(2).items()}
+    parquet.write_table(pa.table({"part": names["part"]} | of_parts), "part_list.parquet")
+    parquet.write_table(pa.table(catalogue | {"mode": moments, "stock": [1, 1]}), "store.parquet")
 
 
 @pytest.fixture(scope="module")

@@ -52,13 +52,15 @@ class Tabular:
         return {}
 
     def _repr_html_(self) -> str:
+        from rotables.declaring.nanoseconds import python_columns  # It imports Arrow.
+
         table = self.to_table()
         figures = {name: [value] for name, value in self._headline().items() if value is not None}
         rest = f", of which the first {_ROWS_SHOWN} are shown" if len(table) > _ROWS_SHOWN else ""
         return (
             f"<p><b>{type(self).__name__}</b>: {len(table):,} rows{rest}</p>"
             + (html_table(figures) if figures else "")
-            + html_table(table.slice(0, _ROWS_SHOWN).to_pydict())
+            + html_table(python_columns(table.slice(0, _ROWS_SHOWN)))
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from rotables.declaring.display import format_cell
+from rotables.declaring.nanoseconds import python_columns
 from rotables.planning.budget.plan import Plan
 from rotables.planning.goals import Goal
 from rotables.report.decision import (
@@ -30,7 +31,7 @@ _LONGEST_DESCRIPTION = 30
 def format_table(table: pa.Table, total_rows: int | None = None, key: str = "output") -> str:
     """Aligned columns, with a note if only the first rows are shown."""
     total_rows = len(table) if total_rows is None else total_rows
-    text = format_columns(table.slice(0, MOST_ROWS).to_pydict())
+    text = format_columns(python_columns(table.slice(0, MOST_ROWS)))
     if total_rows > MOST_ROWS:
         text += f"\n... and {total_rows - MOST_ROWS:,} more rows. Set {key}=<file> to get them all."
     return text

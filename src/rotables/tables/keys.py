@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rotables.declaring.nanoseconds import python_cells
+
 
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Any column as text without spaces around it. An empty cell is the empty string."""
@@ -20,7 +22,7 @@ def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
         # Arrow would give a duration as a bare count of microseconds.
         text = None if pa.types.is_duration(column.type) else column.cast(pa.string())
     if text is None:
-        cells = [None if cell is None else str(cell) for cell in column.to_pylist()]
+        cells = [None if cell is None else str(cell) for cell in python_cells(column)]
         text = pa.chunked_array([cells], pa.string())
     return pc.utf8_trim_whitespace(text).fill_null("")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotables.tables.files.nanoseconds import python_cell
+from rotables.declaring.nanoseconds import python_cell
 from rotables.tables.headers import Vocabulary
 from rotables.tables.sheet import Cells, Sheet
 from rotables.tables.units import words_of

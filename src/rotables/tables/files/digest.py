@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from rotables.tables.files.nanoseconds import python_cells
+from rotables.declaring.nanoseconds import python_cells
 
 # Cells that are no numbers become Python's objects, so only some megabytes' worth at a time.
 _ROWS_AT_A_TIME = 65_536

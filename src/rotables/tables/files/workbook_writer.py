@@ -15,8 +15,8 @@ from xlsxwriter.exceptions import FileCreateError
 from xlsxwriter.format import Format
 from xlsxwriter.worksheet import Worksheet
 
+from rotables.declaring.nanoseconds import python_columns
 from rotables.errors import InputError
-from rotables.tables.files.nanoseconds import python_columns
 from rotables.tables.files.styled import Styled
 
 

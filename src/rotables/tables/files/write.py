@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from rotables.declaring.nanoseconds import python_cells
 from rotables.errors import InputError
 from rotables.tables.advice import key_as_given
 from rotables.tables.files.atomic import check_writable, real_path, replacing
 from rotables.tables.files.formulas import guarded
-from rotables.tables.files.nanoseconds import python_cells
 from rotables.tables.files.read import load, open_workbook
 from rotables.tables.files.styled import Styled
 

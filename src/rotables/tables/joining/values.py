@@ -125,7 +125,7 @@ def _of_stock_list(layout: Layout, stock: Source, parameter: Parameter) -> np.nd
         groups = group_codes([listed.part, listed.base])
         place_of_listed, place_of_row = layout.row_of_listed, np.arange(len(layout))
     else:
-        groups = group_codes([listed.part])
+        _, groups = np.unique(listed.part, return_inverse=True)  # The list may skip some parts.
         place_of_listed, place_of_row = listed.part, layout.part
     # The last place takes the rows that have none.
     by_place = np.full((len(layout) + 1, *values.shape[1:]), np.nan)
