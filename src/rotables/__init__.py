@@ -16,6 +16,7 @@ from rotables.errors import (
     InputWarning,
     SelfCheckError,
     SimulationWarning,
+    UnreachableGoalError,
 )
 from rotables.models import registry
 from rotables.models.registry import *  # noqa: F403
@@ -46,6 +47,7 @@ __all__ = [
     "SelfCheckError",
     "SimulationWarning",
     "Sweep",
+    "UnreachableGoalError",
     "backtest",
     "cheapest_policy",
     "evaluate",

@@ -303,3 +303,11 @@ def test_a_stock_list_may_give_a_value_for_only_the_last_part():
     stock = {"part": ["q"], "base": ["N"], "stock": [0], "depot_repair_time": [20]}
     found = evaluate(stock, parts=parts, bases={"base": ["N"]}, depot_stock=0, backend="numpy")
     assert column(found.table, "backorders") == pytest.approx([1, 2])
+
+
+@pytest.mark.parametrize("key", ["scale", "columns"])
+def test_an_array_in_place_of_a_mapping_is_refused_by_name(key):
+    with pytest.raises(InputError, match=f"^{key} is array"):
+        evaluate(ONE_ROW, **ONE_OF_EACH, **{key: np.ones(2)})
+    with pytest.raises(InputError, match=r"^over is \[1\]"):
+        rotables.sweep("evaluate", ONE_ROW, over=[1])

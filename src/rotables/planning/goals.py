@@ -15,7 +15,10 @@ GOALS = (
     Parameter("target_fill_rate", "Or with at least this fill rate over all demand", FRACTION),
     Parameter("target_availability", "Or with at least this fleet availability", FRACTION),
 )
-TIME_LIMIT = Parameter("time_limit", "Seconds for integer programming; 0 for none", default=20)
+USUAL_SECONDS = 20
+TIME_LIMIT = Parameter(
+    "time_limit", "Seconds for integer programming; 0 for none", default=USUAL_SECONDS
+)
 FLOORS = tuple(
     Parameter(
         f"min_{measure}", f"With no other goal: a floor for every {words}", Domain(0, 0.999999)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from rotables.declaring.nanoseconds import python_cells
 from rotables.report.document import TOP_ROWS, figure, first_rows_html, full_list, table_html
 from rotables.tables.fleets import Fleets
 from rotables.tables.keys import first_rows, label_codes
@@ -86,7 +87,7 @@ def _description(evaluation: Evaluation, rows: np.ndarray) -> _Columns:
     """Pass on the first of the planner's own columns that is headed like a description."""
     for header in evaluation.table.column_names:
         if re.search("(?i)descr|name", header):
-            return {"Description": evaluation.table[header].take(rows).to_pylist()}
+            return {"Description": python_cells(evaluation.table[header].take(rows))}
     return {}
 
 

@@ -16,7 +16,7 @@ from rotables.declaring.model import Model
 from rotables.declaring.parameters import Parameter
 from rotables.declaring.results import as_column
 from rotables.errors import InputError
-from rotables.models.multi_echelon.network import CAUSE_FRACTION
+from rotables.models.multi_echelon.structure import CAUSE_FRACTION
 from rotables.tables.planning_columns import table_parameters
 from rotables.tables.sheet import Sheet
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rotables.errors import suggestion
-from rotables.models.multi_echelon.network import (
+from rotables.models.multi_echelon.structure import (
     CAUSE_FRACTION,
     MOST_ECHELONS,
     Structure,

@@ -51,7 +51,9 @@ def reading_of(keywords: Mapping[str, object], set_elsewhere: Iterable[str] = ()
         given["decimal"] = marks[given["decimal"]]
     for key in {"rate_unit", "time_unit"} & given.keys():
         given[key] = unit_named(key, given[key])
-    columns = keywords.get("columns") or {}
+    columns = keywords.get("columns")
+    if columns is None:
+        columns = {}
     if not isinstance(columns, Mapping):
         form = spelling.either("columns.<parameter>=<header>", "columns={parameter: header}")
         raise InputError(f"columns is {columns!r}; write {form}")

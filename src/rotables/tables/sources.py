@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rotables.declaring.model import Model
 from rotables.errors import InputError
-from rotables.models.multi_echelon.network import CAUSE_FRACTION
+from rotables.models.multi_echelon.structure import CAUSE_FRACTION
 from rotables.tables.files.frames import cells_of_frame
 from rotables.tables.files.read import cells_of, open_workbook, unpacked
 from rotables.tables.headers import Vocabulary

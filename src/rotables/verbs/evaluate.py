@@ -141,9 +141,9 @@ def sensitivities(
 
     For a catalogue this is ``evaluate`` with ``sensitivities=True``. For a model, given first by
     name or as its function, the keywords are its arrays, and the result is a dictionary in which
-    each derivative has its parameter's name and full shape. That by ``condemnation_fraction`` is
-    a masked array: at a fraction of 0 or 1 it is given only for Poisson single units, and at 0
-    only for an order quantity of 1, since the first scrap would start an ordering cycle.
+    each derivative has its parameter's name and full shape. Where backorders jump or have a
+    corner, there is none, and its array is masked: at a ``condemnation_fraction`` of 0, for one,
+    if the first scrap would start an ordering cycle. The manual lists these places.
     """
     call = call_with(catalogue, model, locals(), keywords).with_table_first()
     if not call.has_tables:

@@ -16,7 +16,7 @@ from rotables.errors import InputError, InputWarning
 from rotables.models.two_echelon.forms import POOLED
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF
 from rotables.planning.budget.plan import Plan, Terms, plan_catalogue, rough_curve
-from rotables.planning.goals import TIME_LIMIT, Goal
+from rotables.planning.goals import USUAL_SECONDS, Goal
 from rotables.report.decision import before_and_after, describe_plan
 from rotables.report.page import Study, render_page
 from rotables.tables.catalogue import Catalogue
@@ -37,7 +37,12 @@ def check_report(request: Request, catalogue: Catalogue) -> None:
 
 
 def make_plan(
-    request: Request, catalogue: Catalogue, goal: Goal, *, proving: bool = True, **options: str
+    request: Request,
+    catalogue: Catalogue,
+    goal: Goal,
+    *,
+    proving: bool = True,
+    method: str | None = None,
 ) -> Plan:
     """Plan with the request's settings, and spend time on the last gap only if ``proving``."""
     terms = Terms(
@@ -46,13 +51,16 @@ def make_plan(
         seconds=_time_limit(request) if proving else 0,
         depot=request.reading.depot or "depot",
     )
+    options = request.execution
+    if method is not None:
+        options["method"] = method
     with _solver_kept_quiet() if request.invocation else nullcontext():
-        return plan_catalogue(catalogue, goal, terms, request.execution | options)
+        return plan_catalogue(catalogue, goal, terms, options)
 
 
 def _time_limit(request: Request) -> float:
     """``evaluate`` has no such key, but its report makes a plan."""
-    return request["time_limit"] if "time_limit" in request.settings else TIME_LIMIT.default
+    return request["time_limit"] if "time_limit" in request.settings else USUAL_SECONDS
 
 
 def report_on_today(request: Request, catalogue: Catalogue, today: Evaluation) -> None:

@@ -11,6 +11,7 @@ from rotables import spelling
 from rotables.declaring.approximations import said_so_far
 from rotables.declaring.features import Choices
 from rotables.declaring.model import Model
+from rotables.declaring.options import Options
 from rotables.declaring.results import field_axes
 from rotables.errors import InputError, Notice
 from rotables.tables.account import account_of
@@ -81,7 +82,7 @@ class Request:
         return {key: str(self[key]) for key in keys if self[key] is not None}
 
     @property
-    def execution(self) -> dict[str, str]:
+    def execution(self) -> Options:
         """The keywords that say where a model runs."""
         return {"backend": self["backend"], "device": self["device"]}
 

@@ -36,7 +36,7 @@ def request_of(verb: Verb, call: Call) -> Request:
     """The call, sorted and checked."""
     model = model_among(verb.models, call.model) if verb.models else _NO_MODEL
     given = dict(call.keywords)
-    scale = _scale_in(given.pop("scale", None) or {})
+    scale = _scale_in(given.pop("scale", None))
     if model.links and given.get("cause_fraction") is not None:
         given["structure"] = given.pop("cause_fraction")
     values = _set_among(given, [parameter.name for parameter in table_parameters(model)])
@@ -53,6 +53,8 @@ def request_of(verb: Verb, call: Call) -> Request:
 
 
 def _scale_in(scale: object) -> dict[str, object]:
+    if scale is None:
+        return {}
     if not isinstance(scale, Mapping):
         raise InputError(f"scale is {scale!r}; it must give a factor for each parameter to scale")
     return {name: plain(factor) for name, factor in scale.items() if factor is not None}

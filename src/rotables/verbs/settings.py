@@ -101,6 +101,7 @@ def number(name: str, help: str, domain: Domain, default: float | None = None) -
 
 def number_for(parameter: Parameter) -> Setting:
     """A key for a keyword that is declared already."""
+    assert not isinstance(parameter.default, str)
     return number(parameter.name, parameter.help, parameter.domain, parameter.default)
 
 

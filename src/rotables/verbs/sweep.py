@@ -115,6 +115,8 @@ def _verb_named(verb: str | Callable[..., object]) -> Verb:
 
 def _axes_of(verb: Verb, over: Mapping[str, object]) -> Axes:
     """Spell the keys as the command does, and sort them into those of jobs and those of batches."""
+    if not isinstance(over, Mapping):
+        raise InputError(f"over is {over!r:.60}; it must give the values of each key to sweep")
     jobs = {}
     numbers = {}
     written = {}
@@ -156,7 +158,7 @@ def _call_at(call: Call, point: Mapping[str, object]) -> Call:
     for key, value in point.items():
         group, _, name = key.rpartition(".")
         if group in ("scale", "columns"):
-            entries = arguments.get(group) or {}
+            entries = arguments.get(group, {})
             if isinstance(entries, Mapping):  # Otherwise the request refuses it.
                 arguments[group] = {**entries, name: value}
         else:

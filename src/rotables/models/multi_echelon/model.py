@@ -21,8 +21,8 @@ from rotables.errors import InputError, ParameterError
 from rotables.models.depot_users import check_depot_users
 from rotables.models.multi_echelon import solving
 from rotables.models.multi_echelon.combinations import COMBINATIONS, NEGATIVE_POSITION
-from rotables.models.multi_echelon.network import check_parents, graph_of
-from rotables.models.multi_echelon.structure import structure_of
+from rotables.models.multi_echelon.network import graph_of
+from rotables.models.multi_echelon.structure import check_parents, structure_of
 from rotables.models.multi_echelon.uncertain_rates import family_cv
 from rotables.models.two_echelon.model import TWO_ECHELON, TwoEchelonResult, network_amounts
 

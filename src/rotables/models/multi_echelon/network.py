@@ -14,26 +14,8 @@ from rotables.batch.graph import Graph, Links, Nodes, depths
 from rotables.batch.systems import Arrays, Systems
 from rotables.errors import ParameterError
 from rotables.models.multi_echelon.structure import (
-    CAUSE_FRACTION,
-    MOST_ECHELONS,
     Structure,
-    check_parents,
-    structure_faults,
-    structure_of,
-    too_deep,
 )
-
-__all__ = [
-    "CAUSE_FRACTION",
-    "MOST_ECHELONS",
-    "Structure",
-    "check_parents",
-    "graph_of",
-    "routed",
-    "structure_faults",
-    "structure_of",
-    "too_deep",
-]
 
 
 class Routed(NamedTuple):
