@@ -62,11 +62,13 @@ def test_the_index_comes_back(verb):
 
 
 @pytest.mark.parametrize("levels", [["part"], ["part", "base"], ["line"]])
-def test_named_levels_go_back_into_the_index(levels):
+def test_named_levels_go_back_into_the_index_and_stay_columns(levels):
     frame = pd.DataFrame(COLUMNS | {"line": [3, 2, 1]}).set_index(levels)
     result = evaluated(frame)
-    pd.testing.assert_index_equal(result.to_pandas().index, frame.index)
-    assert result.to_pandas().reset_index()["part"].tolist() == [70, 70, 8]
+    assert result.to_pandas().index.equals(frame.index)
+    assert result.to_pandas()["part"].tolist() == [70, 70, 8]
+    assert result.to_pandas().groupby("part").size().to_dict() == {8: 1, 70: 2}
+    assert len(result.to_pandas().merge(frame, on=["part", "base"])) == 3
     assert result.to_polars()["part"].to_list() == [70, 70, 8]
 
 

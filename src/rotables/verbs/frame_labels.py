@@ -14,12 +14,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotables.declaring.results import field_axes
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.files.frames import cells_of_frame
 from rotables.tables.headers import Vocabulary
 from rotables.tables.keys import as_text, comparable
-from rotables.tables.planning_columns import key_columns, table_parameters
+from rotables.tables.planning_columns import key_columns
 from rotables.verbs.request import Request
 
 if TYPE_CHECKING:
@@ -35,8 +34,6 @@ class _SameRows(NamedTuple):
     positions: np.ndarray
     pandas_index: "pd.Index | None"
     """That of a pandas frame, at those positions."""
-    index_columns: Sequence[str]
-    """The result's columns that were only in that index, and so go back into it."""
 
 
 @dataclass(frozen=True)
@@ -56,8 +53,10 @@ class FrameLabels:
             else:
                 frame[name] = _in_arrow(column).take(positions).to_pandas()
         if self.same_rows and self.same_rows.pandas_index is not None:
-            frame = frame.drop(columns=list(self.same_rows.index_columns), errors="ignore")
-            frame.index = self.same_rows.pandas_index.copy()
+            index = self.same_rows.pandas_index
+            # pandas cannot merge or group on a name that is both a level's and a column's.
+            names = [None if name in frame.columns else name for name in index.names]
+            frame.index = index.set_names(names)
         return frame
 
     def polars_frame(self, table: pa.Table) -> "pl.DataFrame":
@@ -154,22 +153,12 @@ def _levels(frame: "pd.DataFrame") -> list[str]:
 def _same_rows(frame: object, catalogue: Catalogue) -> _SameRows:
     positions = catalogue.sheet.row_numbers  # In memory, rows are numbered from 0.
     if not _is_pandas_frame(frame):
-        return _SameRows(positions, None, ())
-    return _same_pandas_rows(frame, positions, catalogue)
+        return _SameRows(positions, None)
+    return _SameRows(positions, _index_at(frame, positions))
 
 
-def _same_pandas_rows(
-    frame: "pd.DataFrame", positions: np.ndarray, catalogue: Catalogue
-) -> _SameRows:
-    """pandas cannot merge or group on a name that is both a level and a column, so the column goes.
-
-    One that the run may have given other values, such as a stock, stays.
-    """
-    model = catalogue.model
-    computed = {*model.keywords, *field_axes(model.result)}
-    computed.update(parameter.name for parameter in table_parameters(model))
-    index = frame.index if len(positions) == len(frame) else frame.index.take(positions)
-    return _SameRows(positions, index, [name for name in _levels(frame) if name not in computed])
+def _index_at(frame: "pd.DataFrame", positions: np.ndarray) -> "pd.Index":
+    return frame.index if len(positions) == len(frame) else frame.index.take(positions)
 
 
 def _is_pandas_frame(frame: object) -> bool:
