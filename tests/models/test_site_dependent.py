@@ -154,7 +154,7 @@ def test_refusals(change, message):
 
 def test_a_two_echelon_table_with_several_turnarounds_points_here(cli, parts):
     parts.write_bytes(parts.read_bytes().replace(b",5,,,8", b",5,12,,8"))
-    assert "model=site_dependent" in cli("evaluate", "input=parts.csv", fails=True).err
+    assert "the model site_dependent" in cli("evaluate", "input=parts.csv", fails=True).err
     law = ["model.depot_repair_law=lognormal", "backend=numpy"]
     cli("evaluate", "input=parts.csv", "model=site_dependent", *law, "output=out.csv")
     assert column("out.csv", "depot_wait_mean")[3] == pytest.approx(45)
