@@ -35,7 +35,7 @@ def arguments_of(verb, model):
     if model:
         arguments.append(f"model={model}")
     has_bases = model and VERBS[verb].models[model].has_bases
-    if VERBS[verb].own_columns:
+    if VERBS[verb].history_columns:
         arguments.append("input=at_bases.csv" if has_bases else "input=history.csv")
     if verb == "backtest":
         prices = ["model.unit_cost=12", "model.procurement_lead_time=1"]

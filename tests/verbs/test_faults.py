@@ -311,3 +311,17 @@ def test_an_array_in_place_of_a_mapping_is_refused_by_name(key):
         evaluate(ONE_ROW, **ONE_OF_EACH, **{key: np.ones(2)})
     with pytest.raises(InputError, match=r"^over is \[1\]"):
         rotables.sweep("evaluate", ONE_ROW, over=[1])
+
+
+def test_a_mapped_header_that_is_missing_is_not_passed_over_in_silence():
+    with pytest.warns(InputWarning, match="no column 'Forecast'.*known as demand_rate is used"):
+        evaluate(ONE_ROW, **ONE_OF_EACH, columns={"demand_rate": "Forecast"}, backend="numpy")
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [({"sensitivities": "true"}, "True or False"), ({"scale": {1: 2}}, r'scale\["1"\] is not')],
+)
+def test_odd_keywords_are_refused_in_pythons_words(keywords, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(ONE_ROW, **ONE_OF_EACH, **keywords)

@@ -41,7 +41,8 @@ def catalogue_of(
     """Number the rows, read the cells, make each part's rows agree, and settle the demand.
 
     ``options`` are those that the user chose. The ``replaced`` columns will get their values
-    from elsewhere, so they may be missing and their cells are not read.
+    from elsewhere, so they may be missing and their cells are not read. If the only faults are in
+    columns that the run can do without, it starts again with those passed through unread.
     """
     faults = Faults(sheet)
     derives_demand = may_derive_demand([*sheet.table.column_names, *replaced])

@@ -53,6 +53,7 @@ def with_units(sheets: Sequence[Sheet], model: Model, reading: Reading) -> list[
     rates = _evidence("rate", reading.rate_unit, sheets, kinds, reading.given)
     times = _evidence("time", reading.time_unit, sheets, kinds, reading.given)
     if any(_durations(sheet, kinds) for sheet in sheets):
+        # Durations bring their own unit, and only need to be told which one to become.
         _require_a_time_unit(sheets, kinds, times)
     elif reading.rate_unit or reading.time_unit:
         _require_both_units(rates, times)
@@ -74,7 +75,7 @@ def _refuse_a_mixture(sheets: Sequence[Sheet], measure: Callable[[Unit], str], w
         if measure(unit)
     }
     if place_of_measure.keys() & {"USD", "CAD", "AUD", "NZD"}:
-        place_of_measure.pop("$", None)
+        place_of_measure.pop("$", None)  # The bare sign agrees with any one dollar.
     if len(place_of_measure) > 1:
         one, other, *_ = (f"{place} has {unit}" for unit, place in place_of_measure.items())
         raise InputError(f"{one}, but {other}. Such {what} cannot be converted; use one")

@@ -137,7 +137,7 @@ class Vocabulary:
             for place, header in enumerate(headers)
         ]
         for name, wanted in self.mapped.items():
-            for place in _places_of(wanted, headers):
+            for place in places_of(wanted, headers):
                 meanings[place] = Meaning(name, Rank.MAPPED, self._any_unit(name, headers[place]))
         return _best_claims(meanings)
 
@@ -251,7 +251,7 @@ def _splits(header: str) -> Iterator[_Split]:
     yield _Split(stem=words[1:], unit=words[:1])
 
 
-def _places_of(wanted: str, headers: Sequence[str]) -> list[int]:
+def places_of(wanted: str, headers: Sequence[str]) -> list[int]:
     """Of the headers that are spelt so, or else nearly so."""
     exact = [place for place, header in enumerate(headers) if header.strip() == wanted.strip()]
     key = squash(wanted)

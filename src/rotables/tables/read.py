@@ -18,7 +18,7 @@ from rotables.errors import InputError, InputWarning, suggestion
 from rotables.tables.advice import as_input, table_key
 from rotables.tables.common_units import with_units
 from rotables.tables.files.read import load
-from rotables.tables.headers import Vocabulary
+from rotables.tables.headers import Vocabulary, places_of
 from rotables.tables.joining.join import joined
 from rotables.tables.naming import named_sheet
 from rotables.tables.reading_options import Reading
@@ -40,7 +40,8 @@ def sheet_of(
 ) -> Sheet:
     """One table of parts and bases, from paths or tables in memory by their ``TABLE_KEYS``.
 
-    Standard input gives its bytes only once, so they are kept in ``loaded``.
+    The tables are read, their headers named, their units settled, and several are joined. A list of
+    consumables is then marked as all scrap. Standard input gives its bytes only once, so they are kept in ``loaded``.
     """
     paths = {key: source for key, source in sources.items() if isinstance(source, str)}
     loaded |= {p: load(table_key(key), p) for key, p in paths.items() if p not in loaded}
@@ -104,13 +105,19 @@ def _one_sheet(name: str, tables: Mapping[str, RawTable], model: Model, reading:
 def _refuse_absent_headers(
     mapped: Mapping[str, str], tables: list[RawTable], sheets: list[Sheet]
 ) -> None:
+    """A column under the parameter's own name stands in, since that is what our outputs have."""
+    headers = [written for table in tables for written in table.cells.headers]
     for name, header in mapped.items():
+        if places_of(header, headers):
+            continue
+        problem = (
+            f"{' or '.join(table.name for table in tables)} has no column {header!r}, "
+            f"which {spelling.entry_name('columns', name)} names"
+        )
         if not any(name in sheet.table.column_names for sheet in sheets):
-            headers = [written for table in tables for written in table.cells.headers]
-            raise InputError(
-                f"{' or '.join(table.name for table in tables)} has no column {header!r}, "
-                f"which {spelling.entry_name('columns', name)} names.{suggestion(header, headers)}"
-            )
+            raise InputError(f"{problem}.{suggestion(header, headers)}")
+        problem += f", so the column that is known as {name} is used.{suggestion(header, headers)}"
+        warnings.warn(problem, InputWarning, stacklevel=1)
 
 
 def _as_consumables(sheet: Sheet, model: Model, reading: Reading) -> Sheet:

@@ -57,7 +57,7 @@ def reading_of(keywords: Mapping[str, object], set_elsewhere: Iterable[str] = ()
     if not isinstance(columns, Mapping):
         form = spelling.either("columns.<parameter>=<header>", "columns={parameter: header}")
         raise InputError(f"columns is {columns!r}; write {form}")
-    mapped = {name: str(header) for name, header in columns.items() if header is not None}
+    mapped = {str(name): str(header) for name, header in columns.items() if header is not None}
     return Reading(**given, columns=mapped, given=frozenset(set_elsewhere))
 
 

@@ -37,7 +37,7 @@ from rotables.verbs.model_keywords import (
     BacktestValues,
 )
 from rotables.verbs.outputs import check_outputs, owning_outputs
-from rotables.verbs.reporting import make_plan
+from rotables.verbs.planning import make_plan
 from rotables.verbs.request import Request
 from rotables.verbs.requesting import request_of
 

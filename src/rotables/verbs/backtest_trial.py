@@ -72,6 +72,7 @@ class Trial:
         self._whole = whole
         self._holdout = holdout
 
+        # Make a catalogue from the early periods alone.
         early = whole.first(whole.periods - holdout)
         fit = fit_history(early)
         with_rates = _with_input(request, rates_table(early, fit))
@@ -82,6 +83,7 @@ class Trial:
         inputs = _inputs(parts, whole.length, self._replays_periods)
         account += inputs.account
 
+        # Keep the parts that the held-out periods can judge.
         history_row = _rows_in(whole, inputs.table)
         plain_mean = _or_zero(fit.plain_mean, history_row)
         later_units = _or_zero(np.nansum(whole.demand[:, -holdout:], 1), history_row)
@@ -177,6 +179,7 @@ def _inputs(parts: Catalogue, period_length: float, in_whole_periods: bool) -> _
         if changed:
             account.append(f"{changed:,} lead times are rounded to whole periods, and at least 1")
         lead_time = rounded
+        # Such a history has no dated records, so its period is the unit that rates refer to.
         changes["repair_time"] = changes["procurement_lead_time"] = rounded / parts.sheet.time_scale
     unit_cost = parts.column("unit_cost")
     if "unit_cost" not in parts.values:

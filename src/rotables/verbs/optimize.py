@@ -42,7 +42,8 @@ from rotables.verbs.keywords import (
 from rotables.verbs.model_keywords import (
     OptimizedValues,
 )
-from rotables.verbs.reporting import check_report, make_plan, report_on_plan
+from rotables.verbs.planning import make_plan
+from rotables.verbs.reporting import check_report, report_on_plan
 from rotables.verbs.request import Request
 from rotables.verbs.requesting import request_of
 from rotables.verbs.running import delivered, started

@@ -1,11 +1,8 @@
 """Gather what ``report=`` shows, and write the page."""
 
-import ctypes
-import os
-import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +12,8 @@ from rotables.declaring.combinations import EXACT
 from rotables.errors import InputError, InputWarning
 from rotables.models.two_echelon.forms import POOLED
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF
-from rotables.planning.budget.plan import Plan, Terms, plan_catalogue, rough_curve
-from rotables.planning.goals import USUAL_SECONDS, Goal
+from rotables.planning.budget.plan import Plan, rough_curve
+from rotables.planning.goals import Goal
 from rotables.report.decision import before_and_after, describe_plan
 from rotables.report.page import Study, render_page
 from rotables.tables.catalogue import Catalogue
@@ -25,6 +22,7 @@ from rotables.tables.files.atomic import replacing
 from rotables.tables.planning_columns import stock_columns
 from rotables.tables.totals import Evaluation, evaluation_of, rows_of
 from rotables.verbs.facts import facts_of
+from rotables.verbs.planning import make_plan
 from rotables.verbs.request import Request
 
 
@@ -34,33 +32,6 @@ def check_report(request: Request, catalogue: Catalogue) -> None:
         raise InputError("report= is for single_location, and models with a depot and bases")
     if request["report"] and catalogue.holds_scenarios:
         raise InputError(f"{catalogue.name} holds several scenarios; a report is for one")
-
-
-def make_plan(
-    request: Request,
-    catalogue: Catalogue,
-    goal: Goal,
-    *,
-    proving: bool = True,
-    method: str | None = None,
-) -> Plan:
-    """Plan with the request's settings, and spend time on the last gap only if ``proving``."""
-    terms = Terms(
-        keep_stock=bool(request.settings.get("keep_stock")),
-        move_stock=bool(request.settings.get("move_stock")),
-        seconds=_time_limit(request) if proving else 0,
-        depot=request.reading.depot or "depot",
-    )
-    options = request.execution
-    if method is not None:
-        options["method"] = method
-    with _solver_kept_quiet() if request.invocation else nullcontext():
-        return plan_catalogue(catalogue, goal, terms, options)
-
-
-def _time_limit(request: Request) -> float:
-    """``evaluate`` has no such key, but its report makes a plan."""
-    return request["time_limit"] if "time_limit" in request.settings else USUAL_SECONDS
 
 
 def report_on_today(request: Request, catalogue: Catalogue, today: Evaluation) -> None:
@@ -158,20 +129,3 @@ def _write(
     )
     with replacing(request.outputs["report"]) as file:
         file.write(render_page(study).encode(errors="replace"))
-
-
-@contextmanager
-def _solver_kept_quiet() -> Iterator[None]:
-    """SciPy's integer solver can print stray lines, which would spoil ``output=-``."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    nowhere = os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 1)
-    try:
-        yield
-    finally:
-        if os.name == "posix":
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
-        os.close(nowhere)

@@ -57,7 +57,7 @@ def _scale_in(scale: object) -> dict[str, object]:
         return {}
     if not isinstance(scale, Mapping):
         raise InputError(f"scale is {scale!r}; it must give a factor for each parameter to scale")
-    return {name: plain(factor) for name, factor in scale.items() if factor is not None}
+    return {str(name): plain(factor) for name, factor in scale.items() if factor is not None}
 
 
 def _set_among(given: Mapping[str, object], names: list[str]) -> dict[str, object]:

@@ -10,12 +10,14 @@ from typing import Literal
 
 import numpy as np
 
+from rotables import spelling
 from rotables.declaring.parameters import BACKEND, DEVICE, FRACTION, Domain, Option, Parameter
 from rotables.errors import InputError
 from rotables.tables.reading_options import READING_KEYS
 
 Role = Literal["read", "written", "words"]
 """Of a path or other free text, which is kept from Hydra's grammar."""
+_EITHER = "true or false"
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,9 @@ class Setting:
             value = from_percent(value)
         is_unset = value is None and self.default is None
         if not (is_unset or self.admits(value)):
-            raise InputError(f"{self.name} is {value!r}; it must be {self.allowed}")
+            is_a_flag = self.allowed == _EITHER
+            allowed = spelling.either(_EITHER, "True or False") if is_a_flag else self.allowed
+            raise InputError(f"{self.name} is {value!r}; it must be {allowed}")
         return value
 
     def is_default(self, value: object) -> bool:
@@ -85,7 +89,7 @@ def names(name: str, help: str, kind: str) -> Setting:
 
 def flag(name: str, help: str) -> Setting:
     """A key that is off unless set to true."""
-    return Setting(name, help, False, "true or false", (False, True).__contains__)
+    return Setting(name, help, False, _EITHER, (False, True).__contains__)
 
 
 def number(name: str, help: str, domain: Domain, default: float | None = None) -> Setting:

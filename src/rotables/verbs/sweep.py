@@ -115,8 +115,8 @@ def _verb_named(verb: str | Callable[..., object]) -> Verb:
 
 def _axes_of(verb: Verb, over: Mapping[str, object]) -> Axes:
     """Spell the keys as the command does, and sort them into those of jobs and those of batches."""
-    if not isinstance(over, Mapping):
-        raise InputError(f"over is {over!r:.60}; it must give the values of each key to sweep")
+    if not isinstance(over, Mapping) or not all(isinstance(word, str) for word in over):
+        raise InputError(f"over is {over!r:.60}; it must give the values of each key, by its name")
     jobs = {}
     numbers = {}
     written = {}

@@ -86,7 +86,7 @@ def gaps(links: Links, paths: np.ndarray) -> np.ndarray:
 
 
 def overlaps(graph: Graph, shapes: Shapes) -> Overlaps:
-    """The joint wait has a corner wherever these counts change."""
+    """Where these counts change, the joint wait has a corner: its slope by a time jumps."""
     nodes, links = graph
     customer = np.array([node for node, shape in shapes.items() for _ in shape], int)
     paths = np.array([one for shape in shapes.values() for one in shape], int).reshape(-1, 4)
@@ -127,7 +127,8 @@ class _Search:
         """Whether two of a node's links lead to one supplier. Its suppliers must be visited."""
         reached = [self.above[self.supplier[link]] for link in self._links_of(node)]
         self.above[node] = frozenset([node]).union(*reached)
-        if sum(map(len, reached)) >= len(self.above[node]):
+        reached_in_all = len(self.above[node]) - 1
+        if sum(map(len, reached)) > reached_in_all:  # Then some node was reached twice.
             self.has_diamond.add(node)
         return node in self.has_diamond
 
@@ -137,7 +138,9 @@ class _Search:
         ways = collections.Counter(node for nodes in reached.values() for node in nodes)
         shared = {node for node, count in ways.items() if count > 1}
         to_hub = max(reached, key=lambda link: len(reached[link] & shared))
-        if not self.fits[customer] or not shared <= reached[to_hub] or max(ways.values()) > 2:
+        hub_reaches_all = shared <= reached[to_hub]
+        has_a_third_path = max(ways.values()) > 2
+        if not self.fits[customer] or not hub_reaches_all or has_a_third_path:
             return None
         shape = []
         for to_spoke, nodes in reached.items():
@@ -149,7 +152,10 @@ class _Search:
         return shape
 
     def _paths(self, to_hub: int, to_spoke: int, shared: frozenset[int]) -> Paths | None:
-        """If just one node is shared, so that it has no supplier, and it serves both directly."""
+        """If just one node is shared, and it serves both directly.
+
+        That node has no supplier of its own, which would be shared too.
+        """
         if len(shared) > 1:
             return None
         (supplier,) = shared

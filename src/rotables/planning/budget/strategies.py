@@ -29,6 +29,12 @@ from rotables.planning.budget.stock_tables import (
 _MOST_ENTRIES = 60_000_000
 """In all whole tables of a catalogue, which take some ten seconds to search."""
 
+_ENTRIES_BEFORE_NARROWING = _MOST_ENTRIES // 30
+"""A fraction of a second's search. Narrowing makes several passes, and would not be quicker."""
+
+_ENTRIES_FOR_A_PROOF = _MOST_ENTRIES // 3
+"""Some seconds' search, which a proof of optimality is worth."""
+
 _FEWEST_LEVELS = 16
 """However many parts there are. With fewer, a table shows nothing of its shape."""
 
@@ -143,7 +149,8 @@ def _over_whole_tables(problem: Problem) -> Found:
 def _is_large(problem: Problem) -> bool:
     """Narrowing soon pays for many parts. A few wait longer, as whole tables allow a proof."""
     is_few = problem.catalogue.part_count <= MOST_PARTS_FOR_PROOF
-    return entries_of(problem.tabulators, EVERY_LEVEL) > _MOST_ENTRIES / (3 if is_few else 30)
+    most_entries = _ENTRIES_FOR_A_PROOF if is_few else _ENTRIES_BEFORE_NARROWING
+    return entries_of(problem.tabulators, EVERY_LEVEL) > most_entries
 
 
 def _affordable_levels(tabulators: Sequence[Tabulator]) -> int:

@@ -28,6 +28,12 @@ _SHORT_AXIS = 48
 _ROUNDING = 1e-9
 """Values within this share of each other count as equal."""
 
+_TINY = 1e-200
+"""Keeps the charge above 0 for a part that has no loss at all."""
+
+_FREE_PRICE_RANGE = 100
+"""A free part's two charges are this far apart, so that they too enclose a range of levels."""
+
 
 class Prices(NamedTuple):
     """A range of them, as logarithms."""
@@ -62,7 +68,8 @@ def wanted_levels(tables: StockTables, problem: Problem, prices: Prices) -> Boxe
     charges = _charges(tables, loss, problem, prices)
     allowed = allowed_loss(tables, loss, problem.limits)
     # A limit may lie between two levels, and the level above it then stands for that stock.
-    optimistic = allowed_loss(tables, loss, problem.limits, past=tables.step.max() > 1)
+    is_in_steps = tables.step.max() > 1
+    optimistic = allowed_loss(tables, loss, problem.limits, past=is_in_steps)
     part, depot = np.nonzero(_possible_depot_levels(allowed, optimistic, charges))
 
     by_base_level = optimistic[part, :, depot]
@@ -75,7 +82,8 @@ def wanted_levels(tables: StockTables, problem: Problem, prices: Prices) -> Boxe
     # Enclose all of a part's depot levels, and the stocks that its lowest level stands for.
     starts = np.flatnonzero(np.diff(part, prepend=-1))
     step = tables.step[:, None]
-    lowest = tables.start + np.maximum(step * np.minimum.reduceat(first, starts) - step + 1, 0)
+    level_below = np.minimum.reduceat(first, starts) - 1
+    lowest = tables.start + np.maximum(step * level_below + 1, 0)
     highest = tables.start + step * np.maximum.reduceat(last, starts)
     return Boxes(lowest, np.minimum(highest, problem.limits.boxes(tables.rows).high))
 
@@ -83,8 +91,8 @@ def wanted_levels(tables: StockTables, problem: Problem, prices: Prices) -> Boxe
 def _charges(tables: StockTables, loss: np.ndarray, problem: Problem, prices: Prices) -> _Charges:
     """A part that costs nothing is charged a little, so that it stops at what is negligible."""
     unit_cost = problem.limits.price[tables.rows[:, 0]]
-    negligible = NEGLIGIBLE * (np.minimum(loss[:, :, 0, 0].sum(1), 1) + 1e-200)
-    low = np.maximum(math.exp(prices.low) * unit_cost, negligible / 100)
+    negligible = NEGLIGIBLE * (np.minimum(loss[:, :, 0, 0].sum(1), 1) + _TINY)
+    low = np.maximum(math.exp(prices.low) * unit_cost, negligible / _FREE_PRICE_RANGE)
     high = np.maximum(math.exp(prices.high) * unit_cost, negligible)
     return _Charges(low * tables.step, high * tables.step, slack=high * tables.rounding)
 

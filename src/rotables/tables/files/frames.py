@@ -49,9 +49,9 @@ def _columns(frame: object, key: str) -> list[_Column]:
     if _is_pandas(frame):
         levels = [n for n in frame.index.names if n is not None and n not in frame.columns]
         flat = frame.reset_index(levels) if levels else frame
-        return [_Column(str(name), _in_arrow(cells)) for name, cells in flat.items()]
+        return [_column_of(name, cells) for name, cells in flat.items()]
     if isinstance(frame, Mapping):
-        return [_Column(str(name), _in_arrow(cells)) for name, cells in frame.items()]
+        return [_column_of(name, cells) for name, cells in frame.items()]
     try:
         table = pa.table(frame.collect() if hasattr(frame, "collect") else frame)
     except (pa.ArrowException, TypeError, ValueError):
@@ -82,9 +82,13 @@ def plain_column(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return cells.cast(pa.string()) if is_text else cells
 
 
-def _in_arrow(cells: object) -> pa.ChunkedArray:
+def _column_of(header: object, cells: object) -> _Column:
     if not _is_a_column(cells):
-        raise InputError(f"The catalogue has {cells!r:.60} where it needs a column")
+        raise InputError(f"The catalogue has {cells!r:.60} as {header}, where it needs a column")
+    return _Column(str(header), _in_arrow(cells))
+
+
+def _in_arrow(cells: Collection[object]) -> pa.ChunkedArray:
     try:
         column = pa.array(cells)
     except (pa.ArrowException, TypeError, ValueError, OverflowError):

@@ -116,7 +116,7 @@ def _unit_cells(sheets: list[Sheet], count: int) -> Cells:
     for key in _UNIT_COLUMNS:
         if key in sheets[-1].table.column_names:
             words = [word for s in sheets for word in as_text(s.table[key]).unique().to_pylist()]
-            cells[key] = pa.repeat(max(words), count)
+            cells[key] = pa.repeat(next(filter(None, words), ""), count)
     return cells
 
 
@@ -128,10 +128,12 @@ def _unused_keys(sheets: Mapping[str, Sheet], model: Model) -> list[str]:
     """Name the labels that a table has, but that its rows are not matched by."""
     if not model.has_bases:
         return []
-    strangers = {"parts": "base", "bases": "part", "input": "fleet"}
-    has_fleets = any("fleet" in s.table.column_names for key, s in sheets.items() if key != "input")
+    unused_key = {"parts": "base", "bases": "part"}
+    # Where the other tables have no fleets, a stock list's column of them is a label like any.
+    if any("fleet" in sheets[key].table.column_names for key in unused_key.keys() & sheets.keys()):
+        unused_key["input"] = "fleet"
     return [
-        f"{sheet.name}: not used: {strangers[key]!r}"
+        f"{sheet.name}: not used: {unused_key[key]!r}"
         for key, sheet in sheets.items()
-        if strangers[key] in sheet.table.column_names and (key != "input" or has_fleets)
+        if unused_key.get(key) in sheet.table.column_names
     ]

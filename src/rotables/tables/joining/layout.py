@@ -2,6 +2,7 @@
 
 There is a row for each part at each base that operates it, and for each pair that the stock list
 gives demand or stock. A pair has the key part × bases + base, so that sorted keys are sorted rows.
+An *entry* is one fleet's use of a part at a base, so a row may have several, or none.
 """
 
 from collections.abc import Collection, Mapping
@@ -139,7 +140,8 @@ def sources_of(
     _refuse_the_other_key(parts, "base", model)
     _refuse_the_other_key(bases, "part", model)
     lists_demand = stock is not None and stock.has(*DEMANDS)
-    every_pair = len(given) == 3 or not lists_demand
+    has_both_sides = "parts" in given and "bases" in given
+    every_pair = has_both_sides or not lists_demand
     return Sources(parts, bases, stock, depot, every_pair, has_mtbf)
 
 
@@ -163,7 +165,8 @@ def _refuse_the_other_key(source: Source, key: str, model: Model) -> None:
     if not source.has(key):
         return
     for parameter in table_parameters(model):
-        may_depend_on_it = parameter.repeats == (key == "base")
+        is_by_base = parameter.repeats
+        may_depend_on_it = is_by_base if key == "base" else not is_by_base
         if parameter.name in source.values and (
             may_depend_on_it or parameter.name in (*DEMANDS, "base_stock")
         ):
@@ -235,5 +238,7 @@ def _listed(sources: Sources, part_labels: pa.Array, base_labels: pa.Array | Non
 
 
 def _placed(source: Source, key: str, label_of_row: np.ndarray) -> Placed:
-    first_row = first_rows(label_codes(source.table[key])) if len(source.table) else np.zeros(0)
-    return Placed(source, np.append(first_row, len(source.table)).astype(int)[label_of_row])
+    """The depot's label may follow those of the table, and then points past its end."""
+    past_the_end = len(source.table)
+    row_of_label = np.append(first_rows(label_codes(source.table[key])), past_the_end)
+    return Placed(source, row_of_label[label_of_row])

@@ -105,10 +105,13 @@ def _joint_deviation(mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
 
 
 def _for_each_fleet(layout: Layout, placed: Placed, name: str, of_entry: np.ndarray) -> np.ndarray:
+    """At [row, slot], or by row if none has several fleets. One empty slot empties its row."""
     values = _at_slots(layout, of_entry)
-    if name in ("mtbf", "quantity_per_system"):  # These cannot be 0, even where no fleet is.
-        unused = layout.fleet_counts == 0
-        values[unused, 0] = _with_an_empty_row(placed.source.values[name])[placed.first_row][unused]
+    if name in ("mtbf", "quantity_per_system"):
+        # These cannot be 0, so a row without a fleet gets the first value that its label has.
+        has_no_fleet = layout.fleet_counts == 0
+        of_label = _with_an_empty_row(placed.source.values[name])[placed.first_row]
+        values[has_no_fleet, 0] = of_label[has_no_fleet]
     if name == "quantity_per_system":
         values[np.isnan(values)] = 1
     values[np.isnan(values).any(1)] = np.nan
@@ -225,4 +228,5 @@ def _laid_over(top: np.ndarray, below: np.ndarray) -> np.ndarray:
         width = max(top.shape[1], below.shape[1])
         top = np.pad(top, [(0, 0), (0, width - top.shape[1])])
         below = np.pad(below, [(0, 0), (0, width - below.shape[1])])
+    # Transposed, the rows are last, so that the choice for each broadcasts over its list.
     return np.where(is_empty(top), below.T, top.T).T

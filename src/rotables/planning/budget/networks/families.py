@@ -42,6 +42,8 @@ _NEIGHBOURS_NODES = 150_000
 """Small nodes among neighbours. Each is evaluated once."""
 _BEST_FIRST_POINTS = 100
 """Pairs of points that take several of the best steps together."""
+_FEW_FAMILIES = _BEST_FIRST_POINTS
+"""Below this, a round has room for at least one such pair for each family."""
 
 
 class _Terms(NamedTuple):
@@ -92,9 +94,10 @@ class Families:
         if round_number:  # A stock that has not yet descended is not worth a kick.
             kicked = self._kicked(stock, step, moves, price)
             descents = _Descents(*map(np.append, descents, kicked))
-        lowest = self._descend(descents, terms)[: len(stock)]
+        ends = self._descend(descents, terms)
 
-        if len(self.all) < _BEST_FIRST_POINTS:
+        if len(self.all) < _FEW_FAMILIES:
+            lowest = ends[: len(stock)]  # The descents that were not kicked come first.
             # Too few others can make up for a family that has descended away from the goal.
             self._try_best_first(lowest, self._single_steps(lowest, step, terms), price)
 
@@ -152,6 +155,7 @@ class Families:
     def _kicks(self, moves: Moves, price: float) -> np.ndarray:
         """Of the moves that have had the fewest turns, those that are dear and nearly pay."""
         way = (moves.change < 0).astype(int)
+        # Merit is what a move gains for its cost. Times that cost, it favours the dear moves.
         full_cost = self.stocking.sites.price[moves.entry] * moves.change
         merit = moves._replace(cost=full_cost).merit(price)
         promise = merit * np.abs(full_cost) * _DOWN_OVER_UP**way
@@ -177,6 +181,7 @@ class Families:
             taken = moves.that_pay(terms.price)
             stock[entry] = moves.made(going.stock, taken)
 
+            # A point goes on if it moved, and came to a stock that is new.
             is_going = np.bincount(point[entry[moves.entry[taken]]], minlength=len(family)) > 0
             moved = Points(family[is_going], stock[is_going[point]])
             is_going[is_going] = self.tried.places(moved) < 0
@@ -197,6 +202,7 @@ def _effort(stocking: Stocking) -> float:
     """About what a node costs to evaluate, over what a small one does.
 
     The work is a law's length times that of its suppliers', which their stocks keep shorter.
+    So it is taken to grow with a power between 1 and 2.
     """
     graph = stocking.graph
     factors = np.bincount(quadrature_of(graph, "jax").family)[graph.nodes.family]

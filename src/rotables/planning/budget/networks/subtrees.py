@@ -9,6 +9,9 @@ Many parts are solved together, whatever their trees: the depots, then each depo
 so on. Least losses are laid out at [units, part, combination], where units count from the least
 stock allowed. A child's combination is its parent's level × the parent's combinations + the
 parent's combination.
+
+An uncertain rate is a mixture over some *factors* on the part's demand, each with a weight. A known
+rate has the one factor 1.
 """
 
 from typing import NamedTuple
@@ -92,6 +95,7 @@ class Trees:
         self.factors, self.weights = _factors_and_weights(stocking)
         self.reach = stocking.graph.reach() * self.factors.max(1)[nodes.family]
         worst_loss = np.bincount(nodes.family, self.reach * stocking.sites.weight)
+        # A unit must save this much to be worth a point.
         self.penalty = least_gain * np.minimum(worst_loss, 1)
         self.share = np.bincount(links.node, links.share, len(nodes.rate))
 
@@ -284,6 +288,7 @@ def _best_split(one: np.ndarray, rest: np.ndarray, choices: _Choices, stride: in
     options = np.arange(len(one))
     left = units[:, None] - options
     column = (part * rest.shape[2] + combination)[:, None] + stride * options
+    # This is rest[left, part, column], taken from the flat array, which is quicker.
     losses = rest.take(left * rest[0].size + column, mode="clip")
     losses += one.reshape(len(one), -1).T[part * one.shape[2] + combination]
     losses[(left < 0) | (left >= len(rest))] = np.inf

@@ -72,9 +72,13 @@ def _batches(stocking: Stocking) -> list[np.ndarray]:
     factors = np.bincount(quadrature_of(graph, "jax").family)
     entries = np.minimum(largest(_entries(stocking)) * factors, _ENTRIES_IN_A_BATCH)
     is_lumpy = largest(graph.nodes.size) > 1
-    kinds = np.stack([np.log2(entries) // 2, largest(graph.depths()), is_lumpy, factors > 1])
+    size_class = np.log2(entries) // 2  # Within a factor of 4.
+    has_an_uncertain_rate = factors > 1
+    kinds = np.stack([size_class, largest(graph.depths()), is_lumpy, has_an_uncertain_rate])
     order = np.lexsort((-entries, *kinds))
-    keys = np.vstack([kinds[:, order], np.cumsum(entries[order]) // _ENTRIES_IN_A_BATCH])
+    # A batch ends where the kind changes, or where it is full.
+    full_batches = np.cumsum(entries[order]) // _ENTRIES_IN_A_BATCH
+    keys = np.vstack([kinds[:, order], full_batches])
     return np.split(order, np.flatnonzero(np.diff(keys).any(0)) + 1)
 
 

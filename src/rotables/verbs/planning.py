@@ -1,0 +1,56 @@
+"""Make a plan under a request's settings, for ``optimize``, ``backtest`` or a report."""
+
+import ctypes
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+from rotables.planning.budget.plan import Plan, Terms, plan_catalogue
+from rotables.planning.goals import USUAL_SECONDS, Goal
+from rotables.tables.catalogue import Catalogue
+from rotables.verbs.request import Request
+
+
+def make_plan(
+    request: Request,
+    catalogue: Catalogue,
+    goal: Goal,
+    *,
+    proving: bool = True,
+    method: str | None = None,
+) -> Plan:
+    """Plan with the request's settings, and spend time on the last gap only if ``proving``."""
+    terms = Terms(
+        keep_stock=bool(request.settings.get("keep_stock")),
+        move_stock=bool(request.settings.get("move_stock")),
+        seconds=_time_limit(request) if proving else 0,
+        depot=request.reading.depot or "depot",
+    )
+    options = request.execution
+    if method is not None:
+        options["method"] = method
+    with _solver_kept_quiet() if request.invocation else nullcontext():
+        return plan_catalogue(catalogue, goal, terms, options)
+
+
+def _time_limit(request: Request) -> float:
+    """``evaluate`` has no such key, but its report makes a plan."""
+    return request["time_limit"] if "time_limit" in request.settings else USUAL_SECONDS
+
+
+@contextmanager
+def _solver_kept_quiet() -> Iterator[None]:
+    """SciPy's integer solver can print stray lines, which would spoil ``output=-``."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)
+    try:
+        yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+        os.close(nowhere)
