@@ -41,7 +41,9 @@ def sheet_of(
     """One table of parts and bases, from paths or tables in memory by their ``TABLE_KEYS``.
 
     The tables are read, their headers named, their units settled, and several are joined. A list of
-    consumables is then marked as all scrap. Standard input gives its bytes only once, so they are kept in ``loaded``.
+    consumables is then marked as all scrap.
+
+    Standard input gives its bytes only once, so they are kept in ``loaded``.
     """
     paths = {key: source for key, source in sources.items() if isinstance(source, str)}
     loaded |= {p: load(table_key(key), p) for key, p in paths.items() if p not in loaded}
