@@ -3,12 +3,15 @@
 import functools
 import math
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import jax
-from jax.extend.core import Jaxpr, JaxprEqn, Var
 
 from rotables.batch.compiling import run_tiles
 from rotables.batch.kernel import Kernel
+
+if TYPE_CHECKING:  # Importing jax.extend is slow, and adds an option to JAX's global config.
+    from jax.extend.core import Jaxpr, JaxprEqn, Var
 
 CALLS_IN_FLIGHT = 3
 """On one GPU: one computes, one is sent and one is fetched. Each may take a quarter of it."""
@@ -44,7 +47,7 @@ def _system_bytes(
     return _HEADROOM * _peak_bytes(program.jaxpr)
 
 
-def inner_programs(step: JaxprEqn) -> Iterator[Jaxpr]:
+def inner_programs(step: "JaxprEqn") -> Iterator["Jaxpr"]:
     """The bodies and branches of one step of a traced program."""
     for value in step.params.values():
         for inner in value if isinstance(value, tuple) else (value,):
@@ -52,10 +55,10 @@ def inner_programs(step: JaxprEqn) -> Iterator[Jaxpr]:
                 yield inner.jaxpr if hasattr(inner, "jaxpr") else inner
 
 
-def _peak_bytes(program: Jaxpr) -> int:
+def _peak_bytes(program: "Jaxpr") -> int:
     """The most that a program holds, if it frees each array after the last step that reads it."""
 
-    def size(array: Var) -> int:
+    def size(array: "Var") -> int:
         assert isinstance(array.aval, jax.core.ShapedArray)
         return int(math.prod(array.aval.shape) * array.aval.dtype.itemsize)
 
