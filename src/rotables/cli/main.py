@@ -41,9 +41,15 @@ def command() -> NoReturn:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    # Some errors are worded only when they are printed, so that too is within the block.
+    with spelling.for_the_command():
+        return _status_of(list(sys.argv[1:] if arguments is None else arguments))
+
+
+def _status_of(arguments: list[str]) -> int:
     try:
-        with spelling.for_the_command(), _plain_warnings(), _tidy_termination():
-            _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        with _plain_warnings(), _tidy_termination():
+            _dispatch(arguments)
     except InputError as error:
         return _fail(str(error), 2)
     except (DeviceMemoryError, JobError, SelfCheckError) as error:
