@@ -302,7 +302,7 @@ def test_a_stock_list_may_give_a_value_for_only_the_last_part():
     parts = {"part": ["p", "q"], "demand_rate": [0.1, 0.1], "depot_repair_time": [10, 10]}
     stock = {"part": ["q"], "base": ["N"], "stock": [0], "depot_repair_time": [20]}
     found = evaluate(stock, parts=parts, bases={"base": ["N"]}, depot_stock=0, backend="numpy")
-    assert column(found.table, "backorders") == pytest.approx([1, 2])
+    assert found.table["backorders"].to_pylist() == pytest.approx([1, 2])
 
 
 @pytest.mark.parametrize("key", ["scale", "columns"])
