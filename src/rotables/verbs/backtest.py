@@ -132,10 +132,10 @@ def _columns(call: Call, *, of_history: bool) -> object:
 
 
 def _request_for_history(call: Call) -> Request:
-    """The verb's own keys, with any model."""
+    """The verb's own keys, with a model that takes them all."""
     keywords = {name: value for name, value in call.keywords.items() if BACKTEST.setting(name)}
     keywords["columns"] = _columns(call, of_history=True)
-    return request_of(BACKTEST, Call(call.source, "single_location", keywords))
+    return request_of(BACKTEST, Call(call.source, "two_echelon", keywords))
 
 
 def _request_for_plans(call: Call, history: History) -> Request:
