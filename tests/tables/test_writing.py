@@ -159,7 +159,7 @@ def test_limits_are_named_under_a_cap_on_memory_and_time(cli):
     limits = [
         "1,000,000.",
         "1,000,000,000",
-        "above 50",
+        "at most 50",
         "2,000",
         "5,000",
         "to 200",
