@@ -32,8 +32,6 @@ _AT_DEPOT = {
     "in_repair": "in_repair",
 }
 _NOT_AT_BASES = ("order_rate", "in_repair")
-# The column of a node's chances that is of being scrapped.
-_SCRAP = 1
 
 
 class _Family(NamedTuple):
@@ -95,7 +93,7 @@ def _replicated(
         "demand_rate": nodes.user_rate,
         "variance_to_mean": 2 * nodes.user_size - 1,
         "base_stock": nodes.stock,
-        "condemnation_fraction": nodes.chances[:, _SCRAP],
+        "condemnation_fraction": nodes.chances[:, family.SCRAP],
     }
     system = cast(System, {**described, **members.by_node, **factors})
     pace = family.pace(system)

@@ -27,7 +27,7 @@ from rotables.simulation.system import System
 from rotables.simulation.times import TimeLaw, time_laws
 
 # A demand's routes are numbered: the two without a supplier, as in ``Nodes.chances``, then links.
-_REPAIR, _SCRAP, _FIRST_LINK = range(3)
+_REPAIR, SCRAP, _FIRST_LINK = range(3)
 _USERS = -1
 """In place of a link, for the demands of a node's users."""
 
@@ -36,12 +36,12 @@ def pace(system: System) -> Pace:
     """How the family's time scales compare."""
     nodes, links = system["graph"]
     repairs = [law.reach for law in time_laws(nodes.times[:, _REPAIR], system["repair_cv"])]
-    longest = np.maximum(repairs, nodes.times[:, _SCRAP] * (nodes.rate > 0))
+    longest = np.maximum(repairs, nodes.times[:, SCRAP] * (nodes.rate > 0))
     settling = longest.copy()
     for _ in range(depths(len(longest), links.node, links.supplier).max()):
         np.maximum.at(settling, links.node, longest[links.node] + settling[links.supplier])
     units = nodes.rate * nodes.size
-    cycles = nodes.lot / np.where(nodes.lot > 1, units * nodes.chances[:, _SCRAP], np.inf)
+    cycles = nodes.lot / np.where(nodes.lot > 1, units * nodes.chances[:, SCRAP], np.inf)
     groups = units if system["repair_cv"].any() else nodes.rate
     return Pace(nodes.user_rate.sum(), units, settling.max(), cycles.max(), groups.sum())
 
@@ -105,7 +105,7 @@ class _Path:
         chances = np.cumsum([*self.nodes.chances[node], *self.links.chance[suppliers]])
         route = np.searchsorted(chances, chances[-1] * self.rng.random(len(units.time)), "right")
         repairable = units.at(route == _REPAIR)
-        self.demands[node] = _Demand(units, source, repairable, units.at(route == _SCRAP))
+        self.demands[node] = _Demand(units, source, repairable, units.at(route == SCRAP))
         for number, link in enumerate(suppliers, _FIRST_LINK):
             self.sent[link] = units.at(route == number)
 
@@ -114,7 +114,7 @@ class _Path:
         demand = self.demands[node]
         entering_repair, repaired = self._repairs(node)
         placed = procure(demand.scrapped, int(self.nodes.lot[node]), self.system["policy"])
-        bought = placed.after(self.rng, TimeLaw(self.nodes.times[node, _SCRAP]))
+        bought = placed.after(self.rng, TimeLaw(self.nodes.times[node, SCRAP]))
         resupply, _ = merged(repaired, bought, *self._shipments(node))
         to_users = self._issue(node, resupply)
         tallies = self._observe_shelf(node, resupply)

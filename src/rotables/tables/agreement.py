@@ -4,7 +4,7 @@ import numpy as np
 
 from rotables.declaring.parameters import show
 from rotables.tables.keys import first_rows
-from rotables.tables.numbers import is_empty
+from rotables.tables.numbers import is_empty, with_an_empty_row
 from rotables.tables.sheet import Faults
 
 
@@ -26,8 +26,7 @@ def spread(
         return column
     is_given = ~is_empty(column) & ~_in_any_entry(np.isinf(column))
     source_row = first_rows(groups, is_given)[groups]
-    with_an_empty_row = np.concatenate([column, np.nan * column[:1]])
-    filled = with_an_empty_row[source_row]
+    filled = with_an_empty_row(column)[source_row]
     if fill_only:
         return np.where(np.isnan(column), filled, column)
     sheet = faults.sheet

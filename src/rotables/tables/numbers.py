@@ -226,3 +226,8 @@ def _plainly(cells: pa.ChunkedArray, parameter: Parameter) -> np.ndarray | None:
         return None
     given = values[cells.is_valid().to_numpy()] if cells.null_count else values
     return values if parameter.domain.admits_all(given) else None
+
+
+def with_an_empty_row(column: np.ndarray) -> np.ndarray:
+    """So that a row number just past the end finds no value."""
+    return np.concatenate([column, np.full((1, *column.shape[1:]), np.nan)])

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.files.frames import cells_of_frame
+from rotables.tables.files.frames import cells_of_frame, is_pandas
 from rotables.tables.headers import Vocabulary
 from rotables.tables.keys import as_text, comparable
 from rotables.tables.planning_columns import key_columns
@@ -135,7 +135,7 @@ def _columns_of(frame: object) -> Mapping[object, object]:
 
         if isinstance(frame, pl.DataFrame):
             return {series.name: series for series in frame.get_columns()}
-    if _is_pandas_frame(frame):
+    if is_pandas(frame):
         return _pandas_columns(frame)
     table = pa.table(frame)
     return dict(zip(table.column_names, table.columns, strict=True))
@@ -152,18 +152,13 @@ def _levels(frame: "pd.DataFrame") -> list[str]:
 
 def _same_rows(frame: object, catalogue: Catalogue) -> _SameRows:
     positions = catalogue.sheet.row_numbers  # In memory, rows are numbered from 0.
-    if not _is_pandas_frame(frame):
+    if not is_pandas(frame):
         return _SameRows(positions, None)
     return _SameRows(positions, _index_at(frame, positions))
 
 
 def _index_at(frame: "pd.DataFrame", positions: np.ndarray) -> "pd.Index":
     return frame.index if len(positions) == len(frame) else frame.index.take(positions)
-
-
-def _is_pandas_frame(frame: object) -> bool:
-    """Told without importing pandas, and for its subclasses too."""
-    return hasattr(frame, "iloc") and hasattr(frame, "columns")
 
 
 def _library_of(item: object) -> str:

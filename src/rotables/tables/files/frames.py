@@ -46,7 +46,7 @@ def cells_of_frame(frame: object, key: str = "catalogue") -> Cells:
 
 def _columns(frame: object, key: str) -> list[_Column]:
     """Convert column by column, so that one of mixed types becomes text and spoils no other."""
-    if _is_pandas(frame):
+    if is_pandas(frame):
         levels = [n for n in frame.index.names if n is not None and n not in frame.columns]
         flat = frame.reset_index(levels) if levels else frame
         return [_column_of(name, cells) for name, cells in flat.items()]
@@ -61,7 +61,8 @@ def _columns(frame: object, key: str) -> list[_Column]:
     return list(map(_Column, table.column_names, table.columns))
 
 
-def _is_pandas(frame: object) -> TypeGuard[_PandasFrame]:
+def is_pandas(frame: object) -> TypeGuard[_PandasFrame]:
+    """Told without importing pandas, and for its subclasses too."""
     return hasattr(frame, "iloc") and hasattr(frame, "columns")
 
 

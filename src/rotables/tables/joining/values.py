@@ -17,7 +17,7 @@ from rotables.tables.joining.layout import Layout, Placed
 from rotables.tables.joining.source import DEMANDS, Source
 from rotables.tables.joining.stock_list import counted
 from rotables.tables.keys import group_codes, label_codes
-from rotables.tables.numbers import is_empty
+from rotables.tables.numbers import is_empty, with_an_empty_row
 from rotables.tables.planning_columns import BY_FLEET, table_parameters
 
 Columns = dict[str, np.ndarray]
@@ -75,7 +75,7 @@ def _of_parts_and_bases(layout: Layout, parameters: Mapping[str, Parameter]) -> 
                 columns[name] = _for_each_fleet(layout, placed, name, values[source_row])
             else:
                 agreed = spread(source.faults, name, values, label_codes(source.table[key]), key)
-                columns[name] = _with_an_empty_row(agreed)[placed.first_row]
+                columns[name] = with_an_empty_row(agreed)[placed.first_row]
     if "demand_sd" in by_fleet:
         columns["demand_sd"] = _joint_deviation(by_fleet["demand_mean"], by_fleet["demand_sd"])
     return columns
@@ -110,7 +110,7 @@ def _for_each_fleet(layout: Layout, placed: Placed, name: str, of_entry: np.ndar
     if name in ("mtbf", "quantity_per_system"):
         # These cannot be 0, so a row without a fleet gets the first value that its label has.
         has_no_fleet = layout.fleet_counts == 0
-        of_label = _with_an_empty_row(placed.source.values[name])[placed.first_row]
+        of_label = with_an_empty_row(placed.source.values[name])[placed.first_row]
         values[has_no_fleet, 0] = of_label[has_no_fleet]
     if name == "quantity_per_system":
         values[np.isnan(values)] = 1
@@ -216,10 +216,6 @@ def _mark_users_at_the_depot(layout: Layout, columns: Columns, is_idle: np.ndarr
         columns["users_at_depot"] = has_users.astype(float)
         if "base_stock" in columns:
             columns["base_stock"] = np.where(has_users, 0, columns["base_stock"])
-
-
-def _with_an_empty_row(column: np.ndarray) -> np.ndarray:
-    return np.concatenate([column, np.full((1, *column.shape[1:]), np.nan)])
 
 
 def _laid_over(top: np.ndarray, below: np.ndarray) -> np.ndarray:
