@@ -93,12 +93,16 @@ def _over_tiles_natively(
 def _over_tiles(
     platform: str, kernel: Kernel, sizes: tuple[int, ...], tiles: Tiles, used: Array
 ) -> Tiles:
-    if not isinstance(kernel, StreamingKernel):
-        return _over_all_tiles(platform, kernel, sizes, tiles)
-    each = functools.partial(_over_used_tiles, kernel)
-    # The inner jit makes one call of it all, which is what can be marked as a native function.
-    call = jax.jit(lambda tiles, used: _turned(functools.partial(each, used), tiles))
-    return call(tiles, used)
+    token = FOR_A_GPU.set(platform != "cpu")
+    try:
+        if not isinstance(kernel, StreamingKernel):
+            return _over_all_tiles(platform, kernel, sizes, tiles)
+        each = functools.partial(_over_used_tiles, kernel)
+        # The inner jit makes one call of it all, which is what can be marked as a native function.
+        call = jax.jit(lambda tiles, used: _turned(functools.partial(each, used), tiles))
+        return call(tiles, used)
+    finally:
+        FOR_A_GPU.reset(token)
 
 
 _untuned = jax.jit(_over_tiles, static_argnums=(0, 1, 2))
@@ -112,11 +116,7 @@ def _over_all_tiles(
     if kernel.layout is Layout.ONE_SYSTEM:
         of_tile = functools.partial(lax.map, of_tile) if platform == "cpu" else jax.vmap(of_tile)
     each = functools.partial(lax.map, of_tile)
-    token = FOR_A_GPU.set(platform != "cpu")
-    try:
-        return _turned(each, tiles) if kernel.layout is Layout.SYSTEMS_LAST else each(tiles)
-    finally:
-        FOR_A_GPU.reset(token)
+    return _turned(each, tiles) if kernel.layout is Layout.SYSTEMS_LAST else each(tiles)
 
 
 def _turned(each: Callable[[Tiles], Tiles], tiles: Tiles) -> Tiles:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
-_Listener = Callable[[int], object]
+_Listener = Callable[[float], object]
 Display = Callable[[int], AbstractContextManager[_Listener]]
 """Takes the number of systems to come, and gives a listener for as long as they take."""
 _LISTENER: ContextVar[_Listener | None] = ContextVar("listener", default=None)
@@ -22,7 +22,7 @@ def expecting(systems: int) -> Iterator[None]:
 
 
 @contextmanager
-def listening(listener: Callable[[int], object] | None) -> Iterator[None]:
+def listening(listener: _Listener | None) -> Iterator[None]:
     """Within this block, call ``listener`` with the number of systems just finished."""
     token = _LISTENER.set(listener)
     try:
@@ -31,7 +31,7 @@ def listening(listener: Callable[[int], object] | None) -> Iterator[None]:
         _LISTENER.reset(token)
 
 
-def advance(systems: int) -> None:
+def advance(systems: float) -> None:
     """Report finished systems, from the thread that started the work."""
     if (listener := _LISTENER.get()) is not None:
         listener(systems)

@@ -37,7 +37,7 @@ def progress_bars() -> Iterator[None]:
 
 
 @contextmanager
-def _bar(systems: int) -> Iterator[Callable[[int], object]]:
+def _bar(systems: int) -> Iterator[Callable[[float], object]]:
     from tqdm import tqdm  # Only a terminal needs it.
 
     style = {"unit": " systems", "unit_scale": True, "delay": _QUIET_SECONDS, "leave": False}
@@ -46,8 +46,8 @@ def _bar(systems: int) -> Iterator[Callable[[int], object]]:
 
 
 @contextmanager
-def _lines(systems: int) -> Iterator[Callable[[int], object]]:
-    done: list[int] = []
+def _lines(systems: int) -> Iterator[Callable[[float], object]]:
+    done: list[float] = []
     ended = threading.Event()
     start = time.monotonic()
 

@@ -16,6 +16,7 @@ from rotables.declaring.combinations import Combinations
 from rotables.declaring.features import Choices
 from rotables.declaring.options import Options, TableRequest
 from rotables.declaring.parameters import BACKEND, DEVICE, Option, Parameter
+from rotables.declaring.pipelines import Searchable
 
 Check = Callable[[Systems, Choices], None]
 """Refuses systems whose values are each allowed, but not together."""
@@ -52,6 +53,10 @@ class Inventory:
     """Which systems have other demand than Poisson single units."""
     takes_steps: Callable[[Systems, Options], np.ndarray] = _never
     """Which systems, under these options, can be tabulated at levels that are not consecutive."""
+    pipelines: Callable[[Systems, Options], Searchable] | None = None
+    """For the search at a price, which needs no table."""
+    warn_if_long: Callable[[Systems, Options, np.ndarray], None] | None = None
+    """Names a quicker method before tables with so many depot levels would take long."""
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
+from rotables.planning.budget.floors import Floors
 from rotables.planning.budget.plan import Plan, Terms, plan_catalogue
 from rotables.planning.goals import USUAL_SECONDS, Goal
 from rotables.tables.catalogue import Catalogue
@@ -24,6 +25,7 @@ def make_plan(
     terms = Terms(
         keep_stock=bool(request.settings.get("keep_stock")),
         move_stock=bool(request.settings.get("move_stock")),
+        floors=floors_of(request),
         seconds=_time_limit(request) if proving else 0,
         depot=request.reading.depot or "depot",
     )
@@ -32,6 +34,16 @@ def make_plan(
         options["method"] = method
     with _solver_kept_quiet() if request.invocation else nullcontext():
         return plan_catalogue(catalogue, goal, terms, options)
+
+
+def floors_of(request: Request) -> Floors:
+    """Those that the keys set. Only ``optimize`` has such keys."""
+    of_all = request.settings.get("min_fill_rate")
+    by_class = request.settings.get("class_fill_rate")
+    return Floors(
+        of_all if isinstance(of_all, int | float) else 0,
+        by_class if isinstance(by_class, dict) else {},
+    )
 
 
 def _time_limit(request: Request) -> float:

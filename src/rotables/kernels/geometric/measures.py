@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from rotables.batch.arrays import AnyArray
+from rotables.declaring.pipelines import Pipelines
 from rotables.kernels.echelons.depot import backorder_law
 from rotables.kernels.echelons.measures import own_mean, pipeline_head, pipeline_moments
 from rotables.kernels.echelons.network import Network, network_of
@@ -68,6 +69,22 @@ def stocked_network(xp: ModuleType, values: Mapping[str, AnyArray], policy: str)
     return Stocked(network._replace(order_quantity=xp.ones_like(stock)), depot, base, order_rate)
 
 
+def pipelines_of(xp: ModuleType, values: Mapping[str, AnyArray], policy: str) -> Pipelines:
+    """The same without the stocks, and with the rate's uncertainty."""
+    network, depot, base, _ = stocked_network(xp, values, policy)
+    return Pipelines(
+        depot_mean=network.depot_mean,
+        depot_ending=depot.ending,
+        lot=depot.lot,
+        lower_weight=xp.broadcast_to(depot.lower_weight, depot.lot.shape),
+        rate_cv=values["demand_rate_cv"],
+        local_mean=network.local_mean,
+        share=network.share,
+        ending=base.ending,
+        at_depot=values.get("users_at_depot", xp.zeros_like(network.share)),
+    )
+
+
 def lowered(xp: ModuleType, system: Stocked) -> Stocked:
     """The same with no more stock than can matter, which keeps the windows short."""
     network = system.network
@@ -102,7 +119,7 @@ def evaluate_geometric(given: Stocked, method: str, windows: GeometricWindows) -
     results = _summed(terms, base, given.base.top)
     # Binomial(s − 1, e) is Binomial(s, e) − 1, weighted by that count.
     in_stock = total(base_filled.counts * terms["fill_rate"]) / (jnp.maximum(base.top, 1) * ending)
-    unit_mean, unit_variance = _unit_moments(*moments, ending)
+    unit_mean, unit_variance = unit_moments(*moments, ending)
     return results | {
         "in_stock_probability": at_most_one(in_stock),
         "waiting_time": per_demand(results["backorders"], network.demand_rate / ending),
@@ -159,7 +176,7 @@ def evaluate_geometric_location(
         return _in_units(pipeline, filled, position, given.top)
 
     results = measures(position)
-    unit_mean, unit_variance = _unit_moments(mean, mean * (1 + dispersion), ending)
+    unit_mean, unit_variance = unit_moments(mean, mean * (1 + dispersion), ending)
     if uncertain:  # A unit is more likely to be asked for where the rate is high.
         results["fill_rate"] = measures(position, mean + dispersion)["fill_rate"]
     # At a position of −n, the whole pipeline and n more units are short.
@@ -192,7 +209,8 @@ def _summed(terms: Mapping[str, Array], position: Position, top: Array) -> dict[
     }
 
 
-def _unit_moments(mean: Array, variance: Array, ending: Array) -> tuple[Array, Array]:
+def unit_moments(mean: Array, variance: Array, ending: Array) -> tuple[Array, Array]:
+    """The mean and variance in units, from those in requisitions."""
     return mean / ending, ((1 - ending) * mean + variance) / ending**2
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from rotables.batch.kernel import BatchKernel
 from rotables.batch.systems import Arrays, Systems, route
 from rotables.declaring.options import Options, TableRequest
+from rotables.declaring.pipelines import Pipelines, Searchable
 from rotables.declaring.running import run_kernel
 from rotables.declaring.uncertain_rate import (
     Quadrature,
@@ -17,6 +18,7 @@ from rotables.declaring.uncertain_rate import (
 from rotables.kernels.derivatives import Derivatives
 from rotables.kernels.geometric.batched import GeometricLocationKernel
 from rotables.kernels.geometric.location_table import location_table
+from rotables.kernels.geometric.measures import stocked_location
 from rotables.kernels.location.batched import LocationKernel, SingleUnitLocationKernel
 from rotables.kernels.location.lost_sales import LostSalesKernel
 from rotables.models.single_location.assumptions import is_geometric, is_plain, requisitions_away
@@ -57,6 +59,27 @@ def tabulate(systems: Systems, options: Options, request: TableRequest) -> np.nd
         return {"table": table_over_the_rate(at_known_rates, some, _QUADRATURE, request)}
 
     return route(systems, _counts_requisitions(systems, options), binomial, general)["table"]
+
+
+def pipelines(systems: Systems, options: Options) -> Searchable:
+    """A location is a depot whose only users are its own."""
+    inputs = systems.take(slice(None))
+    turned = {name: values.T for name, values in inputs.items()}
+    in_repair, on_order, position, _ = stocked_location(np, turned, options["policy"])
+    every = np.ones((len(systems), 1))
+    described = Pipelines(
+        depot_mean=in_repair + on_order,
+        depot_ending=position.ending,
+        lot=position.lot,
+        lower_weight=np.broadcast_to(position.lower_weight, len(systems)),
+        rate_cv=inputs["demand_rate_cv"],
+        local_mean=0 * every,
+        share=every,
+        ending=position.ending[:, None],
+        at_depot=every,
+    )
+    waits_freely = not options["lost_sales"] and "repair_servers" not in systems
+    return Searchable(_counts_requisitions(systems, options) & waits_freely, described)
 
 
 def _by_form(systems: Systems, options: Options, run: _Run) -> Arrays:

@@ -184,6 +184,7 @@ def _inventory(per: Literal["system", "mode"]) -> Inventory:
         random_times=random_times,
         is_general=lambda inputs: ~is_plain(inputs),
         takes_steps=_every,
+        pipelines=solving.pipelines,
     )
 
 

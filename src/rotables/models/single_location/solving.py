@@ -10,6 +10,7 @@ import numpy as np
 
 from rotables.batch.systems import Arrays, Systems, route
 from rotables.declaring.options import Options, TableRequest
+from rotables.declaring.pipelines import Searchable
 from rotables.models.single_location.assumptions import is_geometric, is_plain
 
 
@@ -29,6 +30,13 @@ def differentiate(systems: Systems, options: Options, names: tuple[str, ...]) ->
     from rotables.models.single_location import in_jax
 
     return in_jax.differentiate(systems, options, names)
+
+
+def pipelines(systems: Systems, options: Options) -> Searchable:
+    """For the search at a price, which is JAX's alone."""
+    from rotables.models.single_location import in_jax
+
+    return in_jax.pipelines(systems, options)
 
 
 def tabulate(systems: Systems, options: Options, request: TableRequest) -> np.ndarray:

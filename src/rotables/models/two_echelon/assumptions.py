@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from rotables import spelling
-from rotables.batch.systems import Arrays, Systems
+from rotables.batch.systems import Arrays, Numbers, Systems
 from rotables.declaring import inventory
 from rotables.declaring.arguments import refuse_above
 from rotables.declaring.combinations import USE_SIMULATOR
@@ -44,19 +44,18 @@ def check_size(systems: Systems, choices: Choices) -> None:
             _check_general_form(some, chosen)
 
 
-def warn_if_long(systems: Systems, choices: Choices, depot_levels: int) -> None:
+def warn_if_long(systems: Systems, choices: Choices, depot_levels: Numbers) -> None:
     """Name the approximation before systems in the general form take long."""
 
-    def seconds(inputs: Arrays) -> np.ndarray:
+    def pairs(inputs: Arrays) -> np.ndarray:
         ratio = inputs["variance_to_mean"].max(1)
         mean = forms.longest_pipeline(inputs)
-        # Each base pairs every point of two windows, at some 100 ns a pair and half a one more
-        # for each depot stock. A window reaches 20 ratios past the bulk, twice over.
+        # Each base pairs every point of two windows, which reach 20 ratios past the bulk.
         window = mean + 9 * np.sqrt(ratio * mean) + 40 * ratio
-        pairs = inputs["demand_rate"].shape[1] * window**2
-        return forms.could_pool(inputs, choices) * pairs * (100 + depot_levels / 2) * 1e-9
+        return forms.could_pool(inputs, choices) * inputs["demand_rate"].shape[1] * window**2
 
-    total = systems.each(seconds).sum()
+    # A pair takes some 100 ns, and half a one more for each depot stock.
+    total = (systems.each(pairs) * (100 + depot_levels / 2)).sum() * 1e-9
     if total > _LONG_SECONDS:
         warnings.warn(
             f"lumpy parts with both repair and scrap will take {total:,.0f} s or more to compute "

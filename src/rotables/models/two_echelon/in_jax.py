@@ -4,12 +4,15 @@ Single units behind a Poisson depot *stream*, which stores no law and is the qui
 repair lines, distributions and derivatives need kernels that keep their laws in *windows*.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rotables.batch.kernel import BatchKernel, StreamingKernel
 from rotables.batch.systems import Arrays, Systems, route
 from rotables.declaring.combinations import EXACT
 from rotables.declaring.options import Options, TableRequest
+from rotables.declaring.pipelines import Pipelines
 from rotables.declaring.running import run_kernel
 from rotables.declaring.uncertain_rate import Quadrature, table_over_the_rate
 from rotables.kernels.derivatives import Derivatives
@@ -20,7 +23,9 @@ from rotables.kernels.echelons.batched import (
     StockTableKernel,
 )
 from rotables.kernels.echelons.stock_table import streams
+from rotables.kernels.fitted.batched import FittedKernel
 from rotables.kernels.geometric.batched import GeometricKernel
+from rotables.kernels.geometric.measures import pipelines_of
 from rotables.kernels.geometric.stock_table import geometric_table
 from rotables.kernels.lumpy.batched import LumpyKernel, depot_reach
 from rotables.kernels.lumpy.measures import LumpyOptions
@@ -35,6 +40,18 @@ def evaluate(form: Form, systems: Systems, options: Options) -> Arrays:
     streaming = PoissonDepotKernel(_bases(systems), str(options["method"]))
     results = _streamed(None if options["distributions"] else streaming, kernel, systems, options)
     return results | {"fill_rate": results["in_stock_probability"]}
+
+
+def evaluate_fitted(
+    systems: Systems, options: Options, otherwise: Callable[[Systems], Arrays]
+) -> Arrays:
+    """Geometric sizes at an uncertain rate, by the closed form wherever that is the quickest."""
+    kernel = FittedKernel(_bases(systems), options["policy"])
+
+    def closed_form(some: Systems) -> Arrays:
+        return run_kernel(kernel, some.without("order_size"), options)
+
+    return route(systems, systems.each(kernel.is_quickest), closed_form, otherwise)
 
 
 def differentiate(form: Form, systems: Systems, options: Options, names: tuple[str, ...]) -> Arrays:
@@ -56,6 +73,12 @@ def tabulate(form: Form, systems: Systems, options: Options, request: TableReque
     return _streamed(streaming, StockTableKernel(bases, method, *request), systems, options)[
         "table"
     ]
+
+
+def pipelines(systems: Systems, options: Options) -> Pipelines:
+    """In requisitions, whatever form each system takes."""
+    turned = {name: values.T for name, values in systems.take(slice(None)).items()}
+    return Pipelines(*(values.T for values in pipelines_of(np, turned, options["policy"])))
 
 
 def _geometric_table(systems: Systems, options: Options, request: TableRequest) -> np.ndarray:

@@ -211,6 +211,8 @@ TWO_ECHELON = Model(
         random_times=_RANDOM_TIMES,
         is_general=lumpy_systems,
         takes_steps=solving.takes_steps,
+        pipelines=solving.pipelines,
+        warn_if_long=solving.warn_of_long_tables,
     ),
     headline=("backorders", "fill_rate", "waiting_time"),
     decisions=("depot_stock", "base_stock", "order_quantity"),

@@ -2,7 +2,7 @@
 
 A system takes the method that was named, or the best that applies. An uncertain rate is turned into
 copies at known rates. Each copy then takes the quickest of the ``forms`` that is right for it, on
-the chosen backend.
+the chosen backend. Only fitted demand, which is the usual case, has a kernel that needs no copies.
 """
 
 import functools
@@ -15,7 +15,13 @@ from rotables.batch.systems import Arrays, Systems, route
 from rotables.declaring.combinations import EXACT
 from rotables.declaring.options import Options, TableRequest
 from rotables.declaring.order_sizes import may_be_lumpy
-from rotables.declaring.uncertain_rate import Quadrature, over_the_rate, table_over_the_rate
+from rotables.declaring.pipelines import Searchable
+from rotables.declaring.uncertain_rate import (
+    Quadrature,
+    is_uncertain,
+    over_the_rate,
+    table_over_the_rate,
+)
 from rotables.models.two_echelon.assumptions import warn_if_long
 from rotables.models.two_echelon.combinations import COMBINATIONS
 from rotables.models.two_echelon.forms import (
@@ -42,7 +48,7 @@ class _Backend(Protocol):
 
 def evaluate(systems: Systems, options: Options) -> Arrays:
     """Every result at the systems' own stocks."""
-    return _by_method(systems, options, functools.partial(_over_forms, _backend(options).evaluate))
+    return _by_method(systems, options, _results)
 
 
 def differentiate(systems: Systems, options: Options, names: tuple[str, ...]) -> Arrays:
@@ -64,6 +70,23 @@ def takes_steps(systems: Systems, options: Options) -> np.ndarray:
     return is_geometric | COMBINATIONS.falls_back(systems, options)
 
 
+def pipelines(systems: Systems, options: Options) -> Searchable:
+    """They describe single units and binomial stocks behind a depot without a queue."""
+    from rotables.models.two_echelon import in_jax
+
+    is_exact = options["method"] in (None, EXACT, POOLED) and "repair_servers" not in systems
+    counts_requisitions = takes_steps(systems, options) | ~systems.each(lumpy_systems)
+    return Searchable(counts_requisitions & is_exact, in_jax.pipelines(systems, options))
+
+
+def warn_of_long_tables(systems: Systems, options: Options, depot_levels: np.ndarray) -> None:
+    """For all of a plan's systems at once, before the first is tabulated."""
+    is_general = systems.each(lumpy_systems) & ~takes_steps(systems, options)
+    if is_general.any():
+        general = systems.subset(np.flatnonzero(is_general))
+        warn_if_long(general, options, depot_levels[is_general])
+
+
 def _backend(options: Options) -> _Backend:
     """Neither JAX nor SciPy is imported until it is needed."""
     if options["backend"] == "numpy":
@@ -82,6 +105,24 @@ def _by_method(systems: Systems, options: Options, job: _Job) -> Arrays:
         lambda some: job(some, {**options, "method": POOLED}),
         lambda some: job(some, {**options, "method": options["method"] or EXACT}),
     )
+
+
+def _results(systems: Systems, options: Options) -> Arrays:
+    def over_forms(some: Systems) -> Arrays:
+        return _over_forms(_backend(options).evaluate, some, options)
+
+    def fitted(some: Systems) -> Arrays:
+        from rotables.models.two_echelon import in_jax
+
+        return in_jax.evaluate_fitted(some, options, otherwise=over_forms)
+
+    def is_fitted(inputs: Arrays) -> np.ndarray:
+        return geometric_systems(inputs, options) & (inputs["demand_rate_cv"] > 0)
+
+    is_exact_in_jax = options["method"] in (EXACT, POOLED) and options["backend"] == "jax"
+    if not (is_exact_in_jax and is_uncertain(systems) and may_be_lumpy(systems)):
+        return over_forms(systems)
+    return route(systems, systems.each(is_fitted), fitted, over_forms)
 
 
 def _over_forms(job: _JobOfAForm, systems: Systems, options: Options) -> Arrays:

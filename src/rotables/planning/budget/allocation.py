@@ -31,20 +31,19 @@ def best_placements(
         np.copyto(depot[:, window], stock, where=better)
 
     so_far = np.minimum.accumulate(best, 1)
-    useful = np.ones(so_far.shape, bool)
-    useful[:, 1:] = (best[:, 1:] < so_far[:, :-1]) & (
-        so_far[:, :-1] - so_far[:, -1:] > floor[:, None]
-    )
+    useful = np.isfinite(best)
+    is_gain_left = so_far[:, :-1] > so_far[:, -1:] + floor[:, None]
+    useful[:, 1:] = (best[:, 1:] < so_far[:, :-1]) & is_gain_left
     part, total = np.nonzero(useful)
     return part, depot[part, total], split(part, depot[part, total], total - depot[part, total])
 
 
 def _by_gains(loss: np.ndarray) -> tuple[np.ndarray, _Split]:
     """The least loss at [part, depot stock, units at bases], and how to split those units."""
-    allowed = np.isfinite(loss)
     level = np.minimum.accumulate(loss, -1)
     with np.errstate(invalid="ignore"):
-        gains = np.where(allowed[..., 1:], level[..., :-1] - level[..., 1:], -1.0)
+        gains = np.where(np.isfinite(loss[..., 1:]), level[..., :-1] - level[..., 1:], -1.0)
+    gains[np.isinf(level[..., :-1])] = np.inf  # The units up to a floor come before all others.
     gains.sort(-1)
     ranked = np.sort(gains.reshape(*loss.shape[:2], -1), -1)
     # Summing from the smallest gain keeps the digits of a small loss.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rotables.planning.budget.frontier import Frontier, Loss
+from rotables.planning.budget.frontier import Found, Loss
 from rotables.planning.budget.stock_tables import StockTables
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import input_rows
@@ -33,11 +33,10 @@ class Fleet(Fleets):
         """Add up the downtime of some rows."""
         return np.bincount(self.group[rows].ravel(), downtime.ravel(), len(self.sizes))
 
-    def under(self, frontier: Frontier, points: np.ndarray) -> np.ndarray:
-        """Each group's L under a plan."""
-        entries = frontier.entries(points)
-        rows = frontier.entry_row[entries]
-        return self.by_group(rows, self.downtime(rows, frontier.entry_backorders[entries]))
+    def under(self, plan: Found) -> np.ndarray:
+        """Each group's L."""
+        rows = np.arange(len(plan.backorders))
+        return self.by_group(rows, self.downtime(rows, plan.backorders))
 
 
 def fleet_of(catalogue: Catalogue) -> Fleet | None:

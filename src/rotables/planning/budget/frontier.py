@@ -1,6 +1,6 @@
 """For each part, the plans that no cheaper plan matches."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,11 +57,13 @@ class Found(NamedTuple):
     depot_stock: np.ndarray
     """By row."""
     base_stock: np.ndarray
+    backorders: np.ndarray
     cost: float
+    loss: float
     bound: float | None
     """On what the goal wants least: the loss for a budget, and else the cost."""
-    coarse: Sequence[StockTables] = ()
-    """If the frontier holds only the points near the plan: rough tables of all the rest."""
+    curve: Callable[[bool], Frontier] | None = None
+    """If the frontier holds only the points near the plan, this finds the rest: roughly, or all."""
     loss_of: Loss | None = None
     """The frontier's loss, if it is not the plain shortage."""
 
@@ -72,13 +74,35 @@ class Found(NamedTuple):
         in_order_of_rows = entries[np.argsort(frontier.entry_row[entries])]
         depot_stock = frontier.entry_depot[in_order_of_rows].astype(float)
         base_stock = frontier.entry_stock[in_order_of_rows].astype(float)
-        return cls(frontier, depot_stock, base_stock, float(frontier.cost[points].sum()), bound)
+        backorders = frontier.entry_backorders[in_order_of_rows]
+        cost, loss = float(frontier.cost[points].sum()), float(frontier.loss[points].sum())
+        return cls(frontier, depot_stock, base_stock, backorders, cost, loss, bound)
+
+
+class Tally(NamedTuple):
+    """Over all parts."""
+
+    cost: float
+    loss: float
+
+
+def best_at(frontier: Frontier, price: float) -> Tally:
+    """Where each part takes its first point with the least loss plus price times cost."""
+    value = frontier.loss + price * frontier.cost
+    is_best = value == np.minimum.reduceat(value, frontier.starts)[frontier.part]
+    best = np.flatnonzero(is_best)
+    points = best[np.diff(frontier.part[best], prepend=-1) > 0]
+    return Tally(float(frontier.cost[points].sum()), float(frontier.loss[points].sum()))
 
 
 def allowed_loss(
     tables: StockTables, loss: np.ndarray, limits: StockLimits, past: bool = False
 ) -> np.ndarray:
-    """The loss, infinite above the most stock allowed, or ``past`` the step that holds it."""
+    """The loss, infinite below a floor, and above the most stock or ``past`` the step of that."""
+    floors = limits.floors(tables.rows, tables.units)[..., None, None]
+    if floors.any():
+        assert tables.fill_rate is not None
+        loss = np.where((tables.fill_rate >= floors) | (floors == 0), loss, np.inf)
     step = tables.step[:, None]
     room = limits.boxes(tables.rows).high - tables.start
     last = -(-room // step) if past else room // step
@@ -89,32 +113,27 @@ def allowed_loss(
     return np.where(within & (np.arange(stocks) <= last[:, 1:, None, None]), loss, np.inf)
 
 
-def frontier_of(
-    all_tables: Iterable[StockTables], loss_of: Loss, limits: StockLimits, *, convex: bool
-) -> Frontier:
-    """Reduce each part's tables to its points."""
-    return joined([points_of(tables, loss_of, limits, convex=convex) for tables in all_tables])
-
-
 def points_of(
     tables: StockTables, loss_of: Loss, limits: StockLimits, *, convex: bool, bounding: bool = False
 ) -> Frontier:
     """Some parts' points. ``bounding`` ones are as good as any stock, on a step or between."""
     rows = tables.rows
-    loss = allowed_loss(tables, loss_of(tables), limits, past=bounding).swapaxes(1, 2)
+    every_loss = loss_of(tables)
+    loss = allowed_loss(tables, every_loss, limits, past=bounding).swapaxes(1, 2)
     # A loss may be weighted, so what is negligible follows from its own size.
-    weight = np.minimum(loss[:, 0, :, 0].sum(1), 1)
+    weight = np.minimum(every_loss[:, :, 0, 0].sum(1), 1)
     judged = loss
     if limits.today and not bounding:
         judged = loss + LEAST_GAIN * weight[:, None, None, None] * _arrivals(tables, limits.today)
     part, depot, base = best_placements(judged, NEGLIGIBLE * weight, convex=convex)
     stocks = tables.start[part] + tables.step[part, None] * np.column_stack([depot, base])
-    not_bought = limits.boxes(rows).low.sum(1) + limits.spare[rows[:, 0]]
-    if bounding:
-        not_bought = not_bought + tables.rounding
-    bought = np.maximum(stocks.sum(1) - not_bought[part], 0)
-    # Of the points that buy nothing, only the last is of use.
-    useful = np.append((part[1:] != part[:-1]) | (bought[1:] > 0), True)
+    supply = limits.supply.of(rows[part, 0])
+    units = stocks.sum(1) - (tables.rounding[part] if bounding else 0)
+    total = supply.at_or_above(np.maximum(units, supply.fewest))
+    bought = total - supply.fewest
+    # Of the points that buy the same, only the last is of use.
+    useful = np.append((np.diff(part) > 0) | (np.diff(bought) > 0), True)[: len(part)]
+    useful &= total <= supply.room
     part, depot, base, stocks, bought = (v[useful] for v in (part, depot, base, stocks, bought))
     bases = np.arange(rows.shape[1])
     present = rows[part] >= 0

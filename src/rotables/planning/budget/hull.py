@@ -38,7 +38,7 @@ class Steps(NamedTuple):
 
 def efficient_steps(frontier: Frontier) -> Steps:
     """Merge the hulls."""
-    corners = _hull_points(frontier)
+    corners = hull_points(frontier)
     linked = frontier.part[corners[1:]] == frontier.part[corners[:-1]]
     source = corners[:-1][linked]
     target = corners[1:][linked]
@@ -59,7 +59,7 @@ def efficient_steps(frontier: Frontier) -> Steps:
     )
 
 
-def _hull_points(frontier: Frontier) -> np.ndarray:
+def hull_points(frontier: Frontier) -> np.ndarray:
     """Drop every point that lies above the chord between its neighbours, until none does."""
     kept = np.ones(len(frontier.part), bool)
     active = np.arange(len(kept))

@@ -24,13 +24,16 @@ class Orders(NamedTuple):
 
 
 def with_surplus(plan: np.ndarray, limits: StockLimits, rows: np.ndarray) -> np.ndarray:
-    """Stock at [part, site], with the owned units that it has no use for left where they are."""
-    assert limits.today
-    today = by_site(*limits.today, rows)
+    """Stock at [part, site], with the units that it has no use for: owned ones, or a pack's rest.
+
+    They stay where they are today, or else go to the first site with room.
+    """
+    total = limits.supply.of(rows[:, 0]).at_or_above(plan.sum(1))[:, None]
     most = limits.boxes(rows).high
+    today = by_site(*(limits.today or limits.least), rows)
     for ceiling in (np.minimum(today, most), most):
         room = np.maximum(ceiling - plan, 0)
-        left = (today - plan).sum(1, keepdims=True)
+        left = total - plan.sum(1, keepdims=True)
         plan = plan + np.clip(left - (room.cumsum(1) - room), 0, room)
     return plan
 

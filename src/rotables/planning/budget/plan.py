@@ -19,12 +19,13 @@ from rotables.declaring.options import Options
 from rotables.declaring.results import Floats
 from rotables.errors import InputError, InputWarning, SelfCheckError
 from rotables.planning.budget.curve import curve_table
-from rotables.planning.budget.frontier import Found, joined
+from rotables.planning.budget.floors import Floors
+from rotables.planning.budget.frontier import Found
 from rotables.planning.budget.orders import orders_of, with_surplus
 from rotables.planning.budget.problem import ROUNDING, Problem
 from rotables.planning.budget.stock_limits import StockLimits, by_site, stock_limits
 from rotables.planning.budget.stock_tables import NEGLIGIBLE
-from rotables.planning.budget.strategies import frontier_from, search_for, whole_tables
+from rotables.planning.budget.strategies import search_for
 from rotables.planning.goals import Goal
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import with_levels
@@ -40,6 +41,7 @@ class Terms(NamedTuple):
 
     keep_stock: bool
     move_stock: bool
+    floors: Floors
     seconds: float
     depot: str
     """Its name in the lists."""
@@ -96,7 +98,7 @@ class _Proof(NamedTuple):
 
 
 def rough_curve(plan: Plan) -> Curve:
-    """The curve from the tables at hand, which is quicker than the whole one."""
+    """The curve from few more points than the plan needed, which is quicker than the whole one."""
     return plan._curve(True)
 
 
@@ -104,15 +106,13 @@ def plan_catalogue(catalogue: Catalogue, goal: Goal, terms: Terms, options: Opti
     """Find the plan, and evaluate it. ``options`` go to the model."""
     if catalogue.holds_scenarios:
         raise InputError(f"{catalogue.name} holds several scenarios; a plan is for one")
-    limits = stock_limits(catalogue, terms.keep_stock, terms.move_stock)
+    limits = stock_limits(catalogue, terms.keep_stock, terms.move_stock, terms.floors)
     _warn_of_free_parts(catalogue, limits)
     problem = Problem(catalogue, limits, goal, terms.seconds, options)
     found = search_for(problem)
 
     rows = catalogue.rows_of_part
-    stock = by_site(found.depot_stock, found.base_stock, rows)
-    if limits.today:
-        stock = with_surplus(stock, limits, rows)
+    stock = with_surplus(by_site(found.depot_stock, found.base_stock, rows), limits, rows)
     with listening(None):
         evaluation = _evaluated(catalogue, _levels_by_row(catalogue, stock), options)
         today = _today(catalogue, options)
@@ -131,7 +131,7 @@ def plan_catalogue(catalogue: Catalogue, goal: Goal, terms: Terms, options: Opti
         purchases=orders.purchases,
         moves=orders.moves,
         today=today,
-        held_fixed=_held_fixed(catalogue, terms, evaluation),
+        held_fixed=(*_held_fixed(catalogue, terms, evaluation), *limits.further),
         _curve=functools.cache(lambda rough: _curve(problem, found, rough)),
     )
 
@@ -186,7 +186,7 @@ def _proof(problem: Problem, found: Found, evaluation: Evaluation, spent: float)
         return _Proof(None, None)
     weight = problem.limits.weight
     slack = ROUNDING * problem.limits.least_investment
-    if problem.budget is None:
+    if problem.goal.name != "budget":
         figure = spent
         bound = problem.forced_cost + found.bound
     else:
@@ -219,12 +219,8 @@ def _held_fixed(catalogue: Catalogue, terms: Terms, evaluation: Evaluation) -> t
 
 
 def _curve(problem: Problem, found: Found, rough: bool) -> Curve:
-    """A narrowed search knows only the points near its plan, so the rest come from other tables."""
-    frontier = found.frontier
-    if found.coarse:
-        with listening(None):
-            if rough:
-                frontier = joined([frontier_from(problem, found.coarse), frontier])
-            else:
-                frontier = frontier_from(problem, whole_tables(problem.tabulators))
-    return Curve(curve_table(problem, frontier), rough and bool(found.coarse))
+    """A search at a price knows only the points near its plan, so it must look for the rest."""
+    if found.curve is None:
+        return Curve(curve_table(problem, found.frontier), is_rough=False)
+    with listening(None):
+        return Curve(curve_table(problem, found.curve(rough)), rough)

@@ -1,9 +1,4 @@
-"""A goal for a catalogue, in the terms that every search shares.
-
-A plan has a *cost*, counted above the least stock allowed, and a *loss* that adds up over parts:
-weighted backorders or, for a fill rate, the units that are not issued at once. A budget limits the
-cost and wants the least loss. A target limits the loss and wants the least cost.
-"""
+"""A catalogue with its goal and its limits, as every strategy gets them."""
 
 import functools
 from dataclasses import dataclass
@@ -12,10 +7,10 @@ import numpy as np
 
 from rotables.declaring.options import Options
 from rotables.errors import InputError, UnreachableGoalError
+from rotables.planning.budget.aim import Aim
 from rotables.planning.budget.fleet import Fleet, fleet_of
 from rotables.planning.budget.frontier import Found, Frontier, Loss
-from rotables.planning.budget.hull import Steps, efficient_steps
-from rotables.planning.budget.knapsack import within_budget, within_loss
+from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.stock_limits import StockLimits
 from rotables.planning.budget.stock_tables import StockTables, Tabulator
 from rotables.planning.goals import Goal
@@ -53,23 +48,25 @@ class Problem:
         return self.limits.least_investment - self.limits.owned
 
     @property
-    def budget(self) -> float | None:
-        """The most cost, if that is the goal."""
-        if self.goal.name != "budget":
-            return None
-        return max(self.goal.value * (1 + ROUNDING) - self.forced_cost, 0)
-
-    @property
-    def most_loss(self) -> float:
-        """What a target for backorders or for the fill rate allows."""
+    def aim(self) -> Aim:
+        """What a budget, or a target for backorders or for the fill rate, allows."""
+        if self.goal.name == "budget":
+            most_cost = max(self.goal.value * (1 + ROUNDING) - self.forced_cost, 0)
+            return Aim(most_cost, is_a_budget=True)
         if self.demanded_units is None:
-            return self.goal.value
-        return self.demanded_units * (1 - self.goal.value) * (1 + ROUNDING)
+            return Aim(self.goal.value, is_a_budget=False)
+        most_loss = self.demanded_units * (1 - self.goal.value) * (1 + ROUNDING)
+        return Aim(most_loss, is_a_budget=False)
 
     @property
     def is_for_fill_rate(self) -> bool:
         """If not, the loss follows from backorders, and each unit saves less than the last."""
         return self.goal.name == "target_fill_rate"
+
+    @property
+    def is_for_availability(self) -> bool:
+        """That is no sum over parts, and is met by a series of aims."""
+        return self.goal.name == "target_availability"
 
     @functools.cached_property
     def demanded_units(self) -> float | None:
@@ -84,7 +81,8 @@ class Problem:
 
         def loss(tables: StockTables) -> np.ndarray:
             weight = self.limits.weight[tables.rows][..., None, None]
-            if tables.fill_rate is not None:
+            if self.is_for_fill_rate:
+                assert tables.fill_rate is not None
                 return weight * tables.units[..., None, None] * (1 - tables.fill_rate)
             return tables.backorders if (weight == 1).all() else weight * tables.backorders
 
@@ -93,8 +91,9 @@ class Problem:
     @functools.cached_property
     def tabulators(self) -> list[Tabulator]:
         """One for each block of parts."""
+        fill_rates = self.is_for_fill_rate or bool(self.limits.floor.any())
         return [
-            Tabulator(self.catalogue, block, self.limits, self.options, self.is_for_fill_rate)
+            Tabulator(self.catalogue, block, self.limits, self.options, fill_rates)
             for block in self.catalogue.blocks
         ]
 
@@ -115,18 +114,30 @@ class Problem:
 
     def best_on(self, frontier: Frontier, seconds: float) -> Found:
         """The points that best meet a budget, or a target for the loss."""
-        steps = efficient_steps(frontier)
-        if self.budget is not None:
-            points, bound = within_budget(frontier, steps, self.budget, seconds)
-        else:
-            self._check_reach(steps)
-            points, bound = within_loss(frontier, steps, self.most_loss, seconds)
-        return Found.at(frontier, points, bound)
+        self.check_reach(frontier)
+        return self.nearest_on(frontier, seconds)
 
-    def _check_reach(self, steps: Steps) -> None:
+    def nearest_on(self, frontier: Frontier, seconds: float = 0) -> Found:
+        """The same while better points may still be found, so that a miss is no error."""
+        return self.aim.best_on(frontier, efficient_steps(frontier), seconds)
+
+    def check_reach(self, frontier: Frontier) -> None:
+        """Refuse a goal that none of these points meet."""
+        limit, is_a_budget = self.aim
+        if not is_a_budget:
+            self._check_target(frontier, limit)
+            return
+        least_cost = frontier.cost[frontier.starts].sum()
+        if least_cost > limit + ROUNDING * self.limits.least_investment:
+            raise UnreachableGoalError(
+                f"budget is {self.goal.value:,.2f}, but the least stock that keeps to "
+                f"{' and '.join(self.limits.further)} costs {self.forced_cost + least_cost:,.2f}"
+            )
+
+    def _check_target(self, frontier: Frontier, most_loss: float) -> None:
         """A loss that any stock lowers is never quite 0, whatever a table shows at its end."""
-        least_loss = steps.loss[-1]
-        if least_loss <= self.most_loss and (self.most_loss or not steps.loss[0]):
+        least_loss = frontier.loss[frontier.ends].sum()
+        if least_loss <= most_loss and (most_loss or not frontier.loss.any()):
             return
         best = f"{least_loss:.3g}"
         if self.demanded_units:
@@ -134,4 +145,14 @@ class Problem:
         raise UnreachableGoalError(
             f"{self.goal.name} is {self.goal.value:g}, which no plan reaches; the best that the "
             f"stock limits and the precision allow is {best}"
+        )
+
+    def out_of_reach(self, row: int) -> UnreachableGoalError:
+        """For a part of which no stock within its limits meets its floors."""
+        catalogue = self.catalogue
+        rows = np.flatnonzero(catalogue.part_of_row == catalogue.part_of_row[row])
+        return UnreachableGoalError(
+            f"{catalogue.name}: no stock of part {catalogue.part_labels[row]} keeps to "
+            f"{' and '.join(self.limits.further)}, with a fill rate of up to "
+            f"{self.limits.floor[rows].max():g}. Lower that, or raise the most stock allowed"
         )

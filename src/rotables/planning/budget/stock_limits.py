@@ -13,6 +13,8 @@ from rotables.models.multi_echelon.network import graph_of
 from rotables.models.multi_echelon.structure import structure_of
 from rotables.models.registry import MODELS
 from rotables.models.two_echelon.forms import lowest_depot_stock
+from rotables.planning.budget.floors import NO_FLOORS, Floors, floor_by_row
+from rotables.planning.budget.supply import Supply
 from rotables.tables.catalogue import Block, Catalogue
 from rotables.tables.planning_columns import stock_columns
 from rotables.tables.scenarios import Scenarios, block_arguments, naming_rows
@@ -46,6 +48,9 @@ class StockLimits(NamedTuple):
     least: Stock
     most: Stock
     weight: np.ndarray
+    floor: np.ndarray
+    """The least fill rate, or 0."""
+    supply: Supply
     spare: np.ndarray
     """The part's units that are owned, and that its least stock leaves free to go anywhere."""
     today: Stock | None
@@ -59,13 +64,28 @@ class StockLimits(NamedTuple):
         """The stocks allowed, for rows at [part, base]."""
         return Boxes(by_site(*self.least, rows), by_site(*self.most, rows))
 
+    def floors(self, rows: np.ndarray, demand: np.ndarray) -> np.ndarray:
+        """At [part, base]. A base without demand has none."""
+        return np.where((rows >= 0) & (demand > 0), self.floor[rows], 0)
+
+    @property
+    def further(self) -> list[str]:
+        """In words, the limits that there are beside those on each site's stock."""
+        facts = {
+            "the floors on fill rates": self.floor.any(),
+            "the packs and least orders": (self.supply.least_order > 1).any(),
+        }
+        return [words for words, holds in facts.items() if holds]
+
 
 def by_site(depot: np.ndarray, base: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Stocks by row as stocks at [part, site], depot first."""
     return np.hstack([depot[rows[:, :1]], np.where(rows < 0, 0, base[rows])])
 
 
-def stock_limits(catalogue: Catalogue, keep_stock: bool, move_stock: bool = False) -> StockLimits:
+def stock_limits(
+    catalogue: Catalogue, keep_stock: bool, move_stock: bool = False, floors: Floors = NO_FLOORS
+) -> StockLimits:
     """Read prices and limits, and refuse those that contradict each other."""
     faults = Faults(catalogue.sheet)
     _require(catalogue, "unit_cost", "a plan")
@@ -77,17 +97,23 @@ def stock_limits(catalogue: Catalogue, keep_stock: bool, move_stock: bool = Fals
     staying = Stock(0 * kept.depot, 0 * kept.base) if move_stock else kept
     least, most = _least_and_most(catalogue, staying, faults)
     owned = _units_by_part(catalogue, kept)
+    fewest = _units_by_part(catalogue, least)
+    room = _units_by_part(catalogue, most)
     if move_stock:
-        _check_room(catalogue, owned, _units_by_part(catalogue, most), faults)
+        _check_room(catalogue, owned, room, faults)
+    faults.raise_any()
+    supply = _supply(catalogue, owned, np.maximum(fewest, owned), room)
+    _check_orders(catalogue, supply, faults)
     faults.raise_any()
 
-    fewest = _units_by_part(catalogue, least)
     price_by_part = price[catalogue.first_row_of_part]
     return StockLimits(
         price,
         least,
         most,
         weight=catalogue.column("shortage_weight", 1),
+        floor=floor_by_row(catalogue, floors),
+        supply=supply.of(catalogue.part_of_row),
         spare=np.maximum(owned - fewest, 0)[catalogue.part_of_row],
         today=kept if move_stock else None,
         least_investment=float(price_by_part @ np.maximum(fewest, owned)),
@@ -154,6 +180,28 @@ def _check_room(catalogue: Catalogue, owned: np.ndarray, room: np.ndarray, fault
         for part in crowded
     )
     faults.add(catalogue.first_row_of_part[crowded], "max_base_stock", problems)
+
+
+def _supply(
+    catalogue: Catalogue, owned: np.ndarray, fewest: np.ndarray, room: np.ndarray
+) -> Supply:
+    """By part."""
+    first = catalogue.first_row_of_part
+    pack = catalogue.column("purchase_multiple", 1)[first]
+    packs = np.ceil(np.maximum(catalogue.column("min_purchase", 0)[first], 1) / pack)
+    return Supply(*(units.astype(int) for units in (owned, fewest, room, pack, packs * pack)))
+
+
+def _check_orders(catalogue: Catalogue, supply: Supply, faults: Faults) -> None:
+    ordered = supply.at_or_above(supply.fewest) - supply.owned
+    for part in np.flatnonzero(supply.owned + ordered > supply.room):
+        is_least_order = ordered[part] == supply.least_order[part] > supply.pack[part]
+        problem = (
+            f"the least stock allowed needs an order of {ordered[part]} units, and the most "
+            f"leaves room for {supply.room[part] - supply.owned[part]}"
+        )
+        name = "min_purchase" if is_least_order else "purchase_multiple"
+        faults.add(catalogue.first_row_of_part[[part]], name, [problem])
 
 
 def _lowest_depot(catalogue: Catalogue) -> np.ndarray:

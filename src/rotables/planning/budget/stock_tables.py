@@ -9,10 +9,11 @@ import numpy as np
 
 from rotables.batch import progress
 from rotables.batch.grouping import in_pieces, table_shapes, tight_shapes
+from rotables.declaring.inventory import without_costs
 from rotables.declaring.options import Options, TableRequest
+from rotables.declaring.pipelines import Searchable
 from rotables.declaring.unit_demand import mean_size
 from rotables.derived.stock_table import tabulate
-from rotables.errors import ParameterError
 from rotables.models.registry import MODELS
 from rotables.planning.budget.likely_levels import farthest_levels, likely_levels
 from rotables.planning.budget.stock_limits import Boxes, StockLimits, open_systems
@@ -30,8 +31,11 @@ _TABLE_DEVIATIONS = 6
 _Piece = tuple[np.ndarray, tuple[int, int]]
 """Some parts, and the shape of their tables."""
 
-_LARGEST_PART = 150_000_000
-"""Entries in one part's table, which is 1.2 GB."""
+_LARGEST_PART = 40_000_000
+"""Entries in one part's table. Padded to a common shape, that may take 1.2 GB."""
+
+_LEVELS_OF_A_HUGE_PART = 17
+"""Each pair of them is evaluated apart. Closer tables then shorten its steps fourfold."""
 
 
 class StockTables(NamedTuple):
@@ -92,69 +96,86 @@ class Tabulator:
     ) -> None:
         self.model = MODELS[catalogue.model.name]
         assert self.model.inventory
+        self._inventory = self.model.inventory
         self.rows = block.rows
         self.fill_rates = fill_rates
         self.naming_rows = functools.partial(naming_rows, catalogue, block)
         checked, chosen = open_systems(catalogue, block, options)
         self.options: Options = {**chosen, "distributions": False}
         self.systems = checked.subset(np.arange(len(checked)))
-        complete = self.model.complete(self.systems)
-        self.inputs = complete.take(slice(None))
-        self.takes_steps = self.model.inventory.takes_steps(complete, self.options)
+        self._complete = self.model.complete(self.systems)
+        self.inputs = self._complete.take(slice(None))
+        self.takes_steps = self._inventory.takes_steps(self._complete, self.options)
         self.units = self.inputs["demand_rate"] * mean_size(self.inputs)
         self.allowed = limits.boxes(block.rows)
-        self.price = limits.price[block.rows[:, 0]]
-        self.weight = np.maximum(limits.weight[block.rows[:, 0]], 1e-100)  # It is divided by.
         # Two levels show what a unit saves. A single location has no depot to stock.
         self.fewest_levels = np.array([2 if self.model.has_bases else 1, 2])
 
-    def likely_boxes(self, worth: np.ndarray | float = NEGLIGIBLE) -> Boxes:
-        """Up to where a unit probably saves less than this many backorders."""
-        depot, base = likely_levels(self.inputs, _deviations(worth))
+    @functools.cached_property
+    def searchable(self) -> Searchable | None:
+        """The parts' pipelines, if the model has any. The search at a price is JAX's alone."""
+        if self._inventory.pipelines is None or self.options["backend"] != "jax":
+            return None
+        return self._inventory.pipelines(self._complete, self.options)
+
+    @property
+    def searched(self) -> np.ndarray:
+        """The parts that need no table."""
+        return np.flatnonzero(self.searchable.applies if self.searchable else [])
+
+    def likely_lengths(self) -> np.ndarray:
+        """At [part, echelon], the levels of a whole table."""
+        low, high = self._likely_boxes()
+        return _by_echelon(high - low + 1.0)
+
+    def _likely_boxes(self) -> Boxes:
+        depot, base = likely_levels(self.inputs, _TABLE_DEVIATIONS)
         high = np.column_stack([depot, *[base] * self.rows.shape[1]]).astype(int)
         return Boxes(self.allowed.low, np.clip(high, *self.allowed))
 
-    def sufficient(
-        self, most_levels: np.ndarray | int, worth: np.ndarray | float = NEGLIGIBLE
-    ) -> Iterator[StockTables]:
-        """Tables up to where a unit is worth that little, made again wherever they fall short."""
-        boxes = self.likely_boxes(worth)
-        pending = np.arange(len(self.rows))
-        worth = np.broadcast_to(np.maximum(worth, NEGLIGIBLE), len(pending))
-        while len(pending):
+    def warn_if_long(self, parts: np.ndarray) -> None:
+        """Let the model name a quicker method, before any of these parts is tabulated."""
+        if self._inventory.warn_if_long and self.options["backend"] == "jax":
+            depot_levels = self._likely_boxes().high[parts, 0]
+            self._inventory.warn_if_long(self._complete.subset(parts), self.options, depot_levels)
+
+    def sufficient(self, parts: np.ndarray, most_levels: int) -> Iterator[StockTables]:
+        """Tables up to where stock saves nothing more, made again wherever they fall short."""
+        boxes = self._likely_boxes()
+        while len(parts):
             again = []
-            for tables in self.within(pending, boxes, most_levels):
-                parts = tables.parts
-                falls_short = self._falls_short(tables, worth[parts])
-                doubled = 2 * boxes.high[parts] - boxes.low[parts] + 1
-                wider = np.minimum(doubled, self.allowed.high[parts])
-                boxes.high[parts] = np.where(falls_short, wider, boxes.high[parts])
+            for tables in self.within(parts, boxes, most_levels):
+                made = tables.parts
+                falls_short = self._falls_short(tables)
+                doubled = 2 * boxes.high[made] - boxes.low[made] + 1
+                wider = np.minimum(doubled, self.allowed.high[made])
+                boxes.high[made] = np.where(falls_short, wider, boxes.high[made])
                 is_enough = np.asarray(~falls_short.any(1))
-                again.append(parts[~is_enough])
+                again.append(made[~is_enough])
                 if is_enough.any():
                     yield tables.of(is_enough)
-            pending = np.concatenate(again)
+            parts = np.concatenate(again)
 
-    def within(
-        self, parts: np.ndarray, boxes: Boxes, most_levels: np.ndarray | int
-    ) -> Iterator[StockTables]:
+    def within(self, parts: np.ndarray, boxes: Boxes, most_levels: int) -> Iterator[StockTables]:
         """Tables that cover these parts' boxes, in steps if they would have more levels."""
         low = boxes.low[parts]
         width = boxes.high[parts] - low
-        most_steps = np.broadcast_to(most_levels, len(self.rows))[parts] - 1
-        step = np.maximum(-(-width.max(1) // most_steps), 1)
+        is_huge = self._is_huge(parts, boxes.high[parts])
+        levels = np.where(is_huge, min(most_levels, _LEVELS_OF_A_HUGE_PART), most_levels)
+        step = np.maximum(-(-width.max(1) // (levels - 1)), 1)
         lengths = _by_echelon(-(-width // step[:, None]) + 1)
+        for some, shape in self._pieces(is_huge, lengths, tight_shapes):
+            yield self._evaluated(parts[some], low[some], step[some], shape)
+
+        takes_steps = self.takes_steps[parts]
+        for some, shape in self._pieces(takes_steps & ~is_huge, lengths, tight_shapes):
+            yield self._tables(parts[some], low[some], step[some], shape)
 
         # A model that takes no steps is tabulated from 0, though not past where stock can matter.
-        takes_steps = self.takes_steps[parts]
         farthest = np.column_stack(farthest_levels(self.inputs))[parts]
         past_the_box = _by_echelon(low + width + step[:, None])
         from_zero = np.minimum(past_the_box, np.maximum(farthest, _by_echelon(width) + 1))
-        self._check_size(parts, np.where(takes_steps[:, None], 0, from_zero))
-
-        for some, shape in self._pieces(takes_steps, lengths, tight_shapes):
-            yield self._tables(parts[some], low[some], step[some], shape)
-        for some, shape in self._pieces(~takes_steps, from_zero, table_shapes):
+        for some, shape in self._pieces(~takes_steps & ~is_huge, from_zero, table_shapes):
             whole = self._tables(parts[some], 0 * low[some], np.ones_like(some), shape)
             yield whole.cut(low[some], step[some], np.maximum(lengths[some].max(0), 2))
 
@@ -194,57 +215,52 @@ class Tabulator:
             fill_rate=table_of("fill_rate") if self.fill_rates else None,
         )
 
-    def _falls_short(self, tables: StockTables, worth: np.ndarray) -> np.ndarray:
+    def _evaluated(
+        self, parts: np.ndarray, start: np.ndarray, step: np.ndarray, shape: tuple[int, int]
+    ) -> StockTables:
+        """The same for huge parts, by evaluating each pair of levels."""
+        depot_level, base_level = np.indices(shape).reshape(2, -1)
+        stocks = {
+            "depot_stock": start[:, :1] + step[:, None] * depot_level,
+            "base_stock": start[:, None, 1:] + (step[:, None] * base_level)[..., None],
+        }
+        at_depot = self.inputs.get("users_at_depot", np.zeros(self.rows.shape))[parts, None] > 0
+        stocks["base_stock"] = np.where(at_depot, 0, stocks["base_stock"])
+        systems = without_costs(self._complete).subset(parts).with_axis(**stocks)
+        with self.naming_rows(), progress.listening(None):
+            results = self.model.evaluate(systems, self.options)
+
+        def table_of(measure: str) -> np.ndarray:
+            return np.moveaxis(results[measure].reshape(len(parts), *shape, -1), -1, 1)
+
+        fill_rate = table_of("fill_rate") if self.fill_rates else None
+        rows, units = self.rows[parts], self.units[parts]
+        return StockTables(parts, rows, units, start, step, table_of("backorders"), fill_rate)
+
+    def _falls_short(self, tables: StockTables) -> np.ndarray:
         """At [part, site]: whether stock past the table's end may be allowed and worth having.
 
         A site's last step saves the most where the other echelon is at its lowest.
         """
         step = tables.step[:, None]
-        least_saving = worth[:, None] * step
         by_depot_level = tables.backorders[..., 0].sum(1)
-        at_depot = by_depot_level[:, -2:][:, :1] - by_depot_level[:, -1:] > least_saving
-        by_base_level = tables.backorders[:, :, 0]
-        left = by_base_level[..., -1]
-        wants_all = least_saving <= NEGLIGIBLE * step
-        at_bases = ((by_base_level[..., -2] - left > least_saving) | wants_all) & (
-            left > NEGLIGIBLE
-        )
+        at_depot = by_depot_level[:, -2:][:, :1] - by_depot_level[:, -1:] > NEGLIGIBLE * step
+        at_bases = tables.backorders[:, :, 0, -1] > NEGLIGIBLE
         _, bases, depot_levels, base_levels = tables.backorders.shape
         last_stock = tables.start + step * (np.array([depot_levels, *[base_levels] * bases]) - 1)
         return np.hstack([at_depot, at_bases]) & (last_stock < self.allowed.high[tables.parts])
 
-    def _check_size(self, parts: np.ndarray, lengths: np.ndarray) -> None:
-        """Steps do not shorten the table in requisitions that lies behind them."""
+    def _is_huge(self, parts: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Whether a table from 0 is too large. One in steps rests on such a one of requisitions."""
         left_out = ("variance_to_mean", "order_quantity", "repair_servers")
         single = {name: values for name, values in self.inputs.items() if name not in left_out}
         in_requisitions = np.column_stack(likely_levels(single, _TABLE_DEVIATIONS))[parts]
-        entries = self.rows.shape[1] * np.maximum(lengths, in_requisitions).prod(1)
-        if entries.max() > _LARGEST_PART:
-            with self.naming_rows():
-                raise ParameterError(
-                    "demand_rate",
-                    f"gives a part with {entries.max():,.0f} stock levels to compare; the limit is "
-                    f"{_LARGEST_PART:,}. Do rates and times share one unit?",
-                    (0, int(parts[entries.argmax()])),
-                )
-
-
-def _deviations(chance: np.ndarray | float) -> np.ndarray:
-    """Those of a normal law at which about this chance is left."""
-    return np.sqrt(-2 * np.log(np.clip(chance, NEGLIGIBLE, 0.1)))
+        farthest = np.column_stack(farthest_levels(self.inputs))[parts]
+        from_zero = np.minimum(_by_echelon(high), farthest)
+        lengths = np.where(self.takes_steps[parts, None], in_requisitions, from_zero)
+        return self.rows.shape[1] * lengths.prod(1) > _LARGEST_PART
 
 
 def _by_echelon(by_site: np.ndarray) -> np.ndarray:
     """The depot's figure, and the largest of any base."""
     return np.column_stack([by_site[:, 0], by_site[:, 1:].max(1)])
-
-
-def entries_of(tabulators: Sequence[Tabulator], most_levels: int) -> float:
-    """Roughly how many entries all whole tables have."""
-    total = 0.0
-    for tabulator in tabulators:
-        low, high = tabulator.likely_boxes()
-        lengths = _by_echelon(high - low + 1.0)
-        lengths /= np.maximum(lengths.max(1, keepdims=True) / most_levels, 1)
-        total += tabulator.rows.shape[1] * lengths.prod(1).sum()
-    return total

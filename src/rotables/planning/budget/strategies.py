@@ -6,40 +6,26 @@ no goal, each item is planned by itself instead, in ``planning.policies``.
 """
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from rotables.batch.progress import advance
-from rotables.planning.budget.availability import cheapest_for_availability
-from rotables.planning.budget.frontier import Found, Frontier, frontier_of, joined, points_of
+from rotables.planning.budget.aim import Aim
+from rotables.planning.budget.availability import cheapest_for_availability, choosing_among
+from rotables.planning.budget.frontier import Found, Frontier, Loss, joined
+from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF
-from rotables.planning.budget.narrowing import narrowed
 from rotables.planning.budget.problem import Problem
-from rotables.planning.budget.stock_limits import by_site
-from rotables.planning.budget.stock_tables import (
-    EVERY_LEVEL,
-    Boxes,
-    StockTables,
-    Tabulator,
-    entries_of,
-)
+from rotables.planning.budget.tabled import Some, Tabled, work_of
 
-_MOST_ENTRIES = 60_000_000
-"""In all whole tables of a catalogue, which take some ten seconds to search."""
+_WORK_FOR_A_PROOF = 20_000_000
+"""Entries of tables. They take some seconds, which a proof of optimality is worth."""
 
-_ENTRIES_BEFORE_NARROWING = _MOST_ENTRIES // 30
-"""A fraction of a second's search. Narrowing makes several passes, and would not be quicker."""
-
-_ENTRIES_FOR_A_PROOF = _MOST_ENTRIES // 3
-"""Some seconds' search, which a proof of optimality is worth."""
-
-_FEWEST_LEVELS = 16
-"""However many parts there are. With fewer, a table shows nothing of its shape."""
-
-_CLOSER_LEVELS = 33
-"""Two steps to either side of a stock, each cut into eight."""
+_MODEL_ERROR = 4e-8
+"""The share of a pipeline by which the model's quadrature may differ from the search's sums."""
+_MOST_MARGIN = 1e-3
+"""The share of a target that may be given up to be sure of it in spite of that."""
 
 
 class Strategy(NamedTuple):
@@ -59,106 +45,75 @@ def search_for(problem: Problem) -> Found:
     return strategy.search(problem)
 
 
-def whole_tables(tabulators: Sequence[Tabulator]) -> Iterator[StockTables]:
-    """Every level that saves anything, in steps if there would be too many."""
-    levels = _affordable_levels(tabulators)
-    for tabulator in tabulators:
-        for tables in tabulator.sufficient(levels):
-            advance(len(tables.rows))
-            yield tables
-
-
-def frontier_from(
-    problem: Problem, tables: Sequence[StockTables] | Iterator[StockTables]
-) -> Frontier:
-    """Each part's best ways to stock, by the problem's own loss."""
-    return frontier_of(tables, problem.loss_of, problem.limits, convex=not problem.is_for_fill_rate)
-
-
 def _through_the_network(problem: Problem) -> Found:
     from rotables.planning.budget.networks.search import search_network  # It imports JAX.
 
     return search_network(problem)
 
 
-def _by_tangents(problem: Problem) -> Found:
-    fleet = problem.fleet
-    tables = list(whole_tables(problem.tabulators))
-    frontier_for = functools.partial(frontier_of, tables, limits=problem.limits, convex=True)
-    return cheapest_for_availability(
-        frontier_for, tables, fleet, problem.limits, problem.goal.value, problem.seconds
-    )
+def _all_parts(problem: Problem) -> list[Some]:
+    return [Some(block, np.arange(len(block.rows))) for block in problem.tabulators]
 
 
-def _with_moves(problem: Problem) -> Found:
-    """Owned units are placed at no one price, so every level counts.
-
-    Parts that had to be tabulated in steps are tabulated again, ever closer around their plan.
-    """
-    points = functools.partial(
-        points_of,
-        loss_of=problem.loss_of,
-        limits=problem.limits,
-        convex=not problem.is_for_fill_rate,
-    )
-    seconds = problem.seconds / 2  # The plan and its bound are searched for apart.
-    levels = _affordable_levels(problem.tabulators)
-    candidates = []
-    optimistic = []
-    step_sizes = [np.ones(len(tabulator.rows), int) for tabulator in problem.tabulators]
-    for tabulator, steps in zip(problem.tabulators, step_sizes, strict=True):
-        for tables in tabulator.sufficient(np.where(tabulator.takes_steps, levels, EVERY_LEVEL)):
-            advance(len(tables.rows))
-            candidates.append(points(tables))
-            optimistic.append(points(tables, bounding=True))
-            steps[tables.parts] = tables.step
-
-    plan = problem.best_on(joined(candidates), seconds)
-    while any((steps > 1).any() for steps in step_sizes):
-        candidates = [plan.frontier]
-        for tabulator, steps in zip(problem.tabulators, step_sizes, strict=True):
-            for tables in _closer_tables(tabulator, plan, steps):
-                candidates.append(points(tables))
-                steps[tables.parts] = tables.step
-        plan = problem.best_on(joined(candidates), seconds)
-    return plan._replace(bound=problem.best_on(joined(optimistic), seconds).bound)
-
-
-def _closer_tables(tabulator: Tabulator, plan: Found, steps: np.ndarray) -> Iterator[StockTables]:
-    """Finer tables around a plan's stock, for the parts that are still in steps."""
-    coarse = np.flatnonzero(steps > 1)
-    if not len(coarse):
-        return iter(())
-    centre = by_site(plan.depot_stock, plan.base_stock, tabulator.rows).astype(int)
-    low = np.clip(centre - 2 * steps[:, None], *tabulator.allowed)
-    high = np.clip(centre + 2 * steps[:, None], *tabulator.allowed)
-    return tabulator.within(coarse, Boxes(low, high), _CLOSER_LEVELS)
-
-
-def _near_the_price(problem: Problem) -> Found:
-    tables, bound, coarse = narrowed(problem)
-    plan = problem.best_on(frontier_from(problem, tables), problem.seconds)
-    return plan._replace(bound=bound, coarse=coarse)
-
-
-def _over_whole_tables(problem: Problem) -> Found:
-    frontier = frontier_from(problem, whole_tables(problem.tabulators))
-    return problem.best_on(frontier, problem.seconds)
-
-
-def _is_large(problem: Problem) -> bool:
-    """Narrowing soon pays for many parts. A few wait longer, as whole tables allow a proof."""
+def _needs_tables(problem: Problem) -> bool:
+    """For a proof, or as no part can be searched."""
     is_few = problem.catalogue.part_count <= MOST_PARTS_FOR_PROOF
-    most_entries = _ENTRIES_FOR_A_PROOF if is_few else _ENTRIES_BEFORE_NARROWING
-    return entries_of(problem.tabulators, EVERY_LEVEL) > most_entries
+    if is_few and work_of(_all_parts(problem)) <= _WORK_FOR_A_PROOF:
+        return True
+    return not any(len(block.searched) for block in problem.tabulators)
 
 
-def _affordable_levels(tabulators: Sequence[Tabulator]) -> int:
-    """The most levels for each site that keep all tables within their room."""
-    levels = EVERY_LEVEL
-    while levels > _FEWEST_LEVELS and entries_of(tabulators, levels) > _MOST_ENTRIES:
-        levels //= 2
-    return levels
+def _from_tables(problem: Problem) -> Found:
+    tabled = Tabled(problem, _all_parts(problem))
+    if problem.is_for_availability:
+
+        def frontier_for(loss_of: Loss) -> Frontier:
+            tabled.judge_by(loss_of)
+            return joined(tabled.candidates)
+
+        return cheapest_for_availability(problem, choosing_among(frontier_for), tabled.tables)
+
+    optimistic = tabled.optimistic
+    if optimistic is None:
+        return problem.best_on(joined(tabled.candidates), problem.seconds)
+    best_on = functools.partial(problem.best_on, seconds=problem.seconds / 2)
+    plan = tabled.refined(problem.nearest_on(joined(tabled.candidates)), problem.nearest_on)
+    return best_on(plan.frontier)._replace(bound=best_on(optimistic).bound)
+
+
+def _at_a_price(problem: Problem) -> Found:
+    from rotables.planning.budget.at_a_price import PriceSearch  # It imports JAX.
+
+    others = [
+        Some(block, np.setdiff1d(parts, block.searched)) for block, parts in _all_parts(problem)
+    ]
+    tabled = Tabled(problem, others)
+    search = PriceSearch(problem, tabled)
+
+    def best_on(frontier: Frontier, aim: Aim) -> Found:
+        return aim.best_on(frontier, efficient_steps(frontier), seconds=0)
+
+    def for_a_tangent(loss_of: Loss, most_loss: float, last: Found | None, _: float) -> Found:
+        no_backorders = np.zeros(len(problem.catalogue))
+        search.judge_by(loss_of, no_backorders if last is None else last.backorders)
+        if not most_loss:
+            search.search(price=0, tolerance=0.1)
+            return best_on(search.frontier(), Aim(0, is_a_budget=False))
+        return search.best_for(Aim(most_loss * (1 - _MODEL_ERROR), is_a_budget=False), None)
+
+    if problem.is_for_availability:
+        plan = cheapest_for_availability(problem, for_a_tangent, tables=())
+    else:
+        aim = problem.aim
+        if not aim.is_a_budget:
+            margin = min(_MODEL_ERROR * search.most_loss, _MOST_MARGIN * aim.limit)
+            aim = aim._replace(limit=aim.limit - margin)
+        found = search.best_for(aim, proving=problem.aim)
+        plan = tabled.refined(found, functools.partial(best_on, aim=aim))
+        problem.check_reach(plan.frontier)
+        plan = plan._replace(bound=found.bound)
+    search.finish()
+    return plan._replace(curve=search.curve)
 
 
 STRATEGIES = (
@@ -169,27 +124,16 @@ STRATEGIES = (
         bound="Only if every part is a tree that was enumerated, and the goal is not availability",
     ),
     Strategy(
-        "tangents",
-        applies=lambda problem: problem.goal.name == "target_availability",
-        search=_by_tangents,
-        bound="Only for a few parts whose tables hold every level, by an integer programme",
+        "tables",
+        applies=_needs_tables,
+        search=_from_tables,
+        bound="By the efficient curve, and for a few parts by an integer programme. For "
+        "availability only by the latter, if the tables hold every level",
     ),
     Strategy(
-        "moves",
-        applies=lambda problem: problem.limits.today is not None,
-        search=_with_moves,
-        bound="Always. It allows for the stocks between steps, and is then loose",
-    ),
-    Strategy(
-        "narrowing",
-        applies=lambda problem: _is_large(problem),
-        search=_near_the_price,
-        bound="Always, by the price on money. It allows for the stocks between steps",
-    ),
-    Strategy(
-        "whole tables",
+        "at a price",
         applies=lambda problem: True,
-        search=_over_whole_tables,
-        bound="Always, by the efficient curve, and for a few parts by an integer programme",
+        search=_at_a_price,
+        bound="By the price on money, unless the goal is availability",
     ),
 )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rotables.batch.progress import listening
-from rotables.planning.budget.availability import cheapest_for_availability
+from rotables.planning.budget.availability import cheapest_for_availability, choosing_among
 from rotables.planning.budget.frontier import Found, Frontier, Loss, joined, revalued
 from rotables.planning.budget.networks.families import Families
 from rotables.planning.budget.networks.rounds import Rounds
@@ -84,8 +84,6 @@ def search_network(problem: Problem) -> Found:
 
 
 def _choose(problem: Problem, frontier_for: Callable[[Loss], Frontier], seconds: float) -> Found:
-    if problem.goal.name == "target_availability":
-        return cheapest_for_availability(
-            frontier_for, (), problem.fleet, problem.limits, problem.goal.value, seconds
-        )
+    if problem.is_for_availability:
+        return cheapest_for_availability(problem, choosing_among(frontier_for), (), seconds)
     return problem.best_on(frontier_for(problem.loss_of), seconds)

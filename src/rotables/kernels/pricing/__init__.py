@@ -1,0 +1,1 @@
+"""The best stock of a part at a price on each unit, for many parts at once."""

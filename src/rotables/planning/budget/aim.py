@@ -1,0 +1,51 @@
+"""A goal in the terms that every search shares.
+
+A plan has a *cost*, counted above the least stock allowed, and a *loss* that adds up over parts:
+weighted backorders or, for a fill rate, the units that are not issued at once. A budget limits the
+cost and wants the least loss. A target limits the loss and wants the least cost.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rotables.planning.budget.frontier import Found, Frontier
+from rotables.planning.budget.hull import Steps
+from rotables.planning.budget.knapsack import within_budget, within_loss
+
+
+class Aim(NamedTuple):
+    """A limit on one of the two. Where it is out of reach, the nearest plan stands in."""
+
+    limit: float
+    is_a_budget: bool
+
+    def best_on(self, frontier: Frontier, steps: Steps, seconds: float) -> Found:
+        """The points that best meet it, with a bound that holds among these points."""
+        if self.is_a_budget:
+            choice = within_budget(frontier, steps, max(self.limit, steps.cost[0]), seconds)
+        else:
+            choice = within_loss(frontier, steps, max(self.limit, steps.loss[-1]), seconds)
+        return Found.at(frontier, *choice)
+
+    def figure(self, cost: float, loss: float) -> float:
+        """The one that should be least."""
+        return loss if self.is_a_budget else cost
+
+    def price_on(self, steps: Steps) -> float:
+        """The loss that money saves where the curve meets the limit."""
+        if self.is_a_budget:
+            return steps.price_at(self.limit)
+        steps_short = int((steps.loss > self.limit).sum())
+        return steps.price_at(steps.cost[max(steps_short - 1, 0)])
+
+    def overspending(self, cost: float, loss: float) -> float:
+        """As a logarithm. It is positive if money should be dearer, and falls as it gets so."""
+        have, allowed = (cost, self.limit) if self.is_a_budget else (self.limit, loss)
+        return float(np.log(max(have, 1e-300)) - np.log(max(allowed, 1e-300)))
+
+    def bound(self, price: float, floor: float) -> float:
+        """On the figure, if no plan's loss plus price times cost is under a floor."""
+        if self.is_a_budget:
+            return floor - price * self.limit
+        return (floor - self.limit) / price if price else 0.0
