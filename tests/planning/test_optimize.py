@@ -119,8 +119,8 @@ def test_later_rounds_of_linearisation_reach_the_optimum():
 @pytest.mark.parametrize(
     ("module", "search", "goal"),
     [
-        ("problem", "within_budget", {"budget": 60}),
-        ("problem", "within_loss", {"target_backorders": 0.5}),
+        ("aim", "within_budget", {"budget": 60}),
+        ("aim", "within_loss", {"target_backorders": 0.5}),
         ("chords", "search_by_chords", {"target_availability": 0.9, "fleet_size": [3, 2]}),
     ],
 )

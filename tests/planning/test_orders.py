@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import rotables
 from helpers import column, without
-from rotables.planning.budget import strategies
+from rotables.planning.budget import tabled
 from rotables.planning.budget.orders import transfers
 
 STOCKS = np.indices((9, 8, 8)).reshape(3, -1)
@@ -104,7 +104,7 @@ def test_moves_in_steps_close_in_on_the_best_plan(monkeypatch):
     system |= {"variance_to_mean": 199}
     base = np.arange(301)
     splits = rotables.two_echelon(**system, depot_stock=600 - 2 * base, base_stock=base[:, None])
-    monkeypatch.setattr(strategies, "_MOST_ENTRIES", 50_000)
+    monkeypatch.setattr(tabled, "_MOST_WORK", 50_000)
     plan = rotables.optimize(
         **system, unit_cost=1, depot_stock=0, base_stock=[600, 0], budget=0, **MOVING
     )

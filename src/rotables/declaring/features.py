@@ -118,8 +118,18 @@ TARGET_AVAILABILITY = _goal("target_availability", "A target availability")
 KEPT_STOCK = _option("keep_stock", "Kept stock")
 MOVED_STOCK = _option("move_stock", "Moved stock")
 
+FILL_RATE_FLOORS = _parameter(
+    "min_fill_rate", "Floors on fill rates", lambda rate: rate > 0, "class_fill_rate"
+)
+PACKS = _parameter(
+    "purchase_multiple", "Packs and least orders", lambda units: units > 1, "min_purchase"
+)
+
 PLANS = (BUDGET, TARGET_BACKORDERS, TARGET_FILL_RATE, KEPT_STOCK)
 """What any model with a plan has."""
+
+FURTHER_LIMITS = (FILL_RATE_FLOORS, PACKS)
+"""What a plan has if it can compare all of a part's stocks, which in a network it cannot."""
 
 BASES = (EXACT_METHOD, METRIC, DEPOT_USERS, FLEETS, TARGET_AVAILABILITY, MOVED_STOCK)
 """What any model with a depot and bases has."""

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from rotables.declaring.arguments import one_number
 from rotables.declaring.features import Choices
-from rotables.declaring.parameters import FRACTION, Domain, Parameter
+from rotables.declaring.parameters import FRACTION, Parameter
 from rotables.errors import InputError
 from rotables.models.registry import MODELS
+from rotables.tables.planning_columns import FLOOR
 
 GOALS = (
     Parameter("budget", "Money to spend; the plan has the fewest backorders"),
@@ -19,14 +20,13 @@ USUAL_SECONDS = 20
 TIME_LIMIT = Parameter(
     "time_limit", "Seconds for integer programming; 0 for none", default=USUAL_SECONDS
 )
-FLOORS = tuple(
+FLOORS = (
+    Parameter("min_fill_rate", "A floor for every fill rate, with a goal or without", FLOOR),
     Parameter(
-        f"min_{measure}", f"With no other goal: a floor for every {words}", Domain(0, 0.999999)
-    )
-    for measure, words in (
-        ("fill_rate", "fill rate"),
-        ("no_backorder_probability", "share of time without backorders"),
-    )
+        "min_no_backorder_probability",
+        "With no goal: a floor for every share of time without backorders",
+        FLOOR,
+    ),
 )
 
 

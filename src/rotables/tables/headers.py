@@ -22,7 +22,7 @@ from rotables.declaring.results import field_axes
 from rotables.errors import InputError, suggestion
 from rotables.tables.keys import as_text
 from rotables.tables.notation import parse
-from rotables.tables.planning_columns import key_columns, table_parameters
+from rotables.tables.planning_columns import CLASS, key_columns, table_parameters
 from rotables.tables.reading_options import Reading
 from rotables.tables.trade_words import UNCLEAR, WORDS, XMETRIC
 from rotables.tables.units import Unit, unit_of, usage_in, words_of
@@ -114,6 +114,10 @@ class Vocabulary:
         parameters = numbers or table_parameters(model)
         self.parameters = {p.name: p for p in parameters if p.name != "parent"}
         of_a_catalogue = [*column_names(model), "scenario", "rate_unit", "time_unit"]
+        if (
+            CLASS in self.mapped
+        ):  # Otherwise such a column is the planner's own, and keeps its header.
+            of_a_catalogue.append(CLASS)
         self.names = list(words) if numbers else of_a_catalogue
         _check_mapping(self.mapped, self.names, "a history" if numbers else model.name)
 

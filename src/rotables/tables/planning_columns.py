@@ -41,6 +41,16 @@ LOCATION_LIMITS = tuple(
     for end, word in (("min", "least"), ("max", "most"))
 )
 
+FLOOR = Domain(0, 0.999999)
+"""Of a share that stock can only approach 1 in."""
+_FLOOR_HELP = "The least fill rate that a plan may give"
+ORDER_LIMITS = (
+    Parameter("purchase_multiple", "A plan buys a part in packs of so many", Domain(1, 1e9, True)),
+    Parameter("min_purchase", "And at least so many, if it buys any", Domain(0, 1e9, True)),
+)
+CLASS = "class"
+"""The column by which ``class_fill_rate`` sets floors. It holds names."""
+
 
 def stock_columns(model: Model) -> tuple[str, ...]:
     """The stocks that a plan for a budget or a target chooses; none if it cannot have one."""
@@ -57,12 +67,13 @@ def key_columns(model: Model) -> list[str]:
 
 def table_parameters(model: Model) -> tuple[Parameter, ...]:
     """Every number that a table for this model may hold."""
-    planning: tuple[Parameter, ...] = (
-        (UNIT_COST, SHORTAGE_WEIGHT, *BY_FLEET, FLEET_SHARE, *STOCK_LIMITS)
-        if model.has_bases
-        else ()
-    )
-    if stock_columns(model) == ("stock",):
-        planning = (UNIT_COST, SHORTAGE_WEIGHT, *LOCATION_LIMITS)
+    planning: tuple[Parameter, ...] = ()
+    if model.has_bases:
+        floor = Parameter("min_fill_rate", _FLOOR_HELP, FLOOR, "base")
+        planning = (*BY_FLEET, FLEET_SHARE, *STOCK_LIMITS, floor)
+    elif stock_columns(model):
+        planning = (*LOCATION_LIMITS, Parameter("min_fill_rate", _FLOOR_HELP, FLOOR))
+    if planning:
+        planning = (UNIT_COST, SHORTAGE_WEIGHT, *planning, *ORDER_LIMITS)
     lot_limits = LOT_LIMITS if "order_quantity" in model.decisions else ()
     return (*model.parameters, *planning, *lot_limits)

@@ -8,6 +8,7 @@ from rotables.declaring.parameters import Domain
 from rotables.derived.simulated import CONTROLS, SIMULATED
 from rotables.models.registry import MODELS
 from rotables.planning.goals import FLOORS, GOALS, OPEN_MODELS, TIME_LIMIT
+from rotables.tables.planning_columns import FLOOR
 from rotables.verbs import settings
 from rotables.verbs.settings import Setting
 
@@ -67,6 +68,11 @@ OPTIMIZE = Verb(
     (
         *settings.FILES,
         *map(settings.number_for, (*GOALS, *FLOORS, TIME_LIMIT)),
+        settings.shares_by_name(
+            "class_fill_rate",
+            "As class_fill_rate.<class>=: a floor for the parts of a class",
+            FLOOR,
+        ),
         settings.flag("keep_stock", "Keep the input's stock, and buy only on top of it"),
         settings.flag("move_stock", "With keep_stock: let the units that are owned go anywhere"),
         settings.text("purchases", "List of what to buy to write", "written"),

@@ -12,7 +12,7 @@ from typing import Literal, Protocol, TypedDict
 import numpy as np
 
 from rotables.declaring.results import Result
-from rotables.verbs.model_keywords import InventoryValues, OptimizedValues, SimulatedValues
+from rotables.verbs.model_keywords import InventoryValues, Numbers, OptimizedValues, SimulatedValues
 
 
 class Frame(Protocol):
@@ -87,7 +87,8 @@ class OptimizeKeywords(OptimizedValues, _ArrayKeys, _CatalogueKeys, total=False)
     """All that ``optimize`` takes beside its catalogue and its goal."""
 
     model: ModelChoice
-    min_fill_rate: float | None
+    min_fill_rate: Numbers | None
+    class_fill_rate: Mapping[str, Share] | None
     min_no_backorder_probability: float | None
     keep_stock: bool
     move_stock: bool

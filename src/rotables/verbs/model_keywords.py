@@ -42,6 +42,8 @@ class BacktestValues(TypedDict, total=False):
     in_repair_cost: Numbers
     unit_cost: Numbers
     shortage_weight: Numbers
+    purchase_multiple: Numbers
+    min_purchase: Numbers
     min_stock: Numbers
     max_stock: Numbers
     min_order_quantity: Numbers

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Mapping
 from typing import Unpack, overload
 
 import numpy as np
@@ -40,9 +41,10 @@ from rotables.verbs.keywords import (
     Table,
 )
 from rotables.verbs.model_keywords import (
+    Numbers,
     OptimizedValues,
 )
-from rotables.verbs.planning import make_plan
+from rotables.verbs.planning import floors_of, make_plan
 from rotables.verbs.reporting import check_report, report_on_plan
 from rotables.verbs.request import Request
 from rotables.verbs.requesting import request_of
@@ -50,6 +52,7 @@ from rotables.verbs.running import delivered, started
 
 _EXAMPLE_BUDGET = 1_700_000
 """For the made-up fleet, so that the bare command has a plan to show."""
+_COLUMNS_OF_PLANS = {"min_fill_rate", "purchase_multiple", "min_purchase"}
 _HOLDING_COSTS = {"holding_cost", "base_holding_cost"}
 
 
@@ -92,7 +95,8 @@ def optimize(
     target_backorders: float | None = None,
     target_fill_rate: Share | None = None,
     target_availability: Share | None = None,
-    min_fill_rate: float | None = None,
+    min_fill_rate: Numbers | None = None,
+    class_fill_rate: Mapping[str, Share] | None = None,
     min_no_backorder_probability: float | None = None,
     keep_stock: bool = False,
     move_stock: bool = False,
@@ -232,16 +236,17 @@ def _check_for_a_plan(request: Request, catalogue: Catalogue) -> None:
             f"{goal.name} is for single_location and models with bases; {request.model.name} is "
             "optimised by its costs"
         )
-    floors = list(_floors(request))
-    if floors:
-        raise InputError(f"{floors[0]} cannot go with {goal.name}; see target_fill_rate")
+    if request["min_no_backorder_probability"] is not None:
+        raise InputError(
+            f"min_no_backorder_probability cannot go with {goal.name}; see min_fill_rate"
+        )
     if catalogue.values.keys() & set(LIMITS):
         catalogue.sheet.warn(
             f"with {goal.name}, order quantities stay as given, whatever their limits"
         )
     if request["move_stock"] and not request["keep_stock"]:
         raise InputError(f"move_stock needs {spelling.key('keep_stock', True)}")
-    stock_limits(catalogue, request["keep_stock"], request["move_stock"])
+    stock_limits(catalogue, request["keep_stock"], request["move_stock"], floors_of(request))
 
 
 def _check_for_policies(request: Request, catalogue: Catalogue) -> None:
@@ -249,12 +254,15 @@ def _check_for_policies(request: Request, catalogue: Catalogue) -> None:
     if request.model.inventory and not (is_priced or _floors(request)):
         keys = ", ".join(goal.name for goal in (*GOALS, *FLOORS))
         raise InputError(f"optimize needs one of {keys}, or a holding_cost and other costs")
-    for_plans = [key for key in (*LISTS, "report", "keep_stock", "move_stock") if request[key]]
+    keys_of_plans = (*LISTS, "report", "keep_stock", "move_stock", "class_fill_rate")
+    for_plans = [key for key in keys_of_plans if request[key]]
     for_plans += [name for name in catalogue.values if re.fullmatch(r"(min|max)_.*_stock", name)]
     if for_plans:
         raise InputError(f"{for_plans[0]} needs a budget or a target")
     if catalogue.values.keys() & {"min_stock", "max_stock"}:
         catalogue.sheet.warn("min_stock and max_stock are used only with a budget or a target")
+    for name in sorted(catalogue.values.keys() & _COLUMNS_OF_PLANS):
+        catalogue.sheet.warn(f"the column {name} is used only with a budget or a target")
 
 
 def _stand_in_levels(request: Request) -> Scenarios:

@@ -40,6 +40,7 @@ def request_of(verb: Verb, call: Call) -> Request:
     if model.links and given.get("cause_fraction") is not None:
         given["structure"] = given.pop("cause_fraction")
     values = _set_among(given, [parameter.name for parameter in table_parameters(model)])
+    _settle_shared_names(verb, given, values)
     options = _set_among(given, [option.name for option in model.options])
     reading = reading_of(given, values)
 
@@ -58,6 +59,15 @@ def _scale_in(scale: object) -> dict[str, object]:
     if not isinstance(scale, Mapping):
         raise InputError(f"scale is {scale!r}; it must give a factor for each parameter to scale")
     return {str(name): plain(factor) for name, factor in scale.items() if factor is not None}
+
+
+def _settle_shared_names(verb: Verb, given: dict[str, object], values: dict[str, object]) -> None:
+    """Where a key is named like a column, one number is the key, and an array is the column."""
+    for name in [name for name in values if verb.setting(name)]:
+        if isinstance(plain(values[name]), list):
+            del given[name]
+        else:
+            del values[name]
 
 
 def _set_among(given: Mapping[str, object], names: list[str]) -> dict[str, object]:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -101,6 +101,30 @@ def number(name: str, help: str, domain: Domain, default: float | None = None) -
         return bool(domain.admits(float(value)))
 
     return Setting(name, help, default, str(domain), admits)
+
+
+def shares_by_name(name: str, help: str, domain: Domain) -> Setting:
+    """A key with an entry for each of some names that the user chooses."""
+    return _SharesByName(name, help, None, str(domain), number(name, help, domain).admits)
+
+
+class _SharesByName(Setting):
+    """``allowed`` and ``admits`` are for each entry."""
+
+    def checked(self, value: object) -> object:
+        if value is None:
+            return None
+        if not isinstance(value, Mapping):
+            example = spelling.entry(self.name, "A", 0.95)
+            raise InputError(f"{self.name} is {value!r}; it needs a name, as in {example}")
+        shares = {}
+        for key, entry in value.items():
+            share = from_percent(entry) if isinstance(entry, str) else plain(entry)
+            if not self.admits(share):
+                subject = spelling.entry_name(self.name, str(key))
+                raise InputError(f"{subject} is {share!r}; it must be {self.allowed}")
+            shares[str(key)] = share
+        return shares
 
 
 def number_for(parameter: Parameter) -> Setting:

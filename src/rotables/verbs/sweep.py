@@ -77,6 +77,7 @@ def sweep(
     target_fill_rate: Share | None = None,
     target_availability: Share | None = None,
     min_fill_rate: float | None = None,
+    class_fill_rate: Mapping[str, Share] | None = None,
     min_no_backorder_probability: float | None = None,
     keep_stock: bool = False,
     move_stock: bool = False,
@@ -157,7 +158,7 @@ def _call_at(call: Call, point: Mapping[str, object]) -> Call:
     arguments = {"input": call.source, "model": call.model, **call.keywords}
     for key, value in point.items():
         group, _, name = key.rpartition(".")
-        if group in ("scale", "columns"):
+        if group in ("scale", "columns", "class_fill_rate"):
             entries = arguments.get(group, {})
             if isinstance(entries, Mapping):  # Otherwise the request refuses it.
                 arguments[group] = {**entries, name: value}

@@ -18,6 +18,7 @@ _FLAGS_WITH_A_VALUE = {
     *("--cfg", "-c", "--package", "-p", "--config-path", "-cp", "--config-name", "-cn"),
     *("--config-dir", "-cd", "--info", "-i", "--experimental-rerun"),
 }
+_BY_CLASS = "class_fill_rate."
 _WITH_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 
 
@@ -79,7 +80,19 @@ def _for_hydra(verb: Verb, override: str, sweeping: bool) -> str:
     role = _role_of(verb, override.partition("=")[0].lstrip("+"))
     if role:
         return _with_text_quoted(override, are_paths=sweeping and role == "read")
-    return _with_plain_numbers(override, sweeping)
+    override = _with_plain_numbers(override, sweeping)
+    is_a_class = override.startswith(_BY_CLASS) and verb.setting(_BY_CLASS.rstrip("."))
+    return _with_class_added(override) if is_a_class else override
+
+
+def _with_class_added(override: str) -> str:
+    """No schema can list the user's classes. One that is no plain word goes in a dictionary."""
+    name, _, value = override.removeprefix(_BY_CLASS).rpartition("=")
+    if re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
+        return f"++{override}"
+    if not re.fullmatch(r"[\w +*/.-]+", name, re.ASCII):
+        raise InputError(f"{override} must be written {_BY_CLASS}<class>=<rate>, with a plain name")
+    return f"++{_BY_CLASS.rstrip('.')}={{{name}:{value}}}"
 
 
 def _role_of(verb: Verb, key: str) -> Role | None:
@@ -112,7 +125,8 @@ def _with_plain_numbers(override: str, sweeping: bool) -> str:
 
 
 def _is_a_share(key: str) -> bool:
-    return key.endswith(("fill_rate", "availability", "probability", "fraction", "share"))
+    endings = ("fill_rate", "availability", "probability", "fraction", "share")
+    return key.endswith(endings) or key.startswith(_BY_CLASS)
 
 
 def _paths(value: str) -> list[str]:

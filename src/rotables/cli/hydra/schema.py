@@ -10,9 +10,9 @@ from rotables.declaring.model import Model
 from rotables.errors import InputError, suggestion
 from rotables.models.registry import MODELS
 from rotables.tables.headers import column_names
-from rotables.tables.planning_columns import table_parameters
+from rotables.tables.planning_columns import CLASS, table_parameters
 from rotables.verbs.call import Call, Invocation
-from rotables.verbs.declared import Verb
+from rotables.verbs.declared import VERBS, Verb
 
 Keys = dict[str, object]
 """A config, or one group of it, such as ``model``."""
@@ -55,7 +55,7 @@ def model_schema(model: Model) -> dict[str, Keys]:
     return {
         "model": {"name": model.name, **parameters, **options},
         "scale": factors,
-        "columns": dict.fromkeys(column_names(model)),
+        "columns": dict.fromkeys([*column_names(model), CLASS]),
     }
 
 
@@ -86,6 +86,9 @@ def call_of(verb: Verb, config: DictConfig, typed: Sequence[str]) -> Call:
     if setting and not verb.history_columns:
         source = setting.checked(source)
     invocation = Invocation(shlex.join(["rotables", verb.name, *typed]), resolved, example)
+    # A column may be named like a verb's key. Left unset, it must not pass for that key.
+    of_verbs = {setting.name for other in VERBS.values() for setting in other.settings}
+    of_model = {k: v for k, v in of_model.items() if v is not None or k not in of_verbs}
     return Call(source, name, keywords | of_model, invocation)
 
 

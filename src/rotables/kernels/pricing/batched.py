@@ -5,7 +5,6 @@ made anew in every call: that takes a fraction of the search, and no catalogue's
 memory together.
 """
 
-import enum
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -56,17 +55,6 @@ class Question(NamedTuple):
     """A loss that is not worth stock."""
 
 
-class Depot(enum.Enum):
-    """How a depot stock leads to a row of the tables."""
-
-    SINGLE_UNITS = enum.auto()
-    """It is the row's number."""
-    LUMPY = enum.auto()
-    """It mixes rows."""
-    LISTED = enum.auto()
-    """The tables come with the inputs, with rows for the ``depot_levels`` alone."""
-
-
 class _Rows(NamedTuple):
     """Access to the tables."""
 
@@ -85,7 +73,10 @@ class PriceKernel:
     bases: int
     shape: tuple[int, int]
     """Of the tables."""
-    depot: Depot
+    single_units: bool
+    """If so, a stock is the number of a row or a column. Otherwise it mixes them."""
+    listed: bool
+    """Whether the tables come with the inputs, and have rows for the ``depot_levels`` alone."""
     lots: bool
     for_fill_rate: bool
     has_floors: bool
@@ -97,14 +88,14 @@ class PriceKernel:
     @property
     def outputs(self) -> int:
         """Listed tables are as large to carry in as results would be to carry out."""
-        if self.depot is Depot.LISTED:
+        if self.listed:
             return self.bases * math.prod(self.shape)
         return 2 * self.bases + 4
 
     def __call__(self, inputs: dict[str, Array]) -> dict[str, Array]:
         pipelines = Pipelines(*(inputs[name] for name in Pipelines._fields))
         question = Question(*(inputs[name] for name in Question._fields))
-        rows = self._listed(inputs) if self.depot is Depot.LISTED else self._tabulated(pipelines)
+        rows = self._listed(inputs) if self.listed else self._tabulated(pipelines)
         search = _Search(self, pipelines, question, rows, Sizes.of(pipelines.ending))
 
         low = question.low[0]
@@ -125,7 +116,7 @@ class PriceKernel:
         }
 
     def _tabulated(self, pipelines: Pipelines) -> _Rows:
-        single_units = self.depot is Depot.SINGLE_UNITS
+        single_units = self.single_units
         tables = shortage_tables(
             pipelines,
             self.shape,
@@ -193,7 +184,7 @@ class _Search:
             sizes=self.sizes,
             today=question.today[1:],
             move_price=question.move_price[None],
-            single_units=self.kernel.depot is Depot.SINGLE_UNITS,
+            single_units=self.kernel.single_units,
             is_convex=not for_fill_rate,
         )
 

@@ -107,7 +107,7 @@ def least_between(
 def first_where(holds: Callable[[Array], Array], low: Array, high: Array) -> Array:
     """The first stock from which a condition holds, by bisection; ``high`` if none is lower.
 
-    All lanes share the step, so the loop has one array to compute, and XLA tests the condition once.
+    All lanes share the step, so the loop computes one array, and XLA tests the condition once.
     """
 
     def halve(state: tuple[Array, Array]) -> tuple[Array, Array]:

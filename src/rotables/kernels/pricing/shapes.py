@@ -9,7 +9,6 @@ from rotables.batch.grouping import group_systems, size_codes
 from rotables.batch.systems import Numbers
 from rotables.declaring.pipelines import Pipelines
 from rotables.kernels.laws.size_bounds import highest_count
-from rotables.kernels.pricing.batched import Depot
 
 _LEFT_OUT = 1e-10
 """Backorders, in units, that may lie past a table's end: a hundredth of what a plan ignores."""
@@ -23,16 +22,17 @@ _MOST_ENTRIES = 2_000_000
 _SMALL_TABLE = 48
 """Up to so many rows, single units lose less by mixing rows than a kernel of their own costs."""
 
-_NANOSECONDS_PER_ENTRY = {Depot.SINGLE_UNITS: 60, Depot.LUMPY: 120}
-"""Over a whole plan, which tabulates a dozen times and tries some hundred depot stocks."""
+_NANOSECONDS_PER_ENTRY = 150
+"""Over a whole plan, which tabulates about seven times, and tries some hundred depot stocks."""
 
 
 class Batch(NamedTuple):
     """Parts that one compiled kernel serves."""
 
     parts: np.ndarray
-    depot: Depot
     shape: tuple[int, int]
+    single_units: bool
+    is_huge: bool = False
 
 
 def batches_of(pipelines: Pipelines, has_shelves: np.ndarray) -> Iterator[Batch]:
@@ -41,27 +41,29 @@ def batches_of(pipelines: Pipelines, has_shelves: np.ndarray) -> Iterator[Batch]
     needed[~has_shelves, 1] = 1
     bases = pipelines.share.shape[1]
     is_huge = has_shelves & (bases * needed.prod(1) > _MOST_ENTRIES)
+    is_lumpy = (pipelines.ending < 1).any(1)
     for part in np.flatnonzero(is_huge):
         rows, columns = needed[part].tolist()
-        yield Batch(np.array([part]), Depot.LISTED, (rows, columns))
+        yield Batch(np.array([part]), (rows, columns), not is_lumpy[part], is_huge=True)
 
-    is_lumpy = (pipelines.ending < 1).any(1)
-    if is_lumpy.any():
+    if is_lumpy[~is_huge].any():
         is_lumpy |= (needed.max(1) <= _SMALL_TABLE) & (pipelines.lot == 1)
-    for depot, chosen in ((Depot.LUMPY, is_lumpy), (Depot.SINGLE_UNITS, ~is_lumpy)):
+    for single_units in (False, True):
         for alike in (has_shelves, ~has_shelves):
-            parts = np.flatnonzero(chosen & alike & ~is_huge)
+            parts = np.flatnonzero((is_lumpy != single_units) & alike & ~is_huge)
             if len(parts):
-                yield from _by_shape(parts, needed[parts], depot, bases)
+                yield from _by_shape(parts, needed[parts], single_units, bases)
 
 
-def _by_shape(parts: np.ndarray, needed: np.ndarray, depot: Depot, bases: int) -> Iterator[Batch]:
+def _by_shape(
+    parts: np.ndarray, needed: np.ndarray, single_units: bool, bases: int
+) -> Iterator[Batch]:
     def cost(shape: Sequence[Numbers]) -> Numbers:
-        return bases * shape[0] * shape[1] * _NANOSECONDS_PER_ENTRY[depot]
+        return bases * shape[0] * shape[1] * _NANOSECONDS_PER_ENTRY
 
     common = _COMMON_SHAPE[0], _COMMON_SHAPE[1] if needed[:, 1].max() > 1 else 1
     for (rows, columns), members in group_systems(size_codes(list(needed.T)), common, cost):
-        yield Batch(parts[members], depot, (rows, columns))
+        yield Batch(parts[members], (rows, columns), single_units)
 
 
 def needed_shapes(pipelines: Pipelines) -> np.ndarray:

@@ -85,7 +85,7 @@ COMBINATIONS = Combinations(
     features=(
         *(has.SCRAP, has.LOTS, *has.SEVERAL_UNITS, has.UNCERTAIN_RATE, has.REPAIR_LINES),
         *(has.UNIT_INSPECTION, has.WHOLE_LOTS, has.DISTRIBUTIONS, has.SENSITIVITIES),
-        *(has.RENEWAL_ARRIVALS, has.LOST_SALES, *has.PLANS),
+        *(has.RENEWAL_ARRIVALS, has.LOST_SALES, *has.PLANS, *has.FURTHER_LIMITS),
     ),
     rules=(
         _not_with_lost_sales(has.LOTS, _ONE_FOR_ONE, _buys),

@@ -102,7 +102,7 @@ COMBINATIONS = Combinations(
     features=(
         *(has.SCRAP, has.LOTS, *has.SEVERAL_UNITS, has.UNCERTAIN_RATE, has.REPAIR_LINES),
         *(has.UNIT_INSPECTION, has.WHOLE_LOTS, has.DISTRIBUTIONS, has.SENSITIVITIES),
-        *(has.VARI_METRIC, has.POOLED_TURNAROUND, *has.PLANS, *has.BASES),
+        *(has.VARI_METRIC, has.POOLED_TURNAROUND, *has.PLANS, *has.FURTHER_LIMITS, *has.BASES),
     ),
     rules=(
         *inventory.UNCERTAIN_RATE_RULES,

@@ -74,7 +74,7 @@ class PriceSearch:
         return sum(pool.searcher.most_loss(pool.weight).sum() for pool in self._pools)
 
     def best_for(self, aim: Aim, proving: Aim | None) -> Found:
-        """The plan, with a bound for the aim that it is ``proving``, which may be a little wider."""
+        """The plan, with a bound for the aim that it is ``proving``, which may be wider."""
         price = self._first_price(aim)
         bound = 0.0
         for _ in range(_FINE_SEARCHES):
@@ -203,7 +203,7 @@ class PriceSearch:
     def curve(self, rough: bool) -> Frontier:
         """Points for the efficient curve, from the least stock to where none saves anything.
 
-        Between two corners of a part's hull, any further corner is best at the price of their chord.
+        Between two corners of a part's hull, any further one is best at the price of their chord.
         """
         self.search(self._dearest_price, _FAIR)
         self.search(0, _ROUGH)

@@ -24,11 +24,11 @@ class _Options(NamedTuple):
 
     row: np.ndarray
     lead_row: np.ndarray
-    """The first row of the same part, which carries the cost of the depot's stock."""
+    """The first row of the same part, which carries the depot's stock."""
     depot_stock: np.ndarray
     base_stock: np.ndarray
-    cost: np.ndarray
-    """Before any spare units are taken off."""
+    units: np.ndarray
+    """Above the least stock allowed."""
     downtime: np.ndarray
     """For each of the row's fleets."""
 
@@ -47,18 +47,18 @@ def search_by_chords(
     options = _options(tables, fleet, limits, cost, bearable)
     if options is None:
         return None, cost, None
-    bound, spare = 0.0, limits.spare * limits.price
+    bound = 0.0
     ends = np.minimum(bearable, _GROUNDED * np.bincount(fleet.group.ravel()))
     knots = [np.append(-np.log(np.linspace(1, np.exp(-end), 9)[:-1]), end) for end in ends]
     while (seconds := deadline - time.monotonic()) > 0:
-        programme, picks = _programme(options, cost, spare, fleet, knots, target)
+        programme, picks = _programme(options, cost, limits, fleet, knots, target)
         solution, proven = programme.solve(seconds, 1e-6)
         bound = max(bound, proven * cost / _SCALE)
         if solution is None:
             break
         chosen = np.flatnonzero(solution[picks] > 0.5)
-        by_part = np.bincount(options.lead_row[chosen], options.cost[chosen], len(spare))
-        if (found := float(np.maximum(by_part - spare, 0).sum())) >= cost * (1 - 1e-9):
+        found = _cost_of(options, chosen, limits)
+        if found >= cost * (1 - 1e-9):
             break
         reached = fleet.by_group(options.row[chosen], options.downtime[chosen])
         if fleet.shares @ np.exp(-reached) >= target:
@@ -69,6 +69,13 @@ def search_by_chords(
         # The chords flattered this plan. With knots at its own downtimes, they no longer can.
         knots = [np.union1d(old, [new]) for old, new in zip(knots, reached, strict=True)]
     return None, cost, bound or None
+
+
+def _cost_of(options: _Options, chosen: np.ndarray, limits: StockLimits) -> float:
+    leads, part = np.unique(options.lead_row[chosen], return_inverse=True)
+    supply = limits.supply.of(leads)
+    units = supply.fewest - limits.spare[leads] + np.bincount(part, options.units[chosen])
+    return float(limits.price[leads] @ (supply.at_or_above(units) - supply.fewest))
 
 
 def _options(
@@ -98,31 +105,51 @@ def _options(
             rows[part, 0],
             depot + some.start[part, 0],
             stock + some.start[part, 1 + base],
-            (depot * (base == 0) + stock) * limits.price[row],
+            depot * (base == 0) + stock,
             np.minimum(downtime, _GROUNDED),
         )
         pieces.append([column[kept] for column in columns])
     return _Options(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
+def _add_orders(
+    programme: Programme, options: _Options, picks: np.ndarray, limits: StockLimits, scale: float
+) -> None:
+    """Make these options' parts pay for a number of packs that covers what they do not own."""
+    leads, part = np.unique(options.lead_row, return_inverse=True)
+    supply = limits.supply.of(leads)
+    price = scale * limits.price[leads]
+    missing = supply.fewest - limits.spare[leads] - supply.owned
+    every_option = np.bincount(part, options.units) + missing
+    most = np.minimum(supply.at_or_above(supply.owned + every_option), supply.most) - supply.owned
+    packs = programme.variables(price * supply.pack, highest=most / supply.pack)
+    orders = programme.variables(np.zeros(len(leads)))
+    programme.variables(-price * (supply.fewest - supply.owned), lowest=1)  # All plans pay that.
+
+    each = np.arange(len(leads))
+    factors = np.append(options.units, -supply.pack)
+    programme.rows(np.append(part, each), np.append(picks, packs), factors, -np.inf, -missing)
+    both = np.tile(each, 2), np.append(packs, orders)
+    programme.rows(*both, np.append(supply.pack, -supply.least_order), 0, np.inf)
+    programme.rows(*both, np.append(supply.pack, -most), -np.inf, 0)
+
+
 def _programme(
     options: _Options,
     cost: float,
-    spare: np.ndarray,
+    limits: StockLimits,
     fleet: Fleet,
     knots: Sequence[np.ndarray],
     target: float,
 ) -> tuple[Programme, np.ndarray]:
     programme = Programme()
-    # A part with spare units pays only for the rest, through a variable of its own.
-    owning = spare[options.row] > 0
-    picks = programme.variables(_SCALE * options.cost / cost * ~owning)
-    if owning.any():
-        parts, part = np.unique(options.lead_row[owning], return_inverse=True)
-        paid = programme.variables(np.full(len(parts), _SCALE), whole=False)
-        factors = _SCALE * np.append(options.cost[owning] / cost, -np.ones(len(parts)))
-        terms = np.append(part, np.arange(len(parts))), np.append(picks[owning], paid), factors
-        programme.rows(*terms, -np.inf, _SCALE * spare[parts] / cost)
+    is_ordered = (limits.spare > 0) | (limits.supply.least_order > 1)
+    in_orders = is_ordered[options.row]
+    scale = _SCALE / cost
+    picks = programme.variables(scale * options.units * limits.price[options.row] * ~in_orders)
+    if in_orders.any():
+        ordered = _Options(*(column[in_orders] for column in options))
+        _add_orders(programme, ordered, picks[in_orders], limits, scale)
     programme.rows(options.row, picks, 1, 1, 1)
     for row in np.unique(options.row[options.row != options.lead_row]):
         own = options.row == row

@@ -11,6 +11,7 @@ from rotables import spelling
 from rotables.errors import InputError, suggestion
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.keys import labels_of
+from rotables.tables.planning_columns import CLASS
 
 _CLASSES_NAMED = 8
 """In a message."""
@@ -47,11 +48,12 @@ def floor_by_row(catalogue: Catalogue, floors: Floors) -> np.ndarray:
 def _classes(catalogue: Catalogue) -> np.ndarray:
     """By row. A class that stands on one of a part's rows holds for all of them."""
     table = catalogue.sheet.table
-    headers = [name for name in table.column_names if name.strip().casefold() == "class"]
+    headers = [name for name in table.column_names if name.strip().casefold() == CLASS]
     if not headers:
+        key = spelling.entry("columns", CLASS, spelling.Placeholder("header"))
         raise InputError(
             f"{catalogue.name}: column class is missing, and class_fill_rate needs it. "
-            f"Add it, or name it with {spelling.entry('columns', 'class', spelling.Placeholder('header'))}"
+            f"Add it, or name it with {key}"
         )
     labels = pc.utf8_trim_whitespace(labels_of(table, headers[0]).fill_null(""))
     written = labels.to_numpy(zero_copy_only=False)

@@ -6,7 +6,7 @@ from scipy import optimize, sparse
 
 
 class Programme:
-    """Minimise a linear cost over variables between a lowest value and 1."""
+    """Minimise a linear cost over variables between a lowest and a highest value."""
 
     def __init__(self) -> None:
         self._variables: list[np.ndarray] = []
@@ -14,9 +14,11 @@ class Programme:
         self._sides: list[np.ndarray] = []
         self._columns = self._rows = 0
 
-    def variables(self, costs: np.ndarray, *, whole: bool = True, lowest: float = 0) -> np.ndarray:
+    def variables(
+        self, costs: np.ndarray, *, whole: bool = True, lowest: float = 0, highest: ArrayLike = 1
+    ) -> np.ndarray:
         """Add a variable for each cost, and return their numbers."""
-        self._variables.append(np.stack(np.broadcast_arrays(costs, whole, lowest)))
+        self._variables.append(np.stack(np.broadcast_arrays(costs, whole, lowest, highest)))
         self._columns += len(costs)
         return np.arange(self._columns - len(costs), self._columns)
 
@@ -37,14 +39,14 @@ class Programme:
 
     def solve(self, seconds: float, gap: float) -> tuple[np.ndarray | None, float]:
         """The best solution found in time, if any, and a proven lower bound on the cost."""
-        costs, whole, lowest = np.hstack(self._variables)
+        costs, whole, lowest, highest = np.hstack(self._variables)
         row, column, factor = np.hstack(self._terms)
         places = row.astype(np.int32), column.astype(np.int32)  # SciPy 1.14 takes no wider ones.
         matrix = sparse.csr_array((factor, places), (self._rows, self._columns))
         result = optimize.milp(
             costs,
             integrality=whole,
-            bounds=optimize.Bounds(lowest, 1),
+            bounds=optimize.Bounds(lowest, highest),
             constraints=optimize.LinearConstraint(matrix, *np.hstack(self._sides)),
             options={"time_limit": seconds, "mip_rel_gap": gap},
         )

@@ -25,7 +25,7 @@ from rotables.planning.budget.orders import orders_of, with_surplus
 from rotables.planning.budget.problem import ROUNDING, Problem
 from rotables.planning.budget.stock_limits import StockLimits, by_site, stock_limits
 from rotables.planning.budget.stock_tables import NEGLIGIBLE
-from rotables.planning.budget.strategies import search_for
+from rotables.planning.budget.strategies import MODEL_ERROR, search_for
 from rotables.planning.goals import Goal
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import with_levels
@@ -194,6 +194,7 @@ def _proof(problem: Problem, found: Found, evaluation: Evaluation, spent: float)
         bound = found.bound
         # Tables end where less than NEGLIGIBLE is left, and real stock goes on to save that.
         slack += 2 * NEGLIGIBLE * np.maximum(weight, 1).sum()
+        slack += MODEL_ERROR * float(weight @ rows_of(evaluation).numbers("pipeline_mean", 0))
     if not bound <= figure * (1 + _SOLVER_TOLERANCE) + slack:
         finding = f"its lower bound of {bound:.9g} lies above its own figure of {figure:.9g}"
         raise SelfCheckError("The plan", finding)

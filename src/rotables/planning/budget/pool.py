@@ -1,6 +1,6 @@
 """The stocks that the search has found for some parts, and what it can prove of all others.
 
-At a *price*, in loss per unit of money, each part minimises its loss plus that price times its cost.
+At a *price*, in loss per unit of money, each part minimises its loss plus the price of its cost.
 The search first takes no notice of what is owned or of the supplier's packs. If the total that it
 finds cannot be had, the best stocks for the totals on either side are sought as well.
 """
@@ -63,7 +63,7 @@ class Pool:
     def search(self, parts: np.ndarray, price: np.ndarray | float, tolerance: float) -> Answers:
         """Add these parts' best stocks at a price. Returns those that ignore what can be had."""
         asked = self._asked(parts, price)
-        least = self.searcher.allowed.low[parts].sum(1)
+        least = self.searcher.least_units[parts]
         found = self.searcher.best(asked._replace(fewest=least), self.weight, tolerance)
         if not found.is_possible.all():
             raise self._problem.out_of_reach(self.rows[parts[~found.is_possible][0], 0])
@@ -89,7 +89,7 @@ class Pool:
             return
         self._fitted.update(dict.fromkeys(new, tolerance))
         parts, units = np.array(new).T
-        least = self.searcher.allowed.low[parts].sum(1)
+        least = self.searcher.least_units[parts]
         asked = Asked(parts, np.zeros(len(parts)), least, units)
         self._add(parts, self.searcher.best(asked, self.weight, tolerance))
 

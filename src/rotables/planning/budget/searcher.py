@@ -12,13 +12,13 @@ from rotables.batch.systems import Arrays, Systems
 from rotables.batch.threads import core_count, in_threads
 from rotables.declaring.pipelines import Pipelines
 from rotables.errors import InputWarning
-from rotables.kernels.pricing.batched import Depot, PriceKernel, Question
+from rotables.kernels.pricing.batched import PriceKernel, Question
 from rotables.kernels.pricing.descent import IMPOSSIBLE
 from rotables.kernels.pricing.listed import listed_tables
 from rotables.kernels.pricing.shapes import Batch, batches_of
 from rotables.planning.budget.frontier import LEAST_GAIN
 from rotables.planning.budget.problem import Problem
-from rotables.planning.budget.stock_limits import by_site
+from rotables.planning.budget.stock_limits import Boxes, by_site
 from rotables.planning.budget.stock_tables import NEGLIGIBLE, Tabulator
 
 _ENTRIES_WORTH_A_WORD = 5e9
@@ -74,13 +74,17 @@ class Searcher:
         self.pipelines = Pipelines(*(values[parts] for values in block.searchable.pipelines))
         self.rows = block.rows[parts]
         self.units_demanded = block.units[parts]
-        self.allowed = problem.limits.boxes(self.rows)
+        # A plan counts one store as a base. To the kernel it is a depot, which can order in lots.
+        self._sites = slice(None) if block.model.has_bases else slice(None, None, -1)
+        self._allowed = Boxes(*(end[:, self._sites] for end in problem.limits.boxes(self.rows)))
+        self.least_units = self._allowed.low.sum(1)
         self._floors = problem.limits.floors(self.rows, self.units_demanded)
-        self._today = by_site(*(problem.limits.today or problem.limits.most), self.rows)
+        today = problem.limits.today or problem.limits.most  # Then no stock counts as a move.
+        self._today = by_site(*today, self.rows)[:, self._sites]
 
         self._batch_of_part = np.empty(len(parts), int)
         self._batches = []
-        has_shelves = self.allowed.high[:, 1:].sum(1) > 0
+        has_shelves = self._allowed.high[:, 1:].sum(1) > 0
         for number, batch in enumerate(batches_of(self.pipelines, has_shelves)):
             self._batch_of_part[batch.parts] = number
             self._batches.append(self._prepared(batch))
@@ -112,8 +116,8 @@ class Searcher:
             asked.most,
             weight[asked.parts],
             least_fill_rate=self._floors[asked.parts],
-            low=self.allowed.low[asked.parts],
-            high=self.allowed.high[asked.parts],
+            low=self._allowed.low[asked.parts],
+            high=self._allowed.high[asked.parts],
             today=self._today[asked.parts],
             move_price=LEAST_GAIN * scale * counts_moves,
             tolerance=np.full(len(scale), tolerance),
@@ -125,7 +129,7 @@ class Searcher:
         overcharge = found["value"] - found["loss"] - asked.price * bought
         is_possible = found["value"] < IMPOSSIBLE
         bound = found["bound"] - np.where(is_possible, overcharge, 0)
-        stock = found["stock"].astype(int)
+        stock = found["stock"][:, self._sites].astype(int)
         return Answers(stock, found["backorders"], found["loss"], bound, is_possible)
 
     def _run(self, parts: np.ndarray, question: Question) -> Arrays:
@@ -165,11 +169,19 @@ class Searcher:
         lots = bool((self.pipelines.lot[batch.parts] > 1).any())
         tables: Arrays = {}
         shape = batch.shape
-        if batch.depot is Depot.LISTED:
+        if batch.is_huge:
             tables = self._listed_tables(batch, fill_rates or has_floors)
             _, columns, levels = tables["backorders"].shape
             shape = levels, columns
-        kernel = PriceKernel(self.rows.shape[1], shape, batch.depot, lots, fill_rates, has_floors)
+        kernel = PriceKernel(
+            bases=self.rows.shape[1],
+            shape=shape,
+            single_units=batch.single_units,
+            listed=batch.is_huge,
+            lots=lots,
+            for_fill_rate=fill_rates,
+            has_floors=has_floors,
+        )
         return _Prepared(kernel, tables)
 
     def _listed_tables(self, batch: Batch, fill_rates: bool) -> Arrays:
@@ -183,6 +195,6 @@ class Searcher:
                 InputWarning,
                 stacklevel=1,
             )
-        low, high = self.allowed.low[part, 0], self.allowed.high[part, 0]
+        low, high = self._allowed.low[part, 0], self._allowed.high[part, 0]
         stocks = np.array([low, np.clip(self._today[part, 0], low, high), high])
         return listed_tables(pipelines, batch.shape, stocks, fill_rates)

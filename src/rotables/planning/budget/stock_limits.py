@@ -88,6 +88,7 @@ def stock_limits(
 ) -> StockLimits:
     """Read prices and limits, and refuse those that contradict each other."""
     faults = Faults(catalogue.sheet)
+    _refuse_in_networks(catalogue, floors)
     _require(catalogue, "unit_cost", "a plan")
     price = catalogue.values["unit_cost"]
     unpriced = np.flatnonzero(np.isnan(price))
@@ -128,6 +129,21 @@ def open_systems(catalogue: Catalogue, block: Block, options: Options) -> tuple[
     any_stock = {"depot_stock": NO_LIMIT, "base_stock": 0, "stock": 0}
     with naming_rows(catalogue, block):
         return checked_systems(model, arguments | any_stock), model.choices(arguments)
+
+
+def _refuse_in_networks(catalogue: Catalogue, floors: Floors) -> None:
+    is_asked_for = {
+        "min_fill_rate": floors.of_all or catalogue.column("min_fill_rate", 0).any(),
+        "class_fill_rate": floors.by_class,
+        "purchase_multiple": (catalogue.column("purchase_multiple", 1) > 1).any(),
+        "min_purchase": (catalogue.column("min_purchase", 0) > 1).any(),
+    }
+    for name, is_given in is_asked_for.items():
+        if is_given and catalogue.model.links:
+            raise InputError(
+                f"{name} is not supported by multi_echelon, so it cannot go with parent, structure "
+                "or the method independent; two_echelon has it"
+            )
 
 
 def _require(catalogue: Catalogue, name: str, who_needs_it: str) -> None:

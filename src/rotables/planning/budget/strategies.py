@@ -22,8 +22,8 @@ from rotables.planning.budget.tabled import Some, Tabled, work_of
 _WORK_FOR_A_PROOF = 20_000_000
 """Entries of tables. They take some seconds, which a proof of optimality is worth."""
 
-_MODEL_ERROR = 4e-8
-"""The share of a pipeline by which the model's quadrature may differ from the search's sums."""
+MODEL_ERROR = 4e-8
+"""The share of a pipeline by which a quadrature over the rate may differ from the closed form."""
 _MOST_MARGIN = 1e-3
 """The share of a target that may be given up to be sure of it in spite of that."""
 
@@ -99,14 +99,14 @@ def _at_a_price(problem: Problem) -> Found:
         if not most_loss:
             search.search(price=0, tolerance=0.1)
             return best_on(search.frontier(), Aim(0, is_a_budget=False))
-        return search.best_for(Aim(most_loss * (1 - _MODEL_ERROR), is_a_budget=False), None)
+        return search.best_for(Aim(most_loss * (1 - MODEL_ERROR), is_a_budget=False), None)
 
     if problem.is_for_availability:
         plan = cheapest_for_availability(problem, for_a_tangent, tables=())
     else:
         aim = problem.aim
         if not aim.is_a_budget:
-            margin = min(_MODEL_ERROR * search.most_loss, _MOST_MARGIN * aim.limit)
+            margin = min(MODEL_ERROR * search.most_loss, _MOST_MARGIN * aim.limit)
             aim = aim._replace(limit=aim.limit - margin)
         found = search.best_for(aim, proving=problem.aim)
         plan = tabled.refined(found, functools.partial(best_on, aim=aim))
