@@ -16,11 +16,11 @@ from rotables.kernels.laws.arrays import level_index, resize
 from rotables.kernels.laws.heads import per_demand
 from rotables.kernels.laws.self_check import mismatch, worst
 from rotables.kernels.pricing.measures import (
+    Form,
     at_least,
     joint_law,
     joint_row,
     mean_excess,
-    passed_on,
     shortage_tables,
 )
 from rotables.kernels.pricing.units import Sizes, binomial_mean, filled_law
@@ -97,9 +97,7 @@ def _at_the_depot(pipelines: Pipelines, filled: Array) -> _Depot:
     """It is one store, with all demand on its own shelf."""
     whole = jnp.ones_like(pipelines.share[:1])
     store = pipelines._replace(local_mean=0 * whole, share=whole, at_depot=whole)
-    backorders, unfilled = shortage_tables(
-        store, (len(filled), 1), fill_rates=True, unit_lots=False
-    )
+    backorders, unfilled = shortage_tables(store, Form((len(filled), 1), fill_rates=True))
     assert unfilled is not None
     return _Depot(
         mean=backorders[0, 0, 0],
@@ -125,12 +123,17 @@ def _base_laws(pipelines: Pipelines, filled: Array, length: int) -> _Laws:
         by_law = list(zip(laws, owed, terms, strict=True))
         return (
             _Laws(*(law + just_these * later + all_these * term for law, later, term in by_law)),
-            _Laws(*(passed_on(later + term, pipelines.share) for _, later, term in by_law)),
+            _Laws(*(_passed_on(later + term, pipelines.share) for _, later, term in by_law)),
         )
 
     nothing = _Laws(*[jnp.zeros((length, *pipelines.share.shape))] * 2)
     laws, _ = lax.fori_loop(0, len(filled), add_row, (nothing, nothing))
     return _Laws(*(law / law.sum(0, keepdims=True) for law in laws))
+
+
+def _passed_on(pmf: Array, share: Array) -> Array:
+    """W: the law with one more requisition, which is the base's with the chance ``share``."""
+    return (1 - share[None]) * pmf + share[None] * resize(pmf, len(pmf), before=1)
 
 
 def _on_hand(position: Position, served: Array) -> Array:

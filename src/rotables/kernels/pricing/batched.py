@@ -23,12 +23,12 @@ from rotables.kernels.pricing.descent import (
     first_where,
     least_between,
 )
-from rotables.kernels.pricing.measures import Shortages, shortage_tables
+from rotables.kernels.pricing.measures import Form, Shortages, shortage_tables
 from rotables.kernels.pricing.sharing import shared_out
 from rotables.kernels.pricing.shelves import Range, Shelves
 from rotables.kernels.pricing.units import Sizes, mixed_rows, row_of, units_to_fill
 
-_ENTRIES_PER_LANE = 500
+_ENTRIES_PER_LANE = 1500
 """The batch layer sizes a tile by its lanes. At this, a tile's tables stay in a CPU's cache."""
 
 
@@ -77,6 +77,7 @@ class PriceKernel:
     """If so, a stock is the number of a row or a column. Otherwise it mixes them."""
     listed: bool
     """Whether the tables come with the inputs, and have rows for the ``depot_levels`` alone."""
+    uncertain: bool
     lots: bool
     for_fill_rate: bool
     has_floors: bool
@@ -117,12 +118,9 @@ class PriceKernel:
 
     def _tabulated(self, pipelines: Pipelines) -> _Rows:
         single_units = self.single_units
-        tables = shortage_tables(
-            pipelines,
-            self.shape,
-            fill_rates=self.for_fill_rate or self.has_floors,
-            unit_lots=self.lots and single_units,
-        )
+        fill_rates = self.for_fill_rate or self.has_floors
+        form = Form(self.shape, fill_rates, self.uncertain, unit_lots=self.lots and single_units)
+        tables = shortage_tables(pipelines, form)
 
         def behind(stock: Array) -> Shortages:
             if single_units:

@@ -105,7 +105,7 @@ def _laws(
                 rows[row, :, local] -= above
             above += joint[row]
             owed[:, local] += joint[row]
-            moving = share * owed  # This is ``passed_on``, in place.
+            moving = share * owed  # This is W, in place.
             owed -= moving
             owed[:, 1:] += moving[:, :-1]
         laws[used] += np.tensordot(weights[used, block], rows[: len(joint)], 1)

@@ -10,8 +10,6 @@ depot that fills i requisitions, each of the other N − i is the base's with th
 So one pass down from the depot's tail gives every row. Arrays here are at [i, j, base, part].
 """
 
-import functools
-from collections.abc import Callable
 from types import ModuleType
 from typing import NamedTuple
 
@@ -87,39 +85,45 @@ def joint_row(law: JointLaw, count: Array) -> Array:
     return jnp.exp(by_sum + law.by_local + lax.dynamic_slice_in_dim(law.by_depot, count, 1))
 
 
-def passed_on(pmf: Array, share: Array) -> Array:
-    """W: the law with one more requisition, which is the base's with the chance ``share``."""
-    return (1 - share[None]) * pmf + share[None] * resize(pmf, len(pmf), before=1)
+class Form(NamedTuple):
+    """What a compiled table allows for."""
+
+    shape: tuple[int, int]
+    """One column is for bases that can hold no stock. Any more must hold the pipelines."""
+    fill_rates: bool
+    uncertain: bool = True
+    """If no rate is, N and L are independent, which spares an exponential for every entry."""
+    unit_lots: bool = False
+    """If so, row i is for a position whose top is i single units."""
 
 
-def shortage_tables(
-    pipelines: Pipelines, shape: tuple[int, int], *, fill_rates: bool, unit_lots: bool
-) -> Shortages:
-    """Both measures. With ``unit_lots``, row i is for a top level of i single units.
+class _Terms(NamedTuple):
+    """A measure of L alone, times P(N = n), is ``by_depot[n]`` times ``common``."""
 
-    A shape with one column is for bases that can hold no stock. Any other must hold the pipelines.
-    """
-    has_shelves = shape[1] > 1
+    by_depot: Array
+    common: Array
+    chance: Array
+    """P(N = n), with one column."""
 
-    def chances(by_demand: bool) -> Array:
-        counted = pipelines._replace(local_mean=pipelines.local_mean * has_shelves)
-        joint = _joint_chances(counted, shape, by_demand)
-        if not has_shelves:  # Such a pipeline may be so long that its logarithms lose digits.
-            joint = joint / joint.sum(0, keepdims=True)
-        return _with_drawdown(joint, pipelines.lot) if unit_lots else joint
 
-    over_time = chances(by_demand=False)
+def shortage_tables(pipelines: Pipelines, form: Form) -> Shortages:
+    """Both measures."""
+    has_shelves = form.shape[1] > 1
+    terms_of = _terms if has_shelves else _depot_terms
+    over_time = terms_of(pipelines, form, by_demand=False)
     if has_shelves:
-        backorders = _by_depot_count(over_time, pipelines.share, mean_excess)
+        backorders = _by_depot_count(over_time, pipelines.share, counts_backorders=True)
     else:
-        owed = pipelines.share[None, None] * mean_excess(over_time)
+        owed = pipelines.share[None, None] * mean_excess(over_time.chance)
         backorders = pipelines.local_mean[None, None] + owed
-    if not fill_rates:
+    if not form.fill_rates:
         return Shortages(backorders, None)
 
-    as_found = chances(by_demand=True)
-    at_bases = _by_depot_count(as_found, pipelines.share, at_least) if has_shelves else 1.0
-    at_the_depot = at_least(as_found[:, :1])  # Its own users have no local pipeline.
+    as_found = terms_of(pipelines, form, by_demand=True)
+    at_bases = jnp.ones(())
+    if has_shelves:
+        at_bases = _by_depot_count(as_found, pipelines.share, counts_backorders=False)
+    at_the_depot = at_least(as_found.chance)
     return Shortages(backorders, jnp.where(pipelines.at_depot[None, None], at_the_depot, at_bases))
 
 
@@ -133,29 +137,66 @@ def mean_excess(pmf: Array) -> Array:
     return resize(at_least(at_least(pmf)), len(pmf), before=-1)
 
 
-def _joint_chances(pipelines: Pipelines, shape: tuple[int, int], by_demand: bool) -> Array:
-    law = joint_law(jnp, pipelines, shape, by_demand)
-    return lax.map(functools.partial(joint_row, law), jnp.arange(shape[0]))
+def _depot_terms(pipelines: Pipelines, form: Form, by_demand: bool) -> _Terms:
+    """Without a local pipeline."""
+    alone = pipelines._replace(local_mean=0 * pipelines.local_mean)
+    law = joint_law(jnp, alone, (form.shape[0], 1), by_demand)
+    chance = jnp.exp(law.by_depot + law.by_sum[:-1])[:, None]
+    chance = chance / chance.sum(0, keepdims=True)  # A very long law's logarithms lose digits.
+    if form.unit_lots:
+        chance = _with_drawdown(chance, pipelines.lot)
+    return _Terms(chance, jnp.ones(()), chance)
 
 
-def _with_drawdown(joint: Array, lot: Array) -> Array:
+def _terms(pipelines: Pipelines, form: Form, by_demand: bool) -> _Terms:
+    """Over time they are for backorders, and ``by_demand`` for the share that is not filled."""
+    if not form.uncertain:
+        local = joint_law(jnp, pipelines._replace(depot_mean=0 * pipelines.lot), form.shape, False)
+        pmf = jnp.exp(local.by_local + local.by_depot[:1])
+        measure = at_least(pmf) if by_demand else mean_excess(pmf)
+        return _depot_terms(pipelines, form, by_demand)._replace(common=measure)
+
+    law = joint_law(jnp, pipelines, form.shape, by_demand)
+    turned = JointLaw(law.by_local, law.by_depot, law.by_sum)
+
+    def column(tails: tuple[Array, Array], count: Array) -> tuple[tuple[Array, Array], Array]:
+        above, excess = tails
+        excess = excess + above
+        above = above + joint_row(turned, count)
+        return (above, excess), above if by_demand else excess
+
+    nothing = jnp.zeros_like(law.by_depot)
+    counts = jnp.arange(form.shape[1])
+    (chance, _), measure = lax.scan(column, (nothing, nothing), counts, reverse=True)
+    terms = measure.swapaxes(0, 1), chance[:, None]
+    if form.unit_lots:
+        terms = _with_drawdown(terms[0], pipelines.lot), _with_drawdown(terms[1], pipelines.lot)
+    return _Terms(terms[0], jnp.ones(()), terms[1])
+
+
+def _with_drawdown(terms: Array, lot: Array) -> Array:
     """Add to N how far the position is below its top, which is uniform over a lot."""
-    beyond = at_least(joint)
-    counts = jnp.arange(len(joint), dtype=float)[:, None, None, None]
+    beyond = at_least(terms)
+    counts = jnp.arange(len(terms), dtype=float)[:, None, None, None]
     lot = lot[None, None, None]
-    within = take(beyond, jnp.maximum(counts + 1 - lot, 0)) - resize(beyond, len(joint), before=-1)
+    within = take(beyond, jnp.maximum(counts + 1 - lot, 0)) - resize(beyond, len(terms), before=-1)
     return within / lot
 
 
-def _by_depot_count(joint: Array, share: Array, measure: Callable[[Array], Array]) -> Array:
-    """The pass down the depot's counts. ``owed`` is H, and ``above`` is P(N > i, L = j)."""
-    alone = joint.sum(0)
+def _by_depot_count(terms: _Terms, share: Array, counts_backorders: bool) -> Array:
+    """The pass down the depot's counts, on a measure: ``owed`` is that of H.
 
-    def row(state: tuple[Array, Array], chances: Array) -> tuple[tuple[Array, Array], Array]:
-        owed, above = state
-        pmf = jnp.maximum(alone - above, 0) + owed
-        return (passed_on(owed + chances, share), above + chances), pmf
+    W needs it at a stock of −1, where every outcome is unfilled, and has one backorder more.
+    """
+    unowed = running_sum(terms.by_depot)  # For N ≤ i.
 
-    nothing = jnp.zeros_like(alone)
-    laws = lax.scan(row, (nothing, nothing), joint, reverse=True)[1]
-    return measure(laws.swapaxes(0, 1)).swapaxes(0, 1)
+    def row(owed: Array, at_count: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        term, up_to_here, from_here = at_count
+        later = owed + term * terms.common
+        with_one_less = from_here + later[:1] * counts_backorders
+        shifted = jnp.concatenate([with_one_less, later[:-1]])
+        return (1 - share[None]) * later + share[None] * shifted, owed + up_to_here * terms.common
+
+    nothing = jnp.zeros_like(terms.by_depot[0] * terms.common)
+    at_counts = terms.by_depot, unowed, at_least(terms.chance)
+    return lax.scan(row, nothing, at_counts, reverse=True)[1]

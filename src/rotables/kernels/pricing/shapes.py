@@ -22,8 +22,11 @@ _MOST_ENTRIES = 2_000_000
 _SMALL_TABLE = 48
 """Up to so many rows, single units lose less by mixing rows than a kernel of their own costs."""
 
-_NANOSECONDS_PER_ENTRY = 150
-"""Over a whole plan, which tabulates about seven times, and tries some hundred depot stocks."""
+_NANOSECONDS_PER_ENTRY = 50
+"""A third of what a whole plan takes, as this kernel takes three times as long to load as most."""
+
+_SHARE_WITHOUT_MIXING = 0.2
+"""Of that, for single units at known rates, whose tables take one pass and are only looked up."""
 
 
 class Batch(NamedTuple):
@@ -52,14 +55,16 @@ def batches_of(pipelines: Pipelines, has_shelves: np.ndarray) -> Iterator[Batch]
         for alike in (has_shelves, ~has_shelves):
             parts = np.flatnonzero((is_lumpy != single_units) & alike & ~is_huge)
             if len(parts):
-                yield from _by_shape(parts, needed[parts], single_units, bases)
+                is_plain = single_units and not pipelines.rate_cv[parts].any()
+                cost = bases * _NANOSECONDS_PER_ENTRY * (_SHARE_WITHOUT_MIXING if is_plain else 1)
+                yield from _by_shape(parts, needed[parts], single_units, cost)
 
 
 def _by_shape(
-    parts: np.ndarray, needed: np.ndarray, single_units: bool, bases: int
+    parts: np.ndarray, needed: np.ndarray, single_units: bool, cost_per_cell: float
 ) -> Iterator[Batch]:
     def cost(shape: Sequence[Numbers]) -> Numbers:
-        return bases * shape[0] * shape[1] * _NANOSECONDS_PER_ENTRY
+        return shape[0] * shape[1] * cost_per_cell
 
     common = _COMMON_SHAPE[0], _COMMON_SHAPE[1] if needed[:, 1].max() > 1 else 1
     for (rows, columns), members in group_systems(size_codes(list(needed.T)), common, cost):

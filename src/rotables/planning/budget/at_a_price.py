@@ -22,7 +22,7 @@ _ROUGH = 0.06
 """The tolerance that steers the price. A part's stock is then good to about its square."""
 _FAIR = 0.004
 """For stocks that need no proof."""
-_GAPS = (2e-5, 5e-4)
+_GAPS = (1e-4, 5e-4)
 """The share of a plan's figure that its search may leave unproven, for few parts and for many."""
 _GAP_PER_PART = 2e-7
 """Between those. A search's time grows with the parts, and as 1 / √gap."""

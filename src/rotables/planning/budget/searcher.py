@@ -178,6 +178,7 @@ class Searcher:
             shape=shape,
             single_units=batch.single_units,
             listed=batch.is_huge,
+            uncertain=bool(self.pipelines.rate_cv[batch.parts].any()),
             lots=lots,
             for_fill_rate=fill_rates,
             has_floors=has_floors,
