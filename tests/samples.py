@@ -11,6 +11,10 @@ import rotables
 from helpers import ROOT
 from rotables.batch import execute
 from rotables.batch.compiling import run_tiles
+from rotables.batch.systems import Systems
+from rotables.declaring.pipelines import Pipelines
+from rotables.kernels.pricing.batched import PriceKernel, Question
+from rotables.kernels.pricing.listed import listed_tables
 from rotables.models.registry import MODELS
 
 # Changes to an example that reach a kernel which no option reaches.
@@ -23,6 +27,7 @@ FURTHER = {
             "procurement_lead_time": 90,
         },
         "geometric": {"variance_to_mean": 99, "depot_stock": 500},
+        "fitted": {"variance_to_mean": 9, "demand_rate_cv": 0.3, "depot_repair_time": 5},
         "lots": {"condemnation_fraction": 0.2, "procurement_lead_time": 90, "order_quantity": 3},
         "repair lines": {"repair_servers": 20},
     },
@@ -81,7 +86,47 @@ def calls():
             table = inputs | {"max_depot_stock": 15, "max_base_stock": 7, "model": model.name}
             del table["depot_stock"], table["base_stock"]
             found[f"{label}, table"] = functools.partial(rotables.stock_table, **table)
-    return found
+    return found | searches()
+
+
+def searches():
+    """The planner's kernel in each of its forms, by a label."""
+    forms = {
+        "single units": {"single_units": True, "uncertain": False},
+        "lumpy": {},
+        "fill rates, floors and lots": {"for_fill_rate": True, "has_floors": True, "lots": True},
+        "listed": {"listed": True},
+    }
+    return {f"search at a price, {k}": functools.partial(searched, v) for k, v in forms.items()}
+
+
+def searched(form, device="auto"):
+    """Six parts at three bases. Every other one must reach a total."""
+    usual = dict.fromkeys(["single_units", "listed", "lots", "for_fill_rate", "has_floors"], False)
+    kernel = PriceKernel(3, (48, 32), **usual | {"uncertain": True} | form)
+    rng = np.random.default_rng(0)
+    part, base, site = np.ones(6), np.ones((6, 3)), np.ones((6, 4))
+    ending = 1 if kernel.single_units else 0.3
+    pipelines = Pipelines(
+        *(rng.uniform(1, 3, 6), ending * part, (1 + 2 * kernel.lots) * part, ending * part),
+        *(
+            0.3 * kernel.uncertain * part,
+            rng.uniform(0, 1, (6, 3)),
+            base / 3,
+            ending * base,
+            0 * base,
+        ),
+    )
+    question = Question(
+        *(rng.uniform(0.01, 0.1, 6), np.tile([8, 30], 3), 99 * part, base, 0.5 * base),
+        *(2 * site, 99 * site, 3 * site, 1e-6 * part, 1e-3 * part, 1e-8 * part),
+    )
+    inputs = pipelines._asdict() | question._asdict()
+    if kernel.listed:
+        parts = [Pipelines(*(values[number] for values in pipelines)) for number in range(6)]
+        tables = [listed_tables(one, kernel.shape, np.array([2, 99]), False) for one in parts]
+        inputs |= {name: np.stack([table[name] for table in tables]) for name in tables[0]}
+    return execute.execute(kernel, Systems((6,), inputs), device)
 
 
 def kernel_calls(call):

@@ -24,6 +24,7 @@ SECTIONS = (
     "shanker",
     "sites",
     "planning",
+    "fitted",
     "history",
     "networks",
     "companions",
@@ -33,6 +34,7 @@ parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
 parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}")
 parser.add_argument("--device", default="auto", choices=("auto", "cpu", "gpu"))
 parser.add_argument("--catalogue", help="a two_echelon table; without it, one is made up")
+parser.add_argument("--fitted", help="such a table with fitted demand, and no stock or scrap")
 parser.add_argument("--history", action="append", help="one with prices and lead times; repeatable")
 parser.add_argument("--release", help="a copy of the last release's source; else it comes from git")
 options = parser.parse_args()

@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import jax
+import numpy as np
 import pytest
 
 import rotables
@@ -15,7 +16,7 @@ from helpers import ROOT, SHANKER, assert_same_results, without
 from rotables.batch import execute
 from rotables.batch.compiling import run_tiles
 from rotables.batch.devices import local_devices
-from samples import samples
+from samples import samples, searches
 
 SAMPLES = samples()
 # (relative, absolute). The two backends use different algorithms; two devices run the same one.
@@ -74,6 +75,32 @@ def test_gpu_matches_cpu(model, inputs, gpu, request, monkeypatch):
     expected = model.function(**inputs, device="cpu")
     monkeypatch.setattr(execute, "local_devices", lambda device: [gpu])
     assert_same_results(model.function(**inputs, device="gpu"), expected, *BETWEEN_DEVICES)
+
+
+every_search = pytest.mark.parametrize("search", searches().values(), ids=searches())
+
+
+def assert_same_stocks(actual, expected):
+    for name, values in expected.items():
+        np.testing.assert_allclose(actual[name], values, *BETWEEN_DEVICES, err_msg=name)
+
+
+@pytest.mark.slow
+@every_search
+def test_a_search_finds_the_same_in_the_gpu_arrangement(search, kernel_calls, monkeypatch):
+    expected = search("cpu")
+    monkeypatch.setattr(execute, "platform_of", lambda device: "gpu")
+    assert_same_stocks(search("cpu"), expected)
+
+
+@pytest.mark.parametrize("gpu", GPUS or [None], ids=str)
+@every_search
+def test_a_search_finds_the_same_on_a_gpu(search, gpu, request, monkeypatch):
+    if gpu is None:
+        (pytest.fail if request.config.getoption("--require-gpu") else pytest.skip)("no GPU found")
+    expected = search("cpu")
+    monkeypatch.setattr(execute, "local_devices", lambda device: [gpu])
+    assert_same_stocks(search("gpu"), expected)
 
 
 TWO_DEVICES = """

@@ -99,6 +99,8 @@ FEATURES = (
     Feature("structure", has.SUB_ASSEMBLIES, with_a_component),
     *(by_keys(method, method=method.name.partition("=")[2]) for method in METHODS),
     Feature("_stock", None, with_limits),
+    by_keys(has.FILL_RATE_FLOORS, True, min_fill_rate=0.3),
+    by_keys(has.PACKS, True, purchase_multiple=3),
     by_keys(has.KEPT_STOCK, True, keep_stock=True),
     by_keys(has.MOVED_STOCK, True, keep_stock=True, move_stock=True),
     *(by_keys(goal, True, **{goal.name: GOALS[goal.name]}) for goal in TARGETS),

@@ -121,6 +121,7 @@ class Sites:
                 self.least, np.multiply(at_depot, keys.get("order_quantity", 1) - 1)
             )
         self.owned = self.today * bool(keys.get("keep_stock"))
+        self.pack = keys.get("purchase_multiple", 1)
 
     def column(self, name, missing):
         if name not in self.table.column_names:
@@ -143,7 +144,8 @@ class Sites:
         cost = (stocks - self.owned) @ self.price
         kept = cost <= money + 1e-9
         for part in set(self.part):
-            kept &= (stocks - self.owned)[:, self.part == part].sum(1) >= 0
+            bought = (stocks - self.owned)[:, self.part == part].sum(1)
+            kept &= (bought >= 0) & (bought % self.pack == 0)
         return stocks[kept], cost[kept]
 
     def scenarios(self, stocks):
@@ -176,8 +178,12 @@ def losses(table, count, goal):
 def check_by_brute_force(plan, goal, keys):
     sites = Sites(plan.table, keys)
     stocks, cost = sites.allowed(keys["budget"] if goal == "budget" else plan.spent)
-    loss = losses(evaluated(sites.scenarios(stocks), keys).table, len(stocks), goal)
+    results = evaluated(sites.scenarios(stocks), keys).table
+    floors = keys.get("min_fill_rate", 0) * (values(results, "demand_rate") > 0)
+    meets_floors = (values(results, "fill_rate") >= floors).reshape(len(stocks), -1).all(1)
+    loss = np.where(meets_floors, losses(results, len(stocks), goal), np.inf)
     (chosen,) = np.flatnonzero((stocks == sites.chosen).all(1))
+    assert meets_floors[chosen]
     assert cost[chosen] == pytest.approx(plan.spent)
     assert np.sum(plan.purchases["line_cost"].to_numpy()) == pytest.approx(plan.spent)
     if goal == "budget":

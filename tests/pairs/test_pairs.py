@@ -52,7 +52,8 @@ def has_a_rule(verdict, pair, keys):
 def may_be_refused(pair, keys):
     declared = {feature.declared for feature in pair}
     says_one_thing_twice = declared == set(has.SEVERAL_UNITS) or declared <= set(TARGETS)
-    needs_two_verbs = "sensitivities" in keys and declared & {*has.PLANS, *has.BASES[-2:]}
+    of_plans = {*has.PLANS, *has.BASES[-2:], has.FILL_RATE_FLOORS}
+    needs_two_verbs = "sensitivities" in keys and declared & of_plans
     if says_one_thing_twice or needs_two_verbs or not models_with(*pair):
         return True
     return has_a_rule(Verdict.REFUSED, pair, keys)
