@@ -11,8 +11,8 @@ import rotables
 from helpers import ROOT
 from rotables.batch import execute
 from rotables.batch.compiling import run_tiles
+from rotables.batch.pipelines import Pipelines
 from rotables.batch.systems import Systems
-from rotables.declaring.pipelines import Pipelines
 from rotables.kernels.pricing.batched import PriceKernel, Question
 from rotables.kernels.pricing.listed import listed_tables
 from rotables.models.registry import MODELS

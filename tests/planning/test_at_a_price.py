@@ -8,7 +8,7 @@ import pytest
 import rotables
 from rotables.batch.progress import DISPLAY
 from rotables.kernels.pricing import shapes
-from rotables.planning.budget import stock_tables, strategies
+from rotables.planning.budget import at_a_price, stock_tables, strategies
 
 slow = pytest.mark.slow
 LIMITS = {"min_depot_stock": 1, "max_base_stock": 4}
@@ -68,6 +68,8 @@ CASES = {
 }
 OTHER_KERNELS = {
     "fill rate": catalogue(**FITTED, target_fill_rate=0.9),
+    "a fill rate of 0": catalogue(**FITTED, target_fill_rate=0),
+    "floors alone": catalogue(**FITTED, min_fill_rate=0.6, target_backorders=1e6),
     "fill rate, limits": catalogue(**FITTED, **LIMITS, target_fill_rate=0.5),
     "fill rate, moved": catalogue(**FITTED, **OWNED, move_stock=True, target_fill_rate=0.9),
     "fill rate, at the depot": catalogue(**FITTED, **AT_DEPOT, target_fill_rate=0.9),
@@ -106,6 +108,27 @@ def test_the_search_finds_what_whole_tables_do(monkeypatch, work):
         assert searched.availability >= work["target_availability"]
     else:
         assert best * 0.99 - 1e-5 <= searched.bound <= best + 1e-6
+
+
+@slow
+@pytest.mark.parametrize("goal", [{"budget": 3_000}, {"target_backorders": 60}], ids=str)
+def test_a_fast_mover_gets_part_of_its_long_first_step(monkeypatch, goal):
+    """Its first units each save one backorder, so no price leads to a stock among them."""
+    work = catalogue(unit_cost=np.r_[100, np.full(59, 30)], **goal)
+    work["demand_rate"][0] = 40 / work["depot_repair_time"][0]
+    monkeypatch.setattr(at_a_price, "MOST_PARTS_FOR_PROOF", 0)
+    proven, searched = from_tables_and_at_a_price(monkeypatch, work)
+    assert 0 < proven.depot_stock[0] + proven.base_stock[0].sum() < 60
+    assert figure(searched, work) == pytest.approx(figure(proven, work), 0.01)
+
+
+@slow
+def test_money_just_above_the_cost_of_the_floors_is_used(monkeypatch):
+    work = catalogue(**FITTED, min_fill_rate=0.9, unit_cost=1)
+    work["budget"] = rotables.optimize(**work, target_fill_rate=0).spent + 3
+    proven, searched = from_tables_and_at_a_price(monkeypatch, work)
+    assert searched.backorders == pytest.approx(proven.backorders, 1e-3)
+    assert searched.gap < 0.01
 
 
 def test_the_curve_has_the_corners_of_that_from_tables(monkeypatch):

@@ -143,7 +143,7 @@ bolt,S,0.02,2,14,11,1,
 def test_the_highest_of_the_column_the_class_and_the_key_holds(cli, tmp_path, header, keys):
     (tmp_path / "parts.csv").write_text(CLASSES.format(header=header))
     keys = [*keys, "class_fill_rate.A=95%", "class_fill_rate.no go=0.97", "class_fill_rate.1=0.2"]
-    cli(
+    outcome = cli(
         "optimize",
         "input=parts.csv",
         "target_backorders=9",
@@ -151,6 +151,7 @@ def test_the_highest_of_the_column_the_class_and_the_key_holds(cli, tmp_path, he
         "output=plan.csv",
         *keys,
     )
+    assert "not used" not in outcome.err
     floors = np.array([[0.95, 0.99], [0.97, 0.97], [0.6, 0.6]])
     plan = {name: np.array(cells) for name, cells in read_table("plan.csv").to_pydict().items()}
     assert (plan["fill_rate"] >= floors.ravel()).all()
@@ -160,6 +161,18 @@ def test_the_highest_of_the_column_the_class_and_the_key_holds(cli, tmp_path, he
     assert (plan["base_stock"] == same.base_stock.ravel()).all()
 
 
+def test_a_class_may_stand_in_the_table_of_parts_and_be_swept(cli, tmp_path):
+    (tmp_path / "parts.csv").write_text("part,unit_cost,depot_repair_time,Class\npump,7,25,A\n")
+    (tmp_path / "rates.csv").write_text("part,base,demand_rate\npump,N,0.03\npump,S,0.01\n")
+    tables = "input=rates.csv", "parts=parts.csv", "output=plans.csv"
+    cli("optimize", "-m", *tables, "target_fill_rate=0", "class_fill_rate.A=0.5,0.99")
+    plans = read_table("plans.csv").to_pydict()
+    assert plans["class_fill_rate_A"] == [0.5, 0.5, 0.99, 0.99]
+    assert (np.array(plans["fill_rate"]) >= plans["class_fill_rate_A"]).all()
+    assert max(plans["fill_rate"][:2]) < 0.99
+
+
+@pytest.mark.filterwarnings("ignore::rotables.InputWarning")
 @pytest.mark.parametrize(
     ("header", "by_class", "message"),
     [

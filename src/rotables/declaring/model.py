@@ -11,12 +11,12 @@ from typing import Any, cast
 
 import numpy as np
 
+from rotables.batch.pipelines import Searchable
 from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.combinations import Combinations
 from rotables.declaring.features import Choices
 from rotables.declaring.options import Options, TableRequest
 from rotables.declaring.parameters import BACKEND, DEVICE, Option, Parameter
-from rotables.declaring.pipelines import Searchable
 
 Check = Callable[[Systems, Choices], None]
 """Refuses systems whose values are each allowed, but not together."""

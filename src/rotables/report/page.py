@@ -138,7 +138,7 @@ def _curves(study: Study) -> list[str]:
         return [paragraphs(["Give every part a unit_cost to see what money could buy."])]
     remark = "The line shows the best that each investment can do, on the plan's terms."
     if study.is_rough:
-        remark += " Away from the plan it comes from coarser tables, and falls a little short."
+        remark += " Away from the plan it comes from a coarser search, and falls a little short."
     sections = ["<h2>What money buys</h2>", paragraphs([remark])]
     titles = {
         "availability": "Fleet availability",

@@ -51,7 +51,7 @@ def chunks_of(points: range, size: int) -> list[range]:
 def column_name(key: str) -> str:
     """The output column of a swept key."""
     group, _, name = key.rpartition(".")
-    return f"scale_{name}" if group == "scale" else name
+    return f"{group}_{name}" if group in ("scale", "class_fill_rate") else name
 
 
 def decimal_range(start: float, stop: float, step: float) -> np.ndarray:

@@ -21,6 +21,7 @@ from rotables.tables.files.read import load
 from rotables.tables.headers import Vocabulary, places_of
 from rotables.tables.joining.join import joined
 from rotables.tables.naming import named_sheet
+from rotables.tables.planning_columns import CLASS
 from rotables.tables.reading_options import Reading
 from rotables.tables.sheet import Sheet
 from rotables.tables.sources import (
@@ -110,7 +111,7 @@ def _refuse_absent_headers(
     """A column under the parameter's own name stands in, since that is what our outputs have."""
     headers = [written for table in tables for written in table.cells.headers]
     for name, header in mapped.items():
-        if places_of(header, headers):
+        if places_of(header, headers) or name == header == CLASS:  # A plan says what needs that.
             continue
         problem = (
             f"{' or '.join(table.name for table in tables)} has no column {header!r}, "

@@ -18,7 +18,7 @@ from rotables.declaring.parameters import NON_NEGATIVE, Parameter
 from rotables.declaring.results import Result, field_axes
 from rotables.errors import InputError, ParameterError, suggestion
 from rotables.models.registry import MODELS
-from rotables.tables.planning_columns import table_parameters
+from rotables.tables.planning_columns import CLASS, table_parameters
 from rotables.tables.reading_options import reading_of
 from rotables.verbs.call import Call
 from rotables.verbs.declared import Verb
@@ -43,6 +43,8 @@ def request_of(verb: Verb, call: Call) -> Request:
     _settle_shared_names(verb, given, values)
     options = _set_among(given, [option.name for option in model.options])
     reading = reading_of(given, values)
+    if given.get("class_fill_rate") and verb.setting("class_fill_rate"):  # Now that column is read.
+        reading = dataclasses.replace(reading, columns={CLASS: CLASS, **reading.columns})
 
     _refuse_other_keywords(verb, model, given)
     settings = _checked_settings(verb, given, call.source)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from rotables.declaring.pipelines import Pipelines
+from rotables.batch.pipelines import Pipelines
 from rotables.kernels.geometric.measures import Stocked, unit_moments
 from rotables.kernels.geometric.stocks import Position
 from rotables.kernels.laws.arrays import level_index, resize

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from rotables.batch.arrays import AnyArray
-from rotables.declaring.pipelines import Pipelines
+from rotables.batch.pipelines import Pipelines
 from rotables.kernels.echelons.depot import backorder_law
 from rotables.kernels.echelons.measures import own_mean, pipeline_head, pipeline_moments
 from rotables.kernels.echelons.network import Network, network_of

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from rotables.batch.arrays import AnyArray
-from rotables.declaring.pipelines import Pipelines
+from rotables.batch.pipelines import Pipelines
 from rotables.kernels.laws.self_check import mismatch
 from rotables.kernels.pricing.descent import (
     IMPOSSIBLE,
@@ -207,12 +207,12 @@ class _Search:
 
         value = with_depot(shelves.loss(shared.stock).sum(0), shared.stock.sum(0))
         slope = shared.price + question.move_price * (depot_stock > question.today[0])
-        floor = with_depot(shared.floor, shared.total) - slope * (depot_stock - stock)
+        bound = with_depot(shared.bound, shared.total) - slope * (depot_stock - stock)
         # Less depot stock only raises what the floors ask of the bases.
         room = jnp.where(meets_floors, question.most - allowed.low.sum(0), -jnp.inf)
         return Trial(
             value=jnp.where(depot_stock > room, IMPOSSIBLE, value),
-            floor=jnp.where(stock > room, IMPOSSIBLE, floor),
+            bound=jnp.where(stock > room, IMPOSSIBLE, bound),
             slope=slope,
             step=stock - jnp.where(stock > room, room, below),
             choice=jnp.concatenate([depot_stock[None], shared.stock]),

@@ -24,11 +24,11 @@ class Trial(NamedTuple):
     """What is learnt at one stock."""
 
     value: Array
-    floor: Array
+    bound: Array
     """The value is no less than this here, nor less than it by ``slope`` for each unit below."""
     slope: Array
     step: Array
-    """No nearer stock below need be tried. If the floor is ``IMPOSSIBLE``, so are they."""
+    """No nearer stock below need be tried. If the bound is ``IMPOSSIBLE``, so are they."""
     choice: Array
     """What gives the value. It may have a further axis in front."""
 
@@ -67,22 +67,24 @@ def least_between(
 ) -> Least:
     """For a function that is never negative. Where ``low`` > ``high``, all is ``IMPOSSIBLE``."""
 
-    def advance(state: _State) -> _State:
+    def try_one(state: _State) -> _State:
         trial = trial_at(state.stock)
         is_better = state.is_open & (trial.value < state.best.value)
         value = jnp.where(is_better, trial.value, state.best.value)
         is_better = jnp.broadcast_to(is_better, any_choice.shape)
         choice = jnp.where(is_better, trial.choice, state.best.choice)
 
-        slack = jnp.maximum(trial.floor - value, 0) + state.tolerance * value + precision.absolute
-        is_possible = trial.floor < IMPOSSIBLE
+        slack = jnp.maximum(trial.bound - value, 0) + state.tolerance * value + precision.absolute
+        is_possible = trial.bound < IMPOSSIBLE
         ruled_out = jnp.where(trial.value < IMPOSSIBLE, jnp.floor(slack / trial.slope), 0)
         skipped = jnp.maximum(ruled_out, trial.step - 1)
         skipped = jnp.where(value <= precision.absolute, jnp.inf, skipped)
         skipped = jnp.minimum(skipped, state.stock - low)
-        floor = jnp.where(is_possible, trial.floor - trial.slope * skipped, IMPOSSIBLE)
-        bound = jnp.where(state.is_open, jnp.minimum(state.best.bound, floor), state.best.bound)
+        proven = jnp.where(is_possible, trial.bound - trial.slope * skipped, IMPOSSIBLE)
+        bound = jnp.where(state.is_open, jnp.minimum(state.best.bound, proven), state.best.bound)
 
+        # A descent that has reached the lowest stock starts again, and forgets its bound, unless
+        # it was fine enough. The opening trial counts as a descent that was not.
         has_ended = state.stock - skipped <= low
         is_fine = state.has_begun & (state.tolerance <= precision.relative)
         starts_again = state.is_open & has_ended & ~is_fine & (high > low)
@@ -100,7 +102,7 @@ def least_between(
     start = _State(
         Least(unknown, any_choice, unknown), low, jnp.ones_like(low), low <= high, jnp.array(False)
     )
-    best = lax.while_loop(lambda state: state.is_open.any(), advance, start).best
+    best = lax.while_loop(lambda state: state.is_open.any(), try_one, start).best
     return best._replace(bound=jnp.clip(best.bound, 0, best.value))
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rotables.batch.kernel import refuse_defects
+from rotables.batch.pipelines import Pipelines
 from rotables.batch.systems import Arrays
-from rotables.declaring.pipelines import Pipelines
 from rotables.kernels.geometric.stock_table import filled_matrix
 from rotables.kernels.geometric.stocks import Position
 from rotables.kernels.pricing.measures import joint_law

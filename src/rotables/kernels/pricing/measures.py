@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array, lax
 
 from rotables.batch.arrays import AnyArray
-from rotables.declaring.pipelines import Pipelines
+from rotables.batch.pipelines import Pipelines
 from rotables.kernels.laws.arrays import resize, running_sum, take
 
 _TINY = 1e-300
@@ -107,7 +107,7 @@ class _Terms(NamedTuple):
 
 
 def shortage_tables(pipelines: Pipelines, form: Form) -> Shortages:
-    """Both measures."""
+    """The backorders, and the unfilled share if the form has fill rates."""
     has_shelves = form.shape[1] > 1
     terms_of = _terms if has_shelves else _depot_terms
     over_time = terms_of(pipelines, form, by_demand=False)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rotables.batch.grouping import group_systems, size_codes
+from rotables.batch.pipelines import Pipelines
 from rotables.batch.systems import Numbers
-from rotables.declaring.pipelines import Pipelines
 from rotables.kernels.laws.size_bounds import highest_count
 
 _LEFT_OUT = 1e-10
@@ -23,7 +23,8 @@ _SMALL_TABLE = 48
 """Up to so many rows, single units lose less by mixing rows than a kernel of their own costs."""
 
 _NANOSECONDS_PER_ENTRY = 50
-"""A third of what a whole plan takes, as this kernel takes three times as long to load as most."""
+"""What an entry of a table costs over a whole plan is about 150. Grouping weighs that against the
+time to load a usual kernel, and this one takes three times as long, so it is divided by three."""
 
 _SHARE_WITHOUT_MIXING = 0.2
 """Of that, for single units at known rates, whose tables take one pass and are only looked up."""

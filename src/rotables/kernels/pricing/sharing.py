@@ -1,7 +1,7 @@
 """The best stocks of a part's bases together, where their total may have to lie in a range.
 
 If the total at the part's own price lies outside, the range's nearer end is best. The price that
-leads to that end is bisected. Any price gives a floor under the loss at that end (Everett, 1963).
+leads to that end is bisected. Any price bounds the loss at that end (Everett, 1963).
 """
 
 from typing import NamedTuple
@@ -24,10 +24,10 @@ class Shared(NamedTuple):
     """At [base, part]."""
     total: Array
     """What was wanted. They fall short of it if no further unit is of use."""
-    floor: Array
-    """Under the loss with that total."""
+    bound: Array
+    """On the loss with that total."""
     price: Array
-    """No further unit lowers the floor by more."""
+    """No further unit lowers the bound by more."""
 
 
 class _Bracket(NamedTuple):
@@ -35,8 +35,8 @@ class _Bracket(NamedTuple):
 
     few: Array
     dear: Array
-    floor: Array
-    """Under loss plus price, at the dear one."""
+    bound: Array
+    """On loss plus price, at the dear one."""
     many: Array
     cheap: Array
     total: Array
@@ -53,7 +53,7 @@ def shared_out(
     def is_open(bracket: _Bracket) -> Array:
         missing = bracket.total - bracket.few.sum(0)
         at_stake = (bracket.dear - bracket.cheap) * missing
-        value = bracket.floor - bracket.dear * bracket.few.sum(0)
+        value = bracket.bound - bracket.dear * bracket.few.sum(0)
         matters = at_stake > precision.relative * value + precision.absolute
         return ~bracket.has_begun | (matters & (bracket.dear > bracket.cheap * _CLOSEST_PRICES))
 
@@ -68,7 +68,7 @@ def shared_out(
         return _Bracket(
             few=jnp.where(is_dear[None], best.stock, bracket.few),
             dear=jnp.where(is_dear, price, bracket.dear),
-            floor=jnp.where(is_dear, best.floor.sum(0), bracket.floor),
+            bound=jnp.where(is_dear, best.bound.sum(0), bracket.bound),
             many=jnp.where(is_cheap[None], best.stock, bracket.many),
             cheap=jnp.where(is_cheap, price, bracket.cheap),
             total=total,
@@ -81,7 +81,7 @@ def shared_out(
     start = _Bracket(
         few=allowed.low,
         dear=dearest,
-        floor=least_loss.sum(0) + dearest * allowed.low.sum(0),
+        bound=least_loss.sum(0) + dearest * allowed.low.sum(0),
         many=allowed.high,
         cheap=least_price,
         total=totals.high,
@@ -91,7 +91,7 @@ def shared_out(
     return Shared(
         stock=_topped_up(bracket, has_cheaper=bracket.cheap > least_price),
         total=bracket.total,
-        floor=bracket.floor - bracket.dear * bracket.total,
+        bound=bracket.bound - bracket.dear * bracket.total,
         price=bracket.dear,
     )
 

@@ -28,10 +28,10 @@ class Range(NamedTuple):
 
 
 class Priced(NamedTuple):
-    """By base: a stock, and a floor under any stock's loss plus its price."""
+    """By base: a stock, and a lower bound on any stock's loss plus its price."""
 
     stock: Array
-    floor: Array
+    bound: Array
 
 
 @dataclass(frozen=True)
@@ -99,10 +99,10 @@ class Shelves:
         high = jnp.where(is_doubtful, allowed.high, -1.0)
         least = least_between(trial_at, allowed.low, high, precision, allowed.low)
         held = price * allowed.low
-        is_better = is_doubtful & (least.value + held < best.floor)
+        is_better = is_doubtful & (least.value + held < best.bound)
         return Priced(
             jnp.where(is_better, least.choice, best.stock),
-            jnp.where(is_doubtful, least.bound + held, best.floor),
+            jnp.where(is_doubtful, least.bound + held, best.bound),
         )
 
 
@@ -112,8 +112,8 @@ def _falls(values: Array) -> Array:
 
 
 def _better(one: Priced, other: Priced) -> Priced:
-    is_other = other.floor <= one.floor
-    return Priced(jnp.where(is_other, other.stock, one.stock), jnp.minimum(one.floor, other.floor))
+    is_other = other.bound <= one.bound
+    return Priced(jnp.where(is_other, other.stock, one.stock), jnp.minimum(one.bound, other.bound))
 
 
 def _has_several_humps(pmf: Array) -> Array:

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from rotables.batch.arrays import AnyArray
 from rotables.batch.kernel import FOR_A_GPU
-from rotables.declaring.pipelines import Pipelines
+from rotables.batch.pipelines import Pipelines
 from rotables.kernels.geometric.stocks import Position
 from rotables.kernels.laws.arrays import level_index, resize, running_sum
 from rotables.kernels.pricing.measures import Shortages

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from rotables.batch.kernel import BatchKernel
+from rotables.batch.pipelines import Pipelines, Searchable
 from rotables.batch.systems import Arrays, Systems, route
 from rotables.declaring.options import Options, TableRequest
-from rotables.declaring.pipelines import Pipelines, Searchable
 from rotables.declaring.running import run_kernel
 from rotables.declaring.uncertain_rate import (
     Quadrature,

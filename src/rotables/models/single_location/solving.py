@@ -8,9 +8,9 @@ This is the boundary at which a backend is imported, so that help needs neither 
 
 import numpy as np
 
+from rotables.batch.pipelines import Searchable
 from rotables.batch.systems import Arrays, Systems, route
 from rotables.declaring.options import Options, TableRequest
-from rotables.declaring.pipelines import Searchable
 from rotables.models.single_location.assumptions import is_geometric, is_plain
 
 

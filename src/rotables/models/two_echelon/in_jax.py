@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from rotables.batch.kernel import BatchKernel, StreamingKernel
+from rotables.batch.pipelines import Pipelines
 from rotables.batch.systems import Arrays, Systems, route
 from rotables.declaring.combinations import EXACT
 from rotables.declaring.options import Options, TableRequest
-from rotables.declaring.pipelines import Pipelines
 from rotables.declaring.running import run_kernel
 from rotables.declaring.uncertain_rate import Quadrature, table_over_the_rate
 from rotables.kernels.derivatives import Derivatives

@@ -11,11 +11,11 @@ from typing import Protocol
 
 import numpy as np
 
+from rotables.batch.pipelines import Searchable
 from rotables.batch.systems import Arrays, Systems, route
 from rotables.declaring.combinations import EXACT
 from rotables.declaring.options import Options, TableRequest
 from rotables.declaring.order_sizes import may_be_lumpy
-from rotables.declaring.pipelines import Searchable
 from rotables.declaring.uncertain_rate import (
     Quadrature,
     is_uncertain,

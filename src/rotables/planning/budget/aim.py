@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rotables.planning.budget.frontier import Found, Frontier
+from rotables.planning.budget.frontier import Found, Frontier, Tally
 from rotables.planning.budget.hull import Steps
 from rotables.planning.budget.knapsack import within_budget, within_loss
 
@@ -32,20 +32,26 @@ class Aim(NamedTuple):
         """The one that should be least."""
         return loss if self.is_a_budget else cost
 
+    def steps_within(self, steps: Steps) -> int:
+        """How many of the curve's steps come before the one that passes the limit."""
+        points_before = steps.cost <= self.limit if self.is_a_budget else steps.loss > self.limit
+        return max(int(points_before.sum()) - 1, 0)
+
     def price_on(self, steps: Steps) -> float:
         """The loss that money saves where the curve meets the limit."""
-        if self.is_a_budget:
-            return steps.price_at(self.limit)
-        steps_short = int((steps.loss > self.limit).sum())
-        return steps.price_at(steps.cost[max(steps_short - 1, 0)])
+        return steps.price_at(steps.cost[self.steps_within(steps)])
+
+    def ends_at(self, least: Tally) -> bool:
+        """Whether the cheapest plan uses up the budget, or already meets the target."""
+        return least.cost >= self.limit if self.is_a_budget else least.loss <= self.limit
 
     def overspending(self, cost: float, loss: float) -> float:
         """As a logarithm. It is positive if money should be dearer, and falls as it gets so."""
         have, allowed = (cost, self.limit) if self.is_a_budget else (self.limit, loss)
         return float(np.log(max(have, 1e-300)) - np.log(max(allowed, 1e-300)))
 
-    def bound(self, price: float, floor: float) -> float:
-        """On the figure, if no plan's loss plus price times cost is under a floor."""
+    def bound(self, price: float, least: float) -> float:
+        """On the figure, if no plan's loss plus price times cost is below the ``least``."""
         if self.is_a_budget:
-            return floor - price * self.limit
-        return (floor - self.limit) / price if price else 0.0
+            return least - price * self.limit
+        return (least - self.limit) / price if price else 0.0

@@ -2,16 +2,17 @@
 
 At a price, in loss per unit of money, every part finds its own best stock. Rough searches bracket
 the price at which the goal is just met. A fine one there gives the points that the plan is made of,
-and a floor under every part, whose sum bounds all plans (Everett, 1963).
+and a bound for every part, whose sum bounds all plans (Everett, 1963).
 """
 
 import numpy as np
 
 from rotables.batch.progress import advance
 from rotables.planning.budget.aim import Aim
-from rotables.planning.budget.frontier import Found, Frontier, Loss, best_at, joined
+from rotables.planning.budget.frontier import Found, Frontier, Loss, Tally, best_at, joined
 from rotables.planning.budget.hull import efficient_steps, hull_points
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF
+from rotables.planning.budget.leftover import offer_at_the_margin, offer_remainder
 from rotables.planning.budget.pool import Pool
 from rotables.planning.budget.price import bracket_price
 from rotables.planning.budget.problem import Problem
@@ -22,21 +23,24 @@ _ROUGH = 0.06
 """The tolerance that steers the price. A part's stock is then good to about its square."""
 _FAIR = 0.004
 """For stocks that need no proof."""
+_EXACT = 1e-9
+"""A tolerance that is less than one unit of any stock."""
 _GAPS = (1e-4, 5e-4)
 """The share of a plan's figure that its search may leave unproven, for few parts and for many."""
 _GAP_PER_PART = 2e-7
-"""Between those. A search's time grows with the parts, and as 1 / √gap."""
+"""Between those two, the gap grows with the parts, as a search's time is parts / √gap."""
 _FINE_SEARCHES = 4
-"""At most. Each moves the price less than the last."""
+"""The most that are made. Each moves the price less than the last."""
 _SAME_PRICE = 0.01
 """A price that is off by this share loosens a bound by about its square."""
-_LEFTOVER_PARTS = 16
 _LEFTOVER_ROUNDS = 8
-"""So many parts are offered what a plan leaves over, at most so many times."""
+"""The most times that a plan's leftover is offered. The second that gains nothing is the last."""
 _CURVE_SPACING = 0.1
 """On the whole curve, a step adds one unit, or at most this share to a part's stock."""
-_CURVE_ROUNDS = {"rough": 2, "whole": 16}
-"""Each about doubles a part's points."""
+_CURVE_ROUNDS = 16
+"""The most that the whole curve takes. Each about doubles a part's points."""
+_ROUGH_CURVE = (100, 20, 5, 2, 0.3, 0.05, 0.005)
+"""Its prices, over the plan's. They reach from little stock to some twice the plan's."""
 _SECONDS_AMONG_POINTS = 1
 """For integer programming, which can improve a plan of a few parts here, but proves nothing."""
 _SHARE_OF_WORK = 0.12
@@ -56,7 +60,8 @@ class PriceSearch:
         ]
         self._unfinished = float(sum(len(pool.parts) for pool in self._pools))
         self._gap = float(np.clip(_GAP_PER_PART * problem.catalogue.part_count, *_GAPS))
-        self._has_a_price = False
+        self._usual_price: float | None = None
+        """Where a goal was met, if that was between the ends of the curve."""
 
     def frontier(self) -> Frontier:
         """All points so far."""
@@ -75,24 +80,32 @@ class PriceSearch:
 
     def best_for(self, aim: Aim, proving: Aim | None) -> Found:
         """The plan, with a bound for the aim that it is ``proving``, which may be wider."""
-        price = self._first_price(aim)
+        if self._usual_price is None:
+            least = self._cheapest_plan(proving or aim)
+            if (proving or aim).ends_at(least):
+                return self._with_least_stock(proving or aim, least.cost, proving is not None)
+            self._bracket(aim, least.loss)
+        price = 0.0
+        if self._usual_price is not None:
+            price = aim.price_on(efficient_steps(self.frontier()))
+
         bound = 0.0
         for _ in range(_FINE_SEARCHES):
             if proving:
                 bound = max(bound, self._proven_bound(proving, price))
             else:
                 self.search(price, _FAIR)
-            frontier = self.frontier()
-            steps = efficient_steps(frontier)
-            plan = aim.best_on(frontier, steps, seconds=0)
-            last_price, price = price, aim.price_on(steps)
-            is_at_an_end = last_price in (0, self._dearest_price)
-            if is_at_an_end or abs(price - last_price) <= _SAME_PRICE * price:
+            plan = self._chosen(aim)
+            last_price, price = price, price and aim.price_on(efficient_steps(plan.frontier))
+            if abs(price - last_price) <= _SAME_PRICE * price or self._is_close(aim, plan, bound):
                 break
-            if self._is_close(aim, plan, bound):
-                break
-        plan = self._without_leftover(aim, plan, price, bound if proving else plan.bound or 0)
+        if price:
+            plan = self._without_leftover(aim, plan, bound if proving else plan.bound or 0)
         return plan._replace(bound=bound if proving else None)
+
+    def _chosen(self, aim: Aim, seconds: float = 0) -> Found:
+        frontier = self.frontier()
+        return aim.best_on(frontier, efficient_steps(frontier), seconds)
 
     def search(self, price: float, tolerance: float) -> None:
         """Add every searched part's best stock at a price."""
@@ -119,104 +132,118 @@ class PriceSearch:
             worths.append(worth.max(initial=0))
         return 2 * max(worths)
 
-    def _first_price(self, aim: Aim) -> float:
-        """Near the right one. It is 0, or the dearest, if the limit lies at an end of the curve."""
-        if self._has_a_price:
-            return aim.price_on(efficient_steps(self.frontier()))
-        dearest = self._dearest_price
-        self.search(dearest, _ROUGH)
-        least = best_at(self.frontier(), dearest)
-        if aim.overspending(*least) >= 0 and (aim.limit or aim.is_a_budget or not least.loss):
-            return dearest
+    def _cheapest_plan(self, aim: Aim) -> Tally:
+        """Floors on fill rates make it a search too, which must be exact if it decides the plan."""
+        self.search(self._dearest_price, _ROUGH)
+        least = best_at(self.frontier(), self._dearest_price)
+        if self._problem.limits.floor.any() and aim.ends_at(least):
+            self.search(self._dearest_price, _EXACT)
+            least = best_at(self.frontier(), self._dearest_price)
+        return least
+
+    def _with_least_stock(self, aim: Aim, cost: float, proving: bool) -> Found:
+        """The plan where the goal asks or allows no more than the limits do."""
+        price = self._dearest_price
+        if not proving:
+            self.search(price, _FAIR)
+            return self._chosen(aim)._replace(bound=None)
+        if cost and not aim.is_a_budget:  # A bound on the cost is off by the target over the price.
+            price = max(price, aim.limit / cost / _EXACT)
+        bound = max(self._proven_bound(aim, price), 0)
+        return self._chosen(aim)._replace(bound=bound)
+
+    def _bracket(self, aim: Aim, most_loss: float) -> None:
+        """Search around the right price. There is none if all useful stock is within the aim."""
 
         def overspending(price: float) -> float:
             self.search(price, _ROUGH)
             return aim.overspending(*best_at(self.frontier(), price))
 
+        dearest = self._dearest_price
         cheapest = max(dearest * 1e-40, 1e-250)  # Far past where any unit's gain is negligible.
-        bracket_price(overspending, self._guess(aim, least.loss), cheapest, dearest)
+        bracket_price(overspending, self._guess(aim, most_loss), cheapest, dearest)
         frontier = self.frontier()
-        if aim.overspending(*best_at(frontier, 0)) <= 0:
-            return 0.0
-        self._has_a_price = True
-        return aim.price_on(efficient_steps(frontier))
+        if aim.overspending(*best_at(frontier, 0)) > 0:
+            self._usual_price = aim.price_on(efficient_steps(frontier))
 
     def _guess(self, aim: Aim, most_loss: float) -> float:
         """Plans mostly cost a few times their pipelines, and remove all but a few % of the loss."""
         if aim.is_a_budget:
             return max(0.03 * most_loss / aim.limit, 1e-250)
-        value = sum(pool.unit_cost @ pool.searcher.units_in_pipeline.sum(1) for pool in self._pools)
-        return max(aim.limit / max(value, 1e-50), 1e-250)
+        return max(aim.limit / self._cost_of_pipelines, 1e-250)
+
+    @property
+    def _cost_of_pipelines(self) -> float:
+        costs = (pool.unit_cost @ pool.searcher.units_in_pipeline.sum(1) for pool in self._pools)
+        return max(sum(costs), 1e-50)
 
     def _proven_bound(self, aim: Aim, price: float) -> float:
         """By a search that is as fine as the gap asks."""
         cost, loss = best_at(self.frontier(), price)
         at_stake = loss if aim.is_a_budget else price * cost
         share = at_stake / (loss + price * cost) if at_stake else 1.0
-        tolerance = max(self._gap * share, 1e-9)
-        floor = sum(pool.proven_floor(price, tolerance) for pool in self._pools)
+        tolerance = max(self._gap * share, _EXACT)
+        least = sum(pool.proven_bound(price, tolerance) for pool in self._pools)
         self._show_progress()
-        return aim.bound(price, floor + self._tabled.floor_at(price))
+        return aim.bound(price, least + self._tabled.bound_at(price))
 
     def _is_close(self, aim: Aim, plan: Found, bound: float) -> bool:
         return aim.figure(plan.cost, plan.loss) * (1 - self._gap) <= bound
 
-    def _without_leftover(self, aim: Aim, plan: Found, price: float, bound: float) -> Found:
-        """Offer the money or the loss that is left to the parts with the most units.
+    def _without_leftover(self, aim: Aim, plan: Found, bound: float) -> Found:
+        """The plan, bettered by stocks that are searched for at chosen totals."""
 
-        Their stocks are the least likely to have been found at the right total.
-        """
-        is_few = self._problem.catalogue.part_count <= MOST_PARTS_FOR_PROOF
+        def figure(found: Found) -> float:
+            return aim.figure(found.cost, found.loss)
+
+        frontier = plan.frontier
+        idle_rounds = 0
         for _ in range(_LEFTOVER_ROUNDS):
-            if not price or self._is_close(aim, plan, bound):
+            if idle_rounds == 2 or self._is_close(aim, plan, bound):
                 break
-            money = aim.limit - plan.cost if aim.is_a_budget else (plan.loss - aim.limit) / price
-            for pool in self._pools:
-                self._offer(pool, plan, money)
-            frontier = self.frontier()
             steps = efficient_steps(frontier)
-            better = aim.best_on(frontier, steps, seconds=0)
-            if aim.figure(better.cost, better.loss) >= aim.figure(plan.cost, plan.loss):
-                break
-            plan = better
-            price = aim.price_on(steps)
+            money = aim.limit - plan.cost
+            if not aim.is_a_budget:
+                money = (plan.loss - aim.limit) / max(aim.price_on(steps), 1e-250)
+            for pool in self._pools:
+                offer_at_the_margin(pool, aim, frontier, steps, self._gap)
+                offer_remainder(pool, plan, money, self._gap)
+            other = self._chosen(aim)
+            frontier = other.frontier
+            idle_rounds += figure(other) >= figure(plan)
+            plan = min(plan, other, key=figure)
+
+        is_few = self._problem.catalogue.part_count <= MOST_PARTS_FOR_PROOF
         if is_few and not self._is_close(aim, plan, bound):
-            frontier = self.frontier()
             seconds = min(self._problem.seconds, _SECONDS_AMONG_POINTS)
-            other = aim.best_on(frontier, efficient_steps(frontier), seconds)
-            plan = min(plan, other, key=lambda found: aim.figure(found.cost, found.loss))
+            plan = min(plan, self._chosen(aim, seconds), key=figure)
         return plan
 
-    def _offer(self, pool: Pool, plan: Found, money: float) -> None:
-        """Try the total that this money leads to, some on the way, and the nearest ones."""
-        at_bases = np.where(pool.rows >= 0, plan.base_stock[pool.rows], 0).sum(1)
-        units = (plan.depot_stock[pool.rows[:, 0]] + at_bases).astype(int)
-        paid = np.flatnonzero(pool.unit_cost > 0)
-        parts = paid[np.argsort(-units[paid], kind="stable")[:_LEFTOVER_PARTS]]
-        supply = pool.supply.of(parts)
-        units = supply.at_or_above(units[parts])
-        change = np.minimum(money / pool.unit_cost[parts], supply.room)
-        totals = [supply.at_or_below(units + (change * share).astype(int)) for share in (1, 0.5)]
-        totals += [supply.at_or_below(units - 1), supply.at_or_above(units + 1)]
-        pool.fit(np.tile(parts, len(totals)), np.concatenate(totals), self._gap)
-
     def curve(self, rough: bool) -> Frontier:
-        """Points for the efficient curve, from the least stock to where none saves anything.
-
-        Between two corners of a part's hull, any further one is best at the price of their chord.
-        """
+        """Points for the efficient curve. Unless ``rough``, up to where no stock saves anything."""
+        if rough:
+            usual = Aim(2 * self._cost_of_pipelines, is_a_budget=True)
+            price = self._usual_price or self._guess(usual, self.most_loss)
+            for factor in _ROUGH_CURVE:
+                self.search(factor * price, _ROUGH)
+            return self.frontier()
         self.search(self._dearest_price, _FAIR)
-        self.search(0, _ROUGH)
+        self.search(0, _FAIR)
         for pool in self._pools:
-            tried: set[tuple[int, float]] = set()
-            for _ in range(_CURVE_ROUNDS["rough" if rough else "whole"]):
-                chords = [chord for chord in _long_chords(pool) if chord not in tried]
-                if not chords:
-                    break
-                tried.update(chords)
-                parts, prices = np.array(chords).T
-                pool.search(parts.astype(int), prices, _ROUGH if rough else _FAIR)
+            _fill_hulls(pool)
         return self.frontier()
+
+
+def _fill_hulls(pool: Pool) -> None:
+    """Between two corners of a part's hull, any further one is best at the price of their chord."""
+    tried: set[tuple[int, float]] = set()
+    for _ in range(_CURVE_ROUNDS):
+        chords = [chord for chord in _long_chords(pool) if chord not in tried]
+        if not chords:
+            return
+        tried.update(chords)
+        parts, prices = np.array(chords).T
+        pool.search(parts.astype(int), prices, _FAIR)
 
 
 def _long_chords(pool: Pool) -> list[tuple[int, float]]:

@@ -38,8 +38,8 @@ def floor_by_row(catalogue: Catalogue, floors: Floors) -> np.ndarray:
         if name not in known:
             listed = ", ".join(known[:_CLASSES_NAMED]) or "none"
             raise InputError(
-                f"{spelling.entry_name('class_fill_rate', name)} names no class of "
-                f"{catalogue.name}.{suggestion(name, known) or f' It has {listed}'}"
+                f"{catalogue.name}: {spelling.entry_name('class_fill_rate', name)} names no class "
+                f"of its parts.{suggestion(name, known) or f' It has {listed}'}"
             )
         floor = np.where(class_of_row == name, np.maximum(floor, rate), floor)
     return floor
@@ -48,14 +48,13 @@ def floor_by_row(catalogue: Catalogue, floors: Floors) -> np.ndarray:
 def _classes(catalogue: Catalogue) -> np.ndarray:
     """By row. A class that stands on one of a part's rows holds for all of them."""
     table = catalogue.sheet.table
-    headers = [name for name in table.column_names if name.strip().casefold() == CLASS]
-    if not headers:
+    if CLASS not in table.column_names:
         key = spelling.entry("columns", CLASS, spelling.Placeholder("header"))
         raise InputError(
             f"{catalogue.name}: column class is missing, and class_fill_rate needs it. "
             f"Add it, or name it with {key}"
         )
-    labels = pc.utf8_trim_whitespace(labels_of(table, headers[0]).fill_null(""))
+    labels = pc.utf8_trim_whitespace(labels_of(table, CLASS).fill_null(""))
     written = labels.to_numpy(zero_copy_only=False)
     is_given = written != ""
     of_part = np.full(catalogue.part_count, "", object)
@@ -65,5 +64,5 @@ def _classes(catalogue: Catalogue) -> np.ndarray:
     if len(differing):
         row = differing[0]
         problem = f"it is {written[row]}, but {of_row[row]} in an earlier row; a part has one class"
-        raise catalogue.sheet.error(row, headers[0], problem)
+        raise catalogue.sheet.error(row, CLASS, problem)
     return of_row

@@ -35,7 +35,18 @@ def within_budget(frontier: Frontier, steps: Steps, budget: float, seconds: floa
         steps.cost[count + 1] - steps.cost[count]
     )
     later = steps.source[count:], steps.target[count:]
-    points = _use_room(frontier.part, frontier.loss, frontier.cost, budget, points, *later)
+
+    # The next step may overshoot by far, so also try the best single move that fits.
+    current = points[frontier.part]
+    fits = frontier.cost - frontier.cost[current] <= budget - frontier.cost[points].sum()
+    best_move = int(np.where(fits, frontier.loss - frontier.loss[current], np.inf).argmin())
+    moved = points.copy()
+    moved[frontier.part[best_move]] = best_move
+    plans = [
+        _use_room(frontier.part, frontier.loss, frontier.cost, budget, start, *later)
+        for start in ([points, moved] if fits.any() else [points])
+    ]
+    points = min(plans, key=lambda plan: frontier.loss[plan].sum())
     return _prove(frontier, frontier.loss, frontier.cost, budget, points, worth, seconds)
 
 

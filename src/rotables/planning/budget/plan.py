@@ -188,18 +188,20 @@ def _proof(problem: Problem, found: Found, evaluation: Evaluation, spent: float)
     slack = ROUNDING * problem.limits.least_investment
     if problem.goal.name != "budget":
         figure = spent
+        negligible = 0.0
         bound = problem.forced_cost + found.bound
     else:
         figure = float(weight @ rows_of(evaluation).backorders)
         bound = found.bound
         # Tables end where less than NEGLIGIBLE is left, and real stock goes on to save that.
         slack += 2 * NEGLIGIBLE * np.maximum(weight, 1).sum()
+        negligible = 2 * NEGLIGIBLE * np.minimum(weight, 1).sum()  # No more stock is sought.
         slack += MODEL_ERROR * float(weight @ rows_of(evaluation).numbers("pipeline_mean", 0))
     if not bound <= figure * (1 + _SOLVER_TOLERANCE) + slack:
         finding = f"its lower bound of {bound:.9g} lies above its own figure of {figure:.9g}"
         raise SelfCheckError("The plan", finding)
     bound = min(max(bound, 0.0), figure)
-    return _Proof(bound, 1 - bound / figure if figure else 0.0)
+    return _Proof(bound, 1 - bound / figure if figure > negligible else 0.0)
 
 
 def _held_fixed(catalogue: Catalogue, terms: Terms, evaluation: Evaluation) -> tuple[str, ...]:

@@ -1,8 +1,8 @@
 """The stocks that the search has found for some parts, and what it can prove of all others.
 
 At a *price*, in loss per unit of money, each part minimises its loss plus the price of its cost.
-The search first takes no notice of what is owned or of the supplier's packs. If the total that it
-finds cannot be had, the best stocks for the totals on either side are sought as well.
+The search first charges for every unit, and takes no notice of packs. If it finds fewer than are
+owned, or a total that the supplier would not make up, the totals on either side are searched too.
 """
 
 from typing import NamedTuple
@@ -93,14 +93,18 @@ class Pool:
         asked = Asked(parts, np.zeros(len(parts)), least, units)
         self._add(parts, self.searcher.best(asked, self.weight, tolerance))
 
-    def proven_floor(self, price: float, tolerance: float) -> float:
-        """Search all parts. No stock has less loss plus priced cost than this, in all."""
+    def proven_bound(self, price: float, tolerance: float) -> float:
+        """Search all parts. No stock has less loss plus priced cost than this, in all.
+
+        Candidates pay a trifle for each unit that they move, to break ties. A bound must not, so
+        where stock may move every part is searched once more.
+        """
         found = self.search(self.parts, price, tolerance)
         units = found.stock.sum(1)
         above = self.supply.at_or_above(units)
         is_between = above > units
         is_known = ~is_between & (self._problem.limits.today is None)
-        floor = np.where(is_known, found.bound, np.inf)
+        least = np.where(is_known, found.bound, np.inf)
 
         # No total between the two neighbours can be had, so the sides are searched apart.
         every = self._asked(self.parts, price)
@@ -110,8 +114,8 @@ class Pool:
             if len(side.parts):
                 bound = self.searcher.best(side, self.weight, tolerance, counts_moves=False).bound
                 paid = side.price * (side.fewest - self.supply.fewest[side.parts])
-                np.minimum.at(floor, side.parts, bound + paid)
-        return float(floor.sum())
+                np.minimum.at(least, side.parts, bound + paid)
+        return float(least.sum())
 
     def frontier(self) -> Frontier:
         """All that has been found."""

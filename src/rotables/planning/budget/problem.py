@@ -152,7 +152,7 @@ class Problem:
         catalogue = self.catalogue
         rows = np.flatnonzero(catalogue.part_of_row == catalogue.part_of_row[row])
         return UnreachableGoalError(
-            f"{catalogue.name}: no stock of part {catalogue.part_labels[row]} keeps to "
-            f"{' and '.join(self.limits.further)}, with a fill rate of up to "
-            f"{self.limits.floor[rows].max():g}. Lower that, or raise the most stock allowed"
+            f"{catalogue.name}: no stock of part {catalogue.part_labels[row]} within its limits "
+            f"meets its floors, of which the highest is {self.limits.floor[rows].max():g}. Lower "
+            "min_fill_rate or class_fill_rate, or raise the most stock allowed"
         )

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rotables.batch.execute import execute
+from rotables.batch.pipelines import Pipelines
 from rotables.batch.progress import listening
 from rotables.batch.systems import Arrays, Systems
 from rotables.batch.threads import core_count, in_threads
-from rotables.declaring.pipelines import Pipelines
 from rotables.errors import InputWarning
 from rotables.kernels.pricing.batched import PriceKernel, Question
 from rotables.kernels.pricing.descent import IMPOSSIBLE
@@ -30,7 +30,7 @@ class Asked(NamedTuple):
 
     parts: np.ndarray
     price: np.ndarray
-    """The loss that a unit must save, beyond the ``fewest``."""
+    """The loss that a unit beyond the ``fewest`` must save: its cost times the price of money."""
     fewest: np.ndarray
     most: np.ndarray
     """Units, over all sites."""
@@ -130,7 +130,10 @@ class Searcher:
         is_possible = found["value"] < IMPOSSIBLE
         bound = found["bound"] - np.where(is_possible, overcharge, 0)
         stock = found["stock"][:, self._sites].astype(int)
-        return Answers(stock, found["backorders"], found["loss"], bound, is_possible)
+        loss = found["loss"]
+        if self._problem.is_for_fill_rate:  # Rounding must not leave more than all demand unfilled.
+            loss = np.minimum(loss, question.weight.sum(1))
+        return Answers(stock, found["backorders"], loss, bound, is_possible)
 
     def _run(self, parts: np.ndarray, question: Question) -> Arrays:
         bases = self.rows.shape[1]

@@ -9,9 +9,9 @@ import numpy as np
 
 from rotables.batch import progress
 from rotables.batch.grouping import in_pieces, table_shapes, tight_shapes
+from rotables.batch.pipelines import Searchable
 from rotables.declaring.inventory import without_costs
 from rotables.declaring.options import Options, TableRequest
-from rotables.declaring.pipelines import Searchable
 from rotables.declaring.unit_demand import mean_size
 from rotables.derived.stock_table import tabulate
 from rotables.models.registry import MODELS

@@ -68,7 +68,7 @@ class Tabled:
     def judge_by(self, loss_of: Loss) -> None:
         """Take another loss."""
         self._loss_of = loss_of
-        self.candidates = [self._points(tables) for tables in self.tables]
+        self.candidates = [self._of_every_part(tables) for tables in self.tables]
 
     @property
     def optimistic(self) -> Frontier | None:
@@ -86,8 +86,8 @@ class Tabled:
             worths.append(worth.max(initial=0))
         return max(worths)
 
-    def floor_at(self, price: float) -> float:
-        """Under the sum of their losses and priced costs."""
+    def bound_at(self, price: float) -> float:
+        """A lower bound on the sum of their losses and priced costs."""
         tallies = [best_at(frontier, price) for frontier in self._optimistic]
         return sum(loss + price * cost for cost, loss in tallies)
 
@@ -117,18 +117,22 @@ class Tabled:
 
     def _add_points(self, all_tables: Iterable[StockTables]) -> None:
         for tables in all_tables:
-            points = self._points(tables)
+            points = self._of_every_part(tables)
             is_complete = self._problem.limits.today is None and (tables.step == 1).all()
             self.candidates.append(points)
             self._optimistic.append(points if is_complete else self._points(tables, bounding=True))
 
     def _points(self, tables: StockTables, bounding: bool = False) -> Frontier:
-        problem = self._problem
-        convex = not problem.is_for_fill_rate
-        points = points_of(tables, self._loss_of, problem.limits, convex=convex, bounding=bounding)
+        limits = self._problem.limits
+        convex = not self._problem.is_for_fill_rate
+        return points_of(tables, self._loss_of, limits, convex=convex, bounding=bounding)
+
+    def _of_every_part(self, tables: StockTables) -> Frontier:
+        """The points of whole tables. A part that has none cannot meet its floors."""
+        points = self._points(tables)
         left_out = np.setdiff1d(np.arange(len(tables.rows)), points.part)
         if len(left_out):
-            raise problem.out_of_reach(tables.rows[left_out[0], 0])
+            raise self._problem.out_of_reach(tables.rows[left_out[0], 0])
         return points
 
 
