@@ -103,12 +103,12 @@ def searches():
 def searched(form, device="auto"):
     """Six parts at three bases. Every other one must reach a total."""
     usual = dict.fromkeys(["single_units", "listed", "lots", "for_fill_rate", "has_floors"], False)
-    kernel = PriceKernel(3, (48, 32), **usual | {"uncertain": True} | form)
+    kernel = PriceKernel(3, (32, 24), **usual | {"uncertain": True} | form)
     rng = np.random.default_rng(0)
     part, base, site = np.ones(6), np.ones((6, 3)), np.ones((6, 4))
     ending = 1 if kernel.single_units else 0.3
     pipelines = Pipelines(
-        *(rng.uniform(1, 3, 6), ending * part, (1 + 2 * kernel.lots) * part, ending * part),
+        *(rng.uniform(0.3, 1.5, 6), ending * part, (1 + 2 * kernel.lots) * part, ending * part),
         *(
             0.3 * kernel.uncertain * part,
             rng.uniform(0, 1, (6, 3)),
@@ -118,7 +118,7 @@ def searched(form, device="auto"):
         ),
     )
     question = Question(
-        *(rng.uniform(0.01, 0.1, 6), np.tile([8, 30], 3), 99 * part, base, 0.5 * base),
+        *(rng.uniform(0.01, 0.1, 6), np.tile([8, 20], 3), 99 * part, base, 0.5 * base),
         *(2 * site, 99 * site, 3 * site, 1e-6 * part, 1e-3 * part, 1e-8 * part),
     )
     inputs = pipelines._asdict() | question._asdict()

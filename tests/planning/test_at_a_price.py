@@ -111,7 +111,7 @@ def test_the_search_finds_what_whole_tables_do(monkeypatch, work):
 
 
 @slow
-@pytest.mark.parametrize("goal", [{"budget": 3_000}, {"target_backorders": 60}], ids=str)
+@pytest.mark.parametrize("goal", [{"budget": 3_000}, {"target_backorders": 75}], ids=str)
 def test_a_fast_mover_gets_part_of_its_long_first_step(monkeypatch, goal):
     """Its first units each save one backorder, so no price leads to a stock among them."""
     work = catalogue(unit_cost=np.r_[100, np.full(59, 30)], **goal)

@@ -72,6 +72,7 @@ def test_the_open_keywords_are_those_of_the_verbs_models(name):
     expected = {"method"} if name == "simulate" else set()
     for model in declared(name)[1]:
         expected |= {*model.keywords, *(p.name for p in table_parameters(model))} - {"structure"}
+    expected.discard("min_fill_rate")  # That column is set by a key of optimize alone.
     assert types.keys() - inspect.signature(function).parameters.keys() == expected
 
 

@@ -25,6 +25,9 @@ _LEAST_MISS = 1e-12
 _TERMS_AT_ONCE = 24
 """Of a binomial law, by their ratios. If the first underflows, the others are negligible too."""
 
+_BLOCKS_IN_A_LAUNCH = 4
+"""On a GPU, where each step of a loop is a launch. That many hold most parts' laws."""
+
 _DEVIATIONS = 4.5
 """In √count, whose deviation is ½. So the chance of filling fewer is that of 9 deviations."""
 
@@ -78,7 +81,8 @@ def binomial_mean(values: Array, stock: Array, sizes: Sizes) -> Array:
     if blocks == 1:
         return add_block(start, values)[0][-1]
     in_blocks = resize(values, blocks * terms).reshape(blocks, terms, *values.shape[1:])
-    return lax.scan(add_block, start, in_blocks)[0][-1]
+    unroll = _BLOCKS_IN_A_LAUNCH if FOR_A_GPU.get() else 1
+    return lax.scan(add_block, start, in_blocks, unroll=unroll)[0][-1]
 
 
 def row_of(tables: Shortages, row: Array) -> Shortages:
