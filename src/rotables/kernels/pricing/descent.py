@@ -12,12 +12,17 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from rotables.batch.kernel import FOR_A_GPU
+
 IMPOSSIBLE = 1e300
 """The value of a stock that breaks a limit. Unlike infinity, it can be subtracted."""
 
 _FIRST_TOLERANCE = 0.25
 _REFINEMENT = 16
 """A descent's trials grow as 1 / √tolerance, so the earlier ones add a third to the last."""
+
+_HALVINGS_ON_A_GPU = 3
+"""In one step of a bisection's loop, each of which makes a GPU wait for the host."""
 
 
 class Trial(NamedTuple):
@@ -114,8 +119,11 @@ def first_where(holds: Callable[[Array], Array], low: Array, high: Array) -> Arr
 
     def halve(state: tuple[Array, Array]) -> tuple[Array, Array]:
         stock, step = state
-        is_too_few = (stock + step <= high) & ~holds(stock + step - 1)
-        return jnp.where(is_too_few, stock + step, stock), step >> 1
+        for _ in range(_HALVINGS_ON_A_GPU if FOR_A_GPU.get() else 1):
+            is_too_few = (stock + step <= high) & ~holds(stock + step - 1)
+            stock = jnp.where(is_too_few, stock + step, stock)
+            step = step >> 1
+        return stock, step
 
     widest = jnp.maximum((high - low).max(), 0).astype(jnp.int64)
     first_step = (1 << (64 - lax.clz(widest))) >> 1

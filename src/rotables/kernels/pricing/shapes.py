@@ -13,8 +13,8 @@ from rotables.kernels.laws.size_bounds import highest_count
 _LEFT_OUT = 1e-10
 """Backorders, in units, that may lie past a table's end: a hundredth of what a plan ignores."""
 
-_COMMON_SHAPE = (16, 12)
-"""Enough for a few requisitions in each pipeline, which most parts have."""
+_COMMON_SHAPE = (16, 8)
+"""Enough for a requisition or so in each pipeline. Tables are often this times a power of two."""
 
 _MOST_ENTRIES = 2_000_000
 """In the tables of a part that the kernel makes anew at every price, in some 10 ms."""

@@ -15,7 +15,7 @@ from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF
 from rotables.planning.budget.leftover import offer_at_the_margin, offer_remainder
 from rotables.planning.budget.pool import Pool
 from rotables.planning.budget.price import bracket_price
-from rotables.planning.budget.problem import Problem
+from rotables.planning.budget.problem import ROUNDING, Problem
 from rotables.planning.budget.searcher import Searcher
 from rotables.planning.budget.tabled import Tabled
 
@@ -81,10 +81,9 @@ class PriceSearch:
     def best_for(self, aim: Aim, proving: Aim | None) -> Found:
         """The plan, with a bound for the aim that it is ``proving``, which may be wider."""
         if self._usual_price is None:
-            least = self._cheapest_plan(proving or aim)
-            if (proving or aim).ends_at(least):
+            least = self._bracket(aim, proving or aim)
+            if least is not None:
                 return self._with_least_stock(proving or aim, least.cost, proving is not None)
-            self._bracket(aim, least.loss)
         price = 0.0
         if self._usual_price is not None:
             price = aim.price_on(efficient_steps(self.frontier()))
@@ -152,8 +151,11 @@ class PriceSearch:
         bound = max(self._proven_bound(aim, price), 0)
         return self._chosen(aim)._replace(bound=bound)
 
-    def _bracket(self, aim: Aim, most_loss: float) -> None:
-        """Search around the right price. There is none if all useful stock is within the aim."""
+    def _bracket(self, aim: Aim, whole_aim: Aim) -> Tally | None:
+        """Search around the right price. If the cheapest plan is the answer, return that instead.
+
+        There is no such price either if all stock that saves anything is within the aim.
+        """
 
         def overspending(price: float) -> float:
             self.search(price, _ROUGH)
@@ -161,15 +163,22 @@ class PriceSearch:
 
         dearest = self._dearest_price
         cheapest = max(dearest * 1e-40, 1e-250)  # Far past where any unit's gain is negligible.
-        bracket_price(overspending, self._guess(aim, most_loss), cheapest, dearest)
+        has_no_money = aim.is_a_budget and aim.limit <= ROUNDING * self._problem.goal.value
+        if not has_no_money:
+            bracket_price(overspending, self._guess(aim), cheapest, dearest)
+        if has_no_money or whole_aim.ends_at(best_at(self.frontier(), dearest)):
+            least = self._cheapest_plan(whole_aim)
+            if whole_aim.ends_at(least) or has_no_money:
+                return least
         frontier = self.frontier()
         if aim.overspending(*best_at(frontier, 0)) > 0:
             self._usual_price = aim.price_on(efficient_steps(frontier))
+        return None
 
-    def _guess(self, aim: Aim, most_loss: float) -> float:
+    def _guess(self, aim: Aim) -> float:
         """Plans mostly cost a few times their pipelines, and remove all but a few % of the loss."""
         if aim.is_a_budget:
-            return max(0.03 * most_loss / aim.limit, 1e-250)
+            return max(0.03 * self.most_loss / aim.limit, 1e-250)
         return max(aim.limit / self._cost_of_pipelines, 1e-250)
 
     @property
@@ -223,7 +232,7 @@ class PriceSearch:
         """Points for the efficient curve. Unless ``rough``, up to where no stock saves anything."""
         if rough:
             usual = Aim(2 * self._cost_of_pipelines, is_a_budget=True)
-            price = self._usual_price or self._guess(usual, self.most_loss)
+            price = self._usual_price or self._guess(usual)
             for factor in _ROUGH_CURVE:
                 self.search(factor * price, _ROUGH)
             return self.frontier()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-_NEAR_ENOUGH = math.log(1.1)
+_NEAR_ENOUGH = math.log(1.25)
 """Between two prices this far apart, the stocks found at both fill the curve well enough."""
 
 _USUAL_SLOPE = -0.5
