@@ -17,7 +17,7 @@ _LEFT_OUT = 1e-16
 """Backorders, in units, that may lie past the end of a law."""
 
 _ENTRIES_FOR_EACH_NODE = 10_000_000
-_MOST_ENTRIES = 5e9
+_MOST_ENTRIES = 100_000_000
 """Past these a quadrature is quicker, as its windows grow only with the root of a pipeline."""
 
 

@@ -52,7 +52,7 @@ def offer_remainder(pool: Pool, plan: Found, money: float, tolerance: float) -> 
     """Try the total that so much more money leads to, one on the way, and the nearest ones."""
     at_bases = np.where(pool.rows >= 0, plan.base_stock[pool.rows], 0).sum(1)
     units = (plan.depot_stock[pool.rows[:, 0]] + at_bases).astype(int)
-    paid = np.flatnonzero(pool.unit_cost > 0)
+    paid = np.flatnonzero((pool.unit_cost > 0) & ~pool.searcher.is_huge)
     parts = paid[np.argsort(-units[paid], kind="stable")[:_LARGEST_PARTS]]
     supply = pool.supply.of(parts)
     units = supply.at_or_above(units[parts])

@@ -21,7 +21,7 @@ from rotables.planning.budget.problem import Problem
 from rotables.planning.budget.stock_limits import Boxes, by_site
 from rotables.planning.budget.stock_tables import NEGLIGIBLE, Tabulator
 
-_ENTRIES_WORTH_A_WORD = 5e9
+_ENTRIES_WORTH_A_WORD = 5e8
 """A huge part's pass over so many takes some ten seconds."""
 
 
@@ -88,6 +88,11 @@ class Searcher:
         for number, batch in enumerate(batches_of(self.pipelines, has_shelves)):
             self._batch_of_part[batch.parts] = number
             self._batches.append(self._prepared(batch))
+
+    @property
+    def is_huge(self) -> np.ndarray:
+        """By part: whether its tables are listed, which makes each search of it slow."""
+        return np.array([batch.kernel.listed for batch in self._batches])[self._batch_of_part]
 
     @property
     def units_in_pipeline(self) -> np.ndarray:
