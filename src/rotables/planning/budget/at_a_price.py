@@ -39,7 +39,7 @@ _CURVE_SPACING = 0.1
 """On the whole curve, a step adds one unit, or at most this share to a part's stock."""
 _CURVE_ROUNDS = 16
 """The most that the whole curve takes. Each about doubles a part's points."""
-_ROUGH_CURVE = (100, 20, 5, 2, 0.3, 0.05, 0.005)
+_ROUGH_CURVE = (50, 8, 2, 0.2, 0.01)
 """Its prices, over the plan's. They reach from little stock to some twice the plan's."""
 _SECONDS_AMONG_POINTS = 1
 """For integer programming, which can improve a plan of a few parts here, but proves nothing."""
