@@ -138,8 +138,7 @@ def _passed_on(pmf: Array, share: Array) -> Array:
 
 def _on_hand(position: Position, served: Array) -> Array:
     """The position's mean, less the units of the requisitions that it has served."""
-    lower = position.lower_weight * position.top_chance * position.lot * (position.lot - 1) / 2
-    return jnp.maximum(position.top - lower - served / position.ending, 0)
+    return jnp.maximum(position.top - position.mean_drawdown - served / position.ending, 0)
 
 
 def _complement(chance: Array) -> Array:

@@ -215,6 +215,6 @@ def unit_moments(mean: Array, variance: Array, ending: Array) -> tuple[Array, Ar
 
 
 def _defect(results: Mapping[str, Array], position: Position, unit_mean: Array) -> Array:
-    lower = position.lower_weight * position.top_chance * position.lot * (position.lot - 1) / 2
+    lower = position.mean_drawdown
     in_requisitions = (results["backorders"], results["on_hand"], position.top, unit_mean + lower)
     return stock_defect(*(values * position.ending for values in in_requisitions))

@@ -37,6 +37,11 @@ class Position(NamedTuple):
         """The chance of the top level."""
         return 1 / (1 + self.lower_weight * (self.lot - 1))
 
+    @property
+    def mean_drawdown(self) -> AnyArray:
+        """How far it lies below its top, on average."""
+        return self.lower_weight * self.top_chance * self.lot * (self.lot - 1) / 2
+
     def bottom(self, xp: ModuleType) -> AnyArray:
         """The lowest level that is not negative."""
         return xp.maximum(self.top - self.lot + 1, 0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rotables.planning.budget.frontier import Found, Frontier, Tally
-from rotables.planning.budget.hull import Steps
+from rotables.planning.budget.hull import Steps, efficient_steps
 from rotables.planning.budget.knapsack import within_budget, within_loss
 
 
@@ -20,17 +20,18 @@ class Aim(NamedTuple):
     limit: float
     is_a_budget: bool
 
-    def best_on(self, frontier: Frontier, steps: Steps, seconds: float) -> Found:
+    def best_on(self, frontier: Frontier, seconds: float = 0) -> Found:
         """The points that best meet it, with a bound that holds among these points."""
+        steps = efficient_steps(frontier)
         if self.is_a_budget:
             choice = within_budget(frontier, steps, max(self.limit, steps.cost[0]), seconds)
         else:
             choice = within_loss(frontier, steps, max(self.limit, steps.loss[-1]), seconds)
         return Found.at(frontier, *choice)
 
-    def figure(self, cost: float, loss: float) -> float:
+    def figure(self, plan: Found) -> float:
         """The one that should be least."""
-        return loss if self.is_a_budget else cost
+        return plan.loss if self.is_a_budget else plan.cost
 
     def steps_within(self, steps: Steps) -> int:
         """How many of the curve's steps come before the one that passes the limit."""

@@ -103,8 +103,7 @@ class PriceSearch:
         return plan._replace(bound=bound if proving else None)
 
     def _chosen(self, aim: Aim, seconds: float = 0) -> Found:
-        frontier = self.frontier()
-        return aim.best_on(frontier, efficient_steps(frontier), seconds)
+        return aim.best_on(self.frontier(), seconds)
 
     def search(self, price: float, tolerance: float) -> None:
         """Add every searched part's best stock at a price."""
@@ -197,14 +196,10 @@ class PriceSearch:
         return aim.bound(price, least + self._tabled.bound_at(price))
 
     def _is_close(self, aim: Aim, plan: Found, bound: float) -> bool:
-        return aim.figure(plan.cost, plan.loss) * (1 - self._gap) <= bound
+        return aim.figure(plan) * (1 - self._gap) <= bound
 
     def _without_leftover(self, aim: Aim, plan: Found, bound: float) -> Found:
         """The plan, bettered by stocks that are searched for at chosen totals."""
-
-        def figure(found: Found) -> float:
-            return aim.figure(found.cost, found.loss)
-
         frontier = plan.frontier
         idle_rounds = 0
         for _ in range(_LEFTOVER_ROUNDS):
@@ -219,13 +214,13 @@ class PriceSearch:
                 offer_remainder(pool, plan, money, self._gap)
             other = self._chosen(aim)
             frontier = other.frontier
-            idle_rounds += figure(other) >= figure(plan)
-            plan = min(plan, other, key=figure)
+            idle_rounds += aim.figure(other) >= aim.figure(plan)
+            plan = min(plan, other, key=aim.figure)
 
         is_few = self._problem.catalogue.part_count <= MOST_PARTS_FOR_PROOF
         if is_few and not self._is_close(aim, plan, bound):
             seconds = min(self._problem.seconds, _SECONDS_AMONG_POINTS)
-            plan = min(plan, self._chosen(aim, seconds), key=figure)
+            plan = min(plan, self._chosen(aim, seconds), key=aim.figure)
         return plan
 
     def curve(self, rough: bool) -> Frontier:

@@ -15,7 +15,6 @@ from rotables.errors import UnreachableGoalError
 from rotables.planning.budget.aim import Aim
 from rotables.planning.budget.fleet import Fleet
 from rotables.planning.budget.frontier import Found, Frontier, Loss
-from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF
 from rotables.planning.budget.problem import Problem
 from rotables.planning.budget.stock_tables import StockTables
@@ -34,8 +33,7 @@ def choosing_among(frontier_for: Callable[[Loss], Frontier]) -> Cheapest:
         frontier = frontier_for(loss_of)
         if not most_loss:
             return Found.at(frontier, frontier.ends, None)
-        aim = Aim(most_loss, is_a_budget=False)
-        return aim.best_on(frontier, efficient_steps(frontier), seconds)
+        return Aim(most_loss, is_a_budget=False).best_on(frontier, seconds)
 
     return cheapest
 

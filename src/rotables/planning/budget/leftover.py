@@ -13,6 +13,7 @@ from rotables.planning.budget.aim import Aim
 from rotables.planning.budget.frontier import Found, Frontier
 from rotables.planning.budget.hull import Steps
 from rotables.planning.budget.pool import Pool
+from rotables.planning.budget.stock_limits import by_site
 
 _STEPS_AT_THE_MARGIN = 4
 """The steps of the curve, from the first that passes the goal, whose parts are tried."""
@@ -50,8 +51,7 @@ def _costs_at_the_margin(aim: Aim, frontier: Frontier, steps: Steps) -> Iterator
 
 def offer_remainder(pool: Pool, plan: Found, money: float, tolerance: float) -> None:
     """Try the total that so much more money leads to, one on the way, and the nearest ones."""
-    at_bases = np.where(pool.rows >= 0, plan.base_stock[pool.rows], 0).sum(1)
-    units = (plan.depot_stock[pool.rows[:, 0]] + at_bases).astype(int)
+    units = by_site(plan.depot_stock, plan.base_stock, pool.rows).sum(1).astype(int)
     paid = np.flatnonzero((pool.unit_cost > 0) & ~pool.searcher.is_huge)
     parts = paid[np.argsort(-units[paid], kind="stable")[:_LARGEST_PARTS]]
     supply = pool.supply.of(parts)

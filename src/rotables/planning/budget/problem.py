@@ -10,7 +10,6 @@ from rotables.errors import InputError, UnreachableGoalError
 from rotables.planning.budget.aim import Aim
 from rotables.planning.budget.fleet import Fleet, fleet_of
 from rotables.planning.budget.frontier import Found, Frontier, Loss
-from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.stock_limits import StockLimits
 from rotables.planning.budget.stock_tables import StockTables, Tabulator
 from rotables.planning.goals import Goal
@@ -115,11 +114,7 @@ class Problem:
     def best_on(self, frontier: Frontier, seconds: float) -> Found:
         """The points that best meet a budget, or a target for the loss."""
         self.check_reach(frontier)
-        return self.nearest_on(frontier, seconds)
-
-    def nearest_on(self, frontier: Frontier, seconds: float = 0) -> Found:
-        """The same while better points may still be found, so that a miss is no error."""
-        return self.aim.best_on(frontier, efficient_steps(frontier), seconds)
+        return self.aim.best_on(frontier, seconds)
 
     def check_reach(self, frontier: Frontier) -> None:
         """Refuse a goal that none of these points meet."""

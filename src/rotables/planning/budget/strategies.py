@@ -14,7 +14,6 @@ import numpy as np
 from rotables.planning.budget.aim import Aim
 from rotables.planning.budget.availability import cheapest_for_availability, choosing_among
 from rotables.planning.budget.frontier import Found, Frontier, Loss, joined
-from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF
 from rotables.planning.budget.problem import Problem
 from rotables.planning.budget.tabled import Some, Tabled, work_of
@@ -77,7 +76,7 @@ def _from_tables(problem: Problem) -> Found:
     if optimistic is None:
         return problem.best_on(joined(tabled.candidates), problem.seconds)
     best_on = functools.partial(problem.best_on, seconds=problem.seconds / 2)
-    plan = tabled.refined(problem.nearest_on(joined(tabled.candidates)), problem.nearest_on)
+    plan = tabled.refined(problem.aim.best_on(joined(tabled.candidates)), problem.aim.best_on)
     return best_on(plan.frontier)._replace(bound=best_on(optimistic).bound)
 
 
@@ -90,15 +89,12 @@ def _at_a_price(problem: Problem) -> Found:
     tabled = Tabled(problem, others)
     search = PriceSearch(problem, tabled)
 
-    def best_on(frontier: Frontier, aim: Aim) -> Found:
-        return aim.best_on(frontier, efficient_steps(frontier), seconds=0)
-
     def for_a_tangent(loss_of: Loss, most_loss: float, last: Found | None, _: float) -> Found:
         no_backorders = np.zeros(len(problem.catalogue))
         search.judge_by(loss_of, no_backorders if last is None else last.backorders)
         if not most_loss:
             search.search(price=0, tolerance=0.1)
-            return best_on(search.frontier(), Aim(0, is_a_budget=False))
+            return Aim(0, is_a_budget=False).best_on(search.frontier())
         return search.best_for(Aim(most_loss * (1 - MODEL_ERROR), is_a_budget=False), None)
 
     if problem.is_for_availability:
@@ -109,7 +105,7 @@ def _at_a_price(problem: Problem) -> Found:
             margin = min(MODEL_ERROR * search.most_loss, _MOST_MARGIN * aim.limit)
             aim = aim._replace(limit=aim.limit - margin)
         found = search.best_for(aim, proving=problem.aim)
-        plan = tabled.refined(found, functools.partial(best_on, aim=aim))
+        plan = tabled.refined(found, aim.best_on)
         problem.check_reach(plan.frontier)
         plan = plan._replace(bound=found.bound)
     search.finish()
