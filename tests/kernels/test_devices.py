@@ -2,6 +2,7 @@
 
 import functools
 import os
+import pickle
 import re
 import subprocess
 import sys
@@ -14,8 +15,8 @@ import numpy as np
 import pytest
 
 import rotables
-from helpers import SHANKER, assert_same_results, random_networks
-from rotables.batch import execute, memory
+from helpers import SHANKER, assert_same_results, assert_same_tables, random_networks, without
+from rotables.batch import execute, memory, resident
 from rotables.batch.compiling import run_tiles
 from rotables.batch.devices import started_gpus
 from rotables.cli.device_settings import reveal_gpus, shared_among
@@ -145,3 +146,33 @@ def test_local_workers_see_the_gpus_and_share_their_memory(monkeypatch, visible)
         assert float(environment["XLA_PYTHON_CLIENT_MEM_FRACTION"]) == 0.25
         assert environment["XLA_PYTHON_CLIENT_PREALLOCATE"] == "false"
     assert environment == ({"CUDA_VISIBLE_DEVICES": visible} if visible else {})
+
+
+def test_arrays_on_a_gpu_are_checked_and_computed_there(monkeypatch):
+    work = without(random_networks(20), "order_quantity")
+    expected = rotables.two_echelon(**work, backend="numpy")
+    monkeypatch.setattr(resident, "platform_of", lambda device: "gpu")
+
+    def on_the_device(**changes):
+        with jax.enable_x64(True):
+            return jax.device_put(work | changes)
+
+    with monkeypatch.context() as without_the_host:
+        without_the_host.setattr(execute, "execute", lambda *_: pytest.fail("it left the device"))
+        result = rotables.two_echelon(**on_the_device())
+    assert_same_results(result, expected)
+    assert_same_tables(pickle.loads(pickle.dumps(result)).to_table(), expected.to_table(), 1e-9)
+    for name, value in [("demand_rate", -1), ("ship_time", np.nan), ("base_stock", 1.5)]:
+        bad = work[name].astype(float)
+        bad[7, 2] = value
+        with pytest.raises(rotables.InputError, match=rf"{name}\[7, 2\] is {value}"):
+            rotables.two_echelon(**on_the_device(**{name: bad}))
+    with_a_cost = rotables.two_echelon(**on_the_device(), holding_cost=1)
+    assert with_a_cost.cost.shape == (20,)
+
+
+def test_a_gpu_takes_many_steps_in_each_pass_of_a_loop(monkeypatch):
+    systems = WORK | {"depot_repair_time": np.linspace(0, 900, 500)}
+    expected = rotables.two_echelon(**systems)
+    monkeypatch.setattr(execute, "platform_of", lambda device: "gpu")
+    assert_same_results(rotables.two_echelon(**systems), expected, 1e-12)

@@ -1,4 +1,4 @@
-"""The public kernels under a caller's jit, vmap and grad."""
+"""The public kernels with windows, and those of other models, under a caller's jit, vmap and grad."""
 
 import functools
 
@@ -108,7 +108,9 @@ def test_short_windows_are_never_silent():
         kernels.two_echelon(**huge, windows=WINDOWS)
     assert np.isnan(gradient_function("exact", 0, 1)(huge)["demand_rate"]).all()
     with pytest.raises(rotables.InputError, match="two_echelon_windows"):
-        jax.jit(lambda system: kernels.two_echelon(**system))(huge)
+        jax.jit(lambda ratio: kernels.two_echelon(**SHANKER, variance_to_mean=ratio))(2.0)
+    with pytest.raises(rotables.InputError, match="given the same parameters"):
+        kernels.two_echelon(**SHANKER, variance_to_mean=2, windows=WINDOWS)
 
 
 def test_32_bit_mode_is_refused():

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from rotables.batch.arrays import AnyArray
-from rotables.batch.kernel import FOR_A_GPU, BatchKernel, Kernel, Layout, StreamingKernel
+from rotables.batch.kernel import BatchKernel, Kernel, Layout, StreamingKernel, traced_for
 
 Tiles = dict[str, Array]
 """A kernel's inputs or outputs by name, at [tile, system, …]."""
@@ -93,16 +93,13 @@ def _over_tiles_natively(
 def _over_tiles(
     platform: str, kernel: Kernel, sizes: tuple[int, ...], tiles: Tiles, used: Array
 ) -> Tiles:
-    token = FOR_A_GPU.set(platform != "cpu")
-    try:
+    with traced_for(a_gpu=platform != "cpu"):
         if not isinstance(kernel, StreamingKernel):
             return _over_all_tiles(platform, kernel, sizes, tiles)
         each = functools.partial(_over_used_tiles, kernel)
         # The inner jit makes one call of it all, which is what can be marked as a native function.
         call = jax.jit(lambda tiles, used: _turned(functools.partial(each, used), tiles))
         return call(tiles, used)
-    finally:
-        FOR_A_GPU.reset(token)
 
 
 _untuned = jax.jit(_over_tiles, static_argnums=(0, 1, 2))

@@ -26,6 +26,7 @@ _MOST_GROUPS = 12
 # Nanoseconds of padding that are worth spending to save a compilation. This is far less than a
 # compilation takes, since the padding is paid again by every call that reuses it.
 _BUDGET = ContextVar("padding_budget", default=6e6)
+_TRIFLES_IN_A_BUDGET = 10
 # For kernels that serve one call, it is of the order of loading or compiling one.
 _SHORT_RUN_BUDGET = 5e8
 # Stock tables are this shape, in depot and base stocks, times powers of two.
@@ -72,7 +73,10 @@ def group_systems(codes: np.ndarray, common: Sequence[int], cost: Cost) -> list[
     the roundest lengths that it can afford. Those that come to the same lengths become one.
     """
     distinct, counts = np.unique(codes, return_counts=True)
-    merged = _merge(_lengths_of(distinct, len(common)), counts, cost)
+    lengths = _lengths_of(distinct, len(common))
+    hosts, host_of = np.unique(_hosts(lengths, counts, cost), return_inverse=True)
+    merged = _merge(lengths[hosts], np.bincount(host_of, counts), cost)
+    merged = merged._replace(labels=merged.labels[host_of])
     labels_by_sizes: dict[tuple[int, ...], list[int]] = {}
     for label in np.unique(merged.labels):
         count = counts[merged.labels == label].sum()
@@ -97,6 +101,25 @@ def _lengths_of(codes: np.ndarray, lengths_each: int) -> np.ndarray:
     return _LADDER[np.stack(rungs, 1)]
 
 
+def _hosts(sizes: np.ndarray, counts: np.ndarray, cost: Cost) -> np.ndarray:
+    """For each group, the cheapest longer one that it joins for next to nothing; or itself.
+
+    This leaves few groups for ``_merge``, which works out new costs after every merger.
+    """
+    each = np.asarray(cost(list(sizes.T.astype(float))))
+    holds = (sizes[None] >= sizes[:, None]).all(-1)
+    wastes = np.where(holds, counts[:, None] * (each[None] - each[:, None]), np.inf)
+    hosts = np.arange(len(sizes))
+    stays = np.zeros(len(sizes), bool)
+    for group in np.argsort(-each, kind="stable"):
+        offers = np.where(stays, wastes[group], np.inf)
+        if offers.min() < _BUDGET.get() / _TRIFLES_IN_A_BUDGET:
+            hosts[group] = offers.argmin()
+        else:
+            stays[group] = True
+    return hosts
+
+
 class _Merged(NamedTuple):
     """A merged group is labelled by the number of one of its codes."""
 
@@ -112,10 +135,11 @@ def _merge(sizes: np.ndarray, counts: np.ndarray, cost: Cost) -> _Merged:
     labels = groups.copy()
     counts = counts.astype(float)
     alive = np.ones(len(sizes), bool)
+    each = np.asarray(cost(list(sizes.T.astype(float))))
 
     def waste(chosen: np.ndarray) -> np.ndarray:
         """The nanoseconds that a merger would add, at [chosen group, any group]."""
-        apart = counts * cost(list(sizes.T.astype(float)))
+        apart = counts * each
         joined = np.maximum(sizes[chosen, None], sizes[None]).astype(float)
         together = (counts[chosen, None] + counts) * cost(list(np.moveaxis(joined, -1, 0)))
         allowed = alive & (groups != chosen[:, None])
@@ -123,11 +147,14 @@ def _merge(sizes: np.ndarray, counts: np.ndarray, cost: Cost) -> _Merged:
 
     wastes = waste(groups)
     for remaining in range(len(sizes), 1, -1):
-        keep, drop = np.unravel_index(wastes.argmin(), wastes.shape)
-        if wastes[keep, drop] > _BUDGET.get() and remaining <= _MOST_GROUPS:
+        keep, drop = divmod(int(wastes.argmin()), len(wastes))
+        added = wastes[keep, drop]
+        if added > _BUDGET.get() and remaining <= _MOST_GROUPS:
             break
+        together = added + counts[keep] * each[keep] + counts[drop] * each[drop]
         sizes[keep] = np.maximum(sizes[keep], sizes[drop])
         counts[keep] += counts[drop]
+        each[keep] = together / counts[keep]
         labels[labels == drop] = keep
         alive[drop] = False
         wastes[drop] = wastes[:, drop] = np.inf

@@ -1,7 +1,8 @@
 """What the batch layer needs to know about a kernel."""
 
 import enum
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Protocol, SupportsInt, runtime_checkable
 
@@ -13,8 +14,9 @@ from rotables.errors import SelfCheckError
 if TYPE_CHECKING:
     from jax import Array
 
-FOR_A_GPU = ContextVar("for_a_gpu", default=False)
-"""Whether a kernel is being traced for one. There, each step of a loop is a launch."""
+FOR_A_GPU: ContextVar[bool | None] = ContextVar("for_a_gpu", default=None)
+"""Whether a kernel is being traced for one, where each step of a loop is a launch. In a caller's
+own trace it is None, as the platform is not known yet."""
 LARGEST_DEFECT = 1e-7
 """How far a law's mass or mean may be from its closed form before the result is refused."""
 # Costs count passes over an array, at about a nanosecond for each number. They only decide which
@@ -23,6 +25,16 @@ EXPONENTIAL = 20
 """The cost of an exponential or a logarithm."""
 LOOP_STEP = 2_000
 """That of one step of a compiled loop, apart from its arithmetic."""
+
+
+@contextmanager
+def traced_for(a_gpu: bool) -> Iterator[None]:
+    """Set ``FOR_A_GPU`` for a block."""
+    token = FOR_A_GPU.set(a_gpu)
+    try:
+        yield
+    finally:
+        FOR_A_GPU.reset(token)
 
 
 class Layout(enum.Enum):

@@ -5,6 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
+
+_LEAST_SHARE = 2**18
+"""Numbers. A pass over fewer takes no longer than it takes to start a thread."""
+
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
 
@@ -14,6 +19,14 @@ def core_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def in_shares(function: Callable[[np.ndarray], _Outcome], values: np.ndarray) -> list[_Outcome]:
+    """A pass over an array, with a share of its rows for each core if it is large."""
+    shares = min(values.size // _LEAST_SHARE, core_count(), len(values) if values.ndim else 1)
+    if shares < 2:
+        return [function(values)]
+    return list(in_threads(function, np.array_split(values, shares), shares))
 
 
 def in_threads(

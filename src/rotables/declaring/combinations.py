@@ -99,6 +99,8 @@ class Combinations:
     features: tuple[Feature, ...]
     rules: tuple[Rule, ...]
     fallback: str | None = None
+    fallback_needs: tuple[Feature, ...] = ()
+    """What a system has if the fallback can help it. It spares most batches a pass."""
     notice: str = ""
     """What to say if the default method gives approximate rows. It has the known error."""
 
@@ -110,6 +112,8 @@ class Combinations:
     def falls_back(self, systems: Systems, choices: Choices) -> np.ndarray:
         """Which systems take the fallback method. One False stands for all."""
         if self.fallback is None or choices.get("method") is not None:
+            return np.zeros(1, bool)
+        if not all(feature.uses(systems.arrays, choices).any() for feature in self.fallback_needs):
             return np.zeros(1, bool)
         rules = [rule for rule in self._with(Verdict.REFUSED) if rule.may_apply(systems, choices)]
         if not rules:

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from rotables.batch.arrays import AnyArray
+from rotables.batch.threads import in_shares
 from rotables.errors import ParameterError
 
 
@@ -124,7 +125,7 @@ class Parameter:
 
     def check(self, values: np.ndarray) -> None:
         """Refuse the first value that lies outside the domain."""
-        if not self.domain.admits_all(values):
+        if not all(in_shares(self.domain.admits_all, values)):
             index = first_index(~self.domain.admits(values))
             raise ParameterError(self.name, self.domain.complaint(float(values[index])), index)
 

@@ -1,15 +1,20 @@
 """The common behaviour of every model's result."""
 
+import copy
 import dataclasses
 import math
 import warnings
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rotables.batch.systems import Arrays, Systems
+from rotables.batch.threads import in_shares
+from rotables.declaring.arguments import checked_systems
 from rotables.declaring.display import Tabular
+from rotables.declaring.features import Choices
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import Parameter
 from rotables.errors import InputWarning
@@ -97,10 +102,37 @@ _Result = TypeVar("_Result", bound=Result)
 def result_of(kind: type[_Result], model: Model, given: Systems, flat: Arrays) -> _Result:
     """The model's result, from arrays that have all systems on their first axis."""
     fields = {name: v.reshape((*given.shape, *v.shape[1:])) for name, v in flat.items()}
+    return result_with(kind, fields, _varying_inputs(model, given))
+
+
+def result_with(kind: type[_Result], fields: Arrays, inputs: "Iterable[_Input]") -> _Result:
+    """The same from arrays in their final shapes."""
     result = kind(**fields)
-    inputs = [_Input(p, given[p.name]) for p in model.parameters if p.name in given]
-    object.__setattr__(result, "_inputs", [one for one in inputs if one.values.size > 1])
+    object.__setattr__(result, "_inputs", inputs)
     return result
+
+
+def _varying_inputs(model: Model, given: Systems) -> "list[_Input]":
+    inputs = [_Input(p, given[p.name]) for p in model.parameters if p.name in given]
+    return [one for one in inputs if one.values.size > 1]
+
+
+class DeferredInputs:
+    """Arguments that stay on their device until a table or a pickle needs them."""
+
+    def __init__(self, model: Model, arguments: Choices) -> None:
+        self._model = model
+        # JAX's arrays cannot change, but the others could.
+        self._arguments = {
+            name: value if hasattr(value, "devices") else copy.deepcopy(value)
+            for name, value in arguments.items()
+        }
+
+    def __iter__(self) -> "Iterator[_Input]":
+        return iter(_varying_inputs(self._model, checked_systems(self._model, self._arguments)))
+
+    def __reduce__(self) -> tuple[type, tuple[object]]:
+        return list, (list(self),)
 
 
 class _Input:
@@ -120,7 +152,7 @@ class _Input:
     def _fingerprint(self) -> tuple[object, ...]:
         if self.values.size <= _LARGEST_COPIED:
             return ()
-        return self.values.sum(), self.values.flat[:: self.values.size // 1009].tobytes()
+        return sum(in_shares(np.sum, self.values)), self.values.flat[:: self.values.size // 1009].tobytes()
 
     def __getstate__(self) -> dict[str, object]:
         # A copy may be summed in another order, so the comparison is made while it still holds.

@@ -1,6 +1,6 @@
 """The steps from a model function's arguments to its result."""
 
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -14,13 +14,16 @@ from rotables.declaring.features import Choices
 from rotables.declaring.inventory import add_cost, without_costs
 from rotables.declaring.model import Model
 from rotables.declaring.options import Options
-from rotables.declaring.results import Result, result_of
+from rotables.declaring.results import DeferredInputs, Result, result_of, result_with
+from rotables.errors import SelfCheckError
 
 _Result = TypeVar("_Result", bound=Result)
 
 
 def evaluate_arrays(model: Model, arguments: Choices, result: type[_Result]) -> _Result:
     """Check and evaluate. This is the whole body of each model's public function."""
+    if (fields := _in_place(model, arguments)) is not None:
+        return result_with(result, fields, DeferredInputs(model, arguments))
     given = checked_systems(model, arguments)
     systems = model.complete(given)
     options = model.choices(arguments)
@@ -33,6 +36,35 @@ def evaluate_arrays(model: Model, arguments: Choices, result: type[_Result]) -> 
     if options["distributions"]:
         lay_out(systems, results, model.has_bases)
     return result_of(result, model, given, results)
+
+
+def _in_place(model: Model, arguments: Choices) -> Arrays | None:
+    """The results without a copy of the arguments to the host, if some are on a GPU.
+
+    Values are allowed if their extremes are. If anything is amiss, the host finds and names it.
+    """
+    from_jax = [type(value).__module__.startswith("jax") for value in arguments.values()]
+    if model.in_place is None or not any(from_jax):
+        return None
+    from rotables.batch.resident import extremes_on_a_gpu
+
+    extremes = extremes_on_a_gpu(arguments)
+    if not extremes:
+        return None
+    per_base = {parameter.name for parameter in model.parameters if parameter.repeats}
+
+    def stand_in(end: int) -> Systems:
+        ends = {}
+        for name, values in extremes.items():
+            bases = np.shape(cast(np.ndarray, arguments[name]))[-1:] if name in per_base else ()
+            ends[name] = np.full(bases, values[end])
+        return checked_systems(model, {**arguments, **ends})
+
+    try:
+        stand_in(0)
+        return model.in_place(arguments, stand_in(1), model.choices(arguments))
+    except (ValueError, SelfCheckError):
+        return None
 
 
 def _mark_approximations(

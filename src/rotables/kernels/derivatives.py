@@ -1,13 +1,15 @@
 """Turn any batch kernel into one that returns the derivatives of a system's total backorders."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import jax
 from jax import Array
 
-from rotables.batch.kernel import BatchKernel, Layout
+from rotables.batch.kernel import BatchKernel, Layout, StreamingKernel
 from rotables.batch.systems import Arrays, Numbers
+
+_Values = dict[str, Array]
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,36 @@ class Derivatives:
         # Reverse mode keeps about one number for each nanosecond of work.
         return self.kernel.footprint(sizes) + int(self.kernel.cost(sizes)) // 8
 
-    def __call__(self, inputs: dict[str, Array], sizes: Sequence[int]) -> dict[str, Array]:
-        def backorders(varied: dict[str, Array]) -> tuple[Array, Array]:
-            results = self.kernel(inputs | varied, sizes)
-            return results["backorders"].sum(), results["defect"]
+    def __call__(self, inputs: _Values, sizes: Sequence[int]) -> _Values:
+        return _slopes(lambda values: self.kernel(values, sizes), inputs, self.names, self.forward)
 
-        derivative = (jax.jacfwd if self.forward else jax.grad)(backorders, has_aux=True)
-        slopes, defect = derivative({name: inputs[name] for name in self.names})
-        return slopes | {"defect": defect}
+
+@dataclass(frozen=True)
+class StreamedDerivatives:
+    """The same for a streaming kernel, which must be ``transformable``."""
+
+    kernel: StreamingKernel
+    names: tuple[str, ...]
+
+    @property
+    def lanes(self) -> int:
+        return self.kernel.lanes
+
+    @property
+    def outputs(self) -> int:
+        return self.kernel.outputs
+
+    def __call__(self, inputs: _Values) -> _Values:
+        return _slopes(self.kernel, inputs, self.names, forward=False)
+
+
+def _slopes(
+    kernel: Callable[[_Values], _Values], inputs: _Values, names: tuple[str, ...], forward: bool
+) -> _Values:
+    def backorders(varied: _Values) -> tuple[Array, Array]:
+        results = kernel(inputs | varied)
+        return results["backorders"].sum(), results["defect"]
+
+    derivative = (jax.jacfwd if forward else jax.grad)(backorders, has_aux=True)
+    slopes, defect = derivative({name: inputs[name] for name in names})
+    return slopes | {"defect": defect}

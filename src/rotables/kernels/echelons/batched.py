@@ -9,9 +9,10 @@ from jax import Array
 
 from rotables.batch.kernel import Layout
 from rotables.batch.systems import Arrays, Numbers
-from rotables.kernels.echelons.measures import evaluate_network, stream_network
+from rotables.kernels.echelons.measures import evaluate_network
 from rotables.kernels.echelons.network import network_of
 from rotables.kernels.echelons.stock_table import tabulate
+from rotables.kernels.echelons.streamed import stream_network
 from rotables.kernels.echelons.windows import Windows, needed_windows
 
 
@@ -32,7 +33,9 @@ class PoissonDepotKernel:
 
     def __call__(self, inputs: dict[str, Array]) -> dict[str, Array]:
         stocks = inputs["depot_stock"], inputs["base_stock"]
-        return stream_network(network_of(jnp, inputs), *stocks, self.method)
+        results = stream_network(network_of(jnp, inputs), *stocks, self.method)
+        del results["fill_rate"]  # It is the chance of stock, and the host need not store it twice.
+        return results
 
 
 @dataclass(frozen=True)

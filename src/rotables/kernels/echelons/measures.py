@@ -12,12 +12,10 @@ from rotables.kernels.echelons.depot import (
 )
 from rotables.kernels.echelons.network import Network
 from rotables.kernels.echelons.sharing import child_pipeline
-from rotables.kernels.echelons.streaming import Depot, pipeline_measures
 from rotables.kernels.echelons.windows import Windows
 from rotables.kernels.laws.counts import Window, as_outputs, count_law
 from rotables.kernels.laws.heads import head_of, per_demand, stock_measures
-from rotables.kernels.laws.self_check import head_defect, mismatch, stock_defect, worst
-from rotables.kernels.laws.streams import count_stream, measures_of
+from rotables.kernels.laws.self_check import head_defect, mismatch, worst
 
 
 def evaluate_network(
@@ -52,45 +50,13 @@ def evaluate_network(
     if distributions:
         laws = depot_laws(network, shortfall, windows)
         results |= as_outputs({"pipeline": Window(first, head[:-2]), **laws})
-    return results | _with_moments(network, results["backorders"], *moments)
+    return results | with_moments(network, results["backorders"], *moments)
 
 
-def stream_network(
-    network: Network, depot_stock: Array, base_stock: Array, method: str
-) -> dict[str, Array]:
-    """The same with no windows, for a depot whose shortfall is Poisson: no lots, and no queue."""
-    mean, share, local_mean = network.depot_mean, network.share, network.local_mean
-    depot, above = measures_of(count_stream(mean), depot_stock)
-    variance = jnp.maximum(mean * (depot.at + above) - depot.on_hand * depot.backorders, 0)
-    moments = pipeline_moments(local_mean, share, depot.backorders, variance, method)
-
-    if method == "exact":
-        behind = (mean, depot_stock, depot.below, depot.at, above)
-        lanes = Depot(*(jnp.broadcast_to(values, share.shape) for values in behind))
-        base = pipeline_measures(lanes, share, local_mean, base_stock)
-    else:
-        base, _ = measures_of(count_stream(*moments[: 1 + (method == "vari_metric")]), base_stock)
-    return _with_moments(network, base.backorders, *moments) | {
-        "backorders": base.backorders,
-        "on_hand": base.on_hand,
-        "in_stock_probability": jnp.minimum(base.below, 1),
-        "no_backorder_probability": jnp.minimum(base.below + base.at, 1),
-        "depot_backorders": depot.backorders,
-        "depot_fill_rate": jnp.minimum(depot.below, 1),
-        "depot_on_hand": depot.on_hand,
-        "depot_in_repair": network.in_repair,
-        "order_rate": network.order_rate,
-        "defect": worst(
-            stock_defect(depot.backorders, depot.on_hand, depot_stock, mean),
-            stock_defect(base.backorders, base.on_hand, base_stock, moments[0]),
-            axes=depot_stock.ndim,
-        ),
-    }
-
-
-def _with_moments(
+def with_moments(
     network: Network, backorders: Array, mean: Array, variance: Array
 ) -> dict[str, Array]:
+    """The results that follow from the bases' backorders and their pipelines' moments."""
     waiting_time = per_demand(backorders, network.demand_rate)
     return {"waiting_time": waiting_time, "pipeline_mean": mean, "pipeline_variance": variance}
 
@@ -111,8 +77,13 @@ def pipeline_head(
 
 
 def own_mean(network: Network, depot_stock: Array) -> Array:
-    """The mean of the part of each base's pipeline that is independent of the depot."""
-    return network.local_mean + jnp.where(depot_stock[None] == 0, network.first_order_mean, 0.0)
+    """The mean of the part of each base's pipeline that is independent of the depot.
+
+    An idle depot adds nothing to it but derivatives. With no stock, a first demand waits a whole
+    turnaround. With one unit, it waits for the rest of another's.
+    """
+    waits = jnp.select([depot_stock == 0, depot_stock == 1], [1, network.depot_mean / 2], 0)
+    return network.local_mean + waits[None] * network.first_order_mean
 
 
 def pipeline_moments(

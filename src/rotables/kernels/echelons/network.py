@@ -48,7 +48,7 @@ def network_of(xp: ModuleType, parameters: Mapping[str, AnyArray]) -> Network:
     idle = depot_rate == 0
     return Network(
         demand_rate=demand,
-        share=sent / xp.where(idle, 1.0, depot_rate)[None],
+        share=sent / xp.where(idle, xp.inf, depot_rate)[None],
         local_mean=demand * repaired * parameters["base_repair_time"]
         + sent * parameters["ship_time"],
         depot_rate=depot_rate,
@@ -58,7 +58,7 @@ def network_of(xp: ModuleType, parameters: Mapping[str, AnyArray]) -> Network:
         # A depot that scraps nothing never orders, so its position stays at the top.
         order_quantity=xp.where(depot_rate * condemned > 0, parameters["order_quantity"], 1.0),
         order_rate=depot_rate * condemned / parameters["order_quantity"],
-        # Shares are 0/0 at an idle depot. If it has no stock, the first demand to appear waits
-        # a whole turnaround, and this term puts that wait into the gradient.
+        # Shares are 0/0 at an idle depot, so they are held at 0. This term puts the waits of the
+        # first demands to appear into the derivatives instead.
         first_order_mean=sent * xp.where(idle, repair_time + lead_time, 0.0)[None],
     )

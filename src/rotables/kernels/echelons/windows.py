@@ -46,7 +46,7 @@ def needed_windows(
     """The least lengths for each system, as arrays. ``base_stock`` is the highest of any base."""
     mean, spare = network.depot_mean, network.order_quantity - 1
     share, local_mean = network.share.max(0), network.local_mean.max(0)
-    queue_mean, queue_end = _queue_bounds(xp, network)
+    queue_mean, longest_queue = _queue_bounds(xp, network)
     variance, dispersion = local_mean, 0.0
     if method != "exact":
         # Upper bounds on the moments of a base's whole pipeline.
@@ -56,14 +56,14 @@ def needed_windows(
         variance = variance + share**2 * (mean + spare * (spare + 2) / 12 + 2 * queue_mean**2)
         dispersion = share * (xp.sqrt(mean) + spare + 2 * queue_mean)
 
-    large = xp.maximum(mean + spare + queue_end, local_mean) > LARGEST_SMALL_MEAN
+    large = xp.maximum(mean + spare + longest_queue, local_mean) > LARGEST_SMALL_MEAN
     shifted = large & (not from_zero)
     first = xp.where(shifted, lowest_count(xp, mean, mean), 0.0)
     end, on_order = highest_count(xp, mean, mean) + spare + 1, xp.zeros_like(mean)
     if network.servers is not None:
         work, ordered = network.in_repair, network.on_order
         on_order = highest_count(xp, ordered, ordered) + 1
-        end = xp.maximum(highest_count(xp, work, work), queue_end) + on_order + spare
+        end = xp.maximum(highest_count(xp, work, work), longest_queue) + on_order + spare
         first = lowest_count(xp, work, work) + lowest_count(xp, ordered, ordered)
         first = xp.where(shifted, first, 0.0)
     backorders = xp.maximum(end - xp.maximum(depot_stock, first), 1)
@@ -81,9 +81,13 @@ def _queue_bounds(xp: ModuleType, network: Network) -> tuple[AnyArray, AnyArray]
     """Upper bounds on the mean queue for repair lines, and on the count that it can reach."""
     if network.servers is None:
         return 0.0, 0.0
-    work, servers = network.in_repair, network.servers
+    end = queue_end(xp, network.in_repair, network.servers)
+    return xp.where(end > 0, 1 / (1 - network.in_repair / network.servers), 0.0), end
+
+
+def queue_end(xp: ModuleType, work: AnyArray, servers: AnyArray) -> AnyArray:
+    """The highest count in repair if a queue can form, and otherwise 0."""
     load = xp.maximum(work / servers, 1e-300)
     # Past the number of lines, each probability is the load times the one before.
     end = servers + xp.ceil((DISPERSION_MARGIN - xp.log1p(-load)) / -xp.log(load))
-    reached = servers < highest_count(xp, work, work)
-    return xp.where(reached, 1 / (1 - load), 0.0), xp.where(reached, end, 0.0)
+    return xp.where(servers < highest_count(xp, work, work), end, 0.0)

@@ -10,19 +10,13 @@ from jax import Array
 from rotables.batch.kernel import Layout
 from rotables.batch.systems import Arrays, Numbers
 from rotables.kernels.echelons.batched import EchelonKernel
-from rotables.kernels.echelons.windows import LARGEST_SMALL_MEAN, needed_windows
 from rotables.kernels.geometric.measures import (
     GeometricWindows,
     evaluate_geometric,
     evaluate_geometric_location,
-    lowered,
-    stocked_location,
     stocked_network,
 )
-from rotables.kernels.laws.size_bounds import highest_count, lowest_count
-
-# NumPy and the kernel may round the end of a window differently.
-_SPARE = 3
+from rotables.kernels.geometric.windows import location_windows, network_windows
 
 
 @dataclass(frozen=True)
@@ -39,13 +33,7 @@ class GeometricKernel:
     )
 
     def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
-        network, depot, base, _ = lowered(np, stocked_network(np, inputs, self.policy))
-        (fewest, most), (base_fewest, base_most) = depot.span(np), base.span(np)
-        # A random stock spreads the shortfall as a lot does.
-        spread = network._replace(order_quantity=most - fewest + _SPARE)
-        needed = needed_windows(np, spread, most, base_most.max(0) + 1, self.method)
-        filled = spread.order_quantity, (base_most - base_fewest).max(0) + _SPARE
-        return *needed[:5], depot.lot > 1, *filled
+        return network_windows(np, inputs, self.method, self.policy)
 
     def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         *single_unit, lots, depot_filled, base_filled = sizes
@@ -73,15 +61,7 @@ class GeometricLocationKernel:
     common_sizes = (128, 0, 0, 64)
 
     def needed_sizes(self, inputs: Arrays) -> Sequence[Numbers]:
-        in_repair, on_order, position, _ = stocked_location(np, inputs, self.policy)
-        mean = in_repair + on_order
-        dispersion = mean * inputs.get("demand_rate_cv", 0.0) ** 2
-        seen = mean + dispersion
-        fewest, most = position.no_higher_than_needed(np, seen, dispersion).span(np)
-        large, variance = mean > LARGEST_SMALL_MEAN, seen * (1 + dispersion)
-        window = highest_count(np, seen, variance, dispersion) + 1
-        window -= large * lowest_count(np, mean, variance)
-        return window, large, position.lot > 1, most - fewest + _SPARE
+        return location_windows(np, inputs, self.policy)
 
     def cost(self, sizes: Sequence[Numbers]) -> Numbers:
         window, large, lots, filled = sizes

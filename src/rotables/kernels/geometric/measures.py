@@ -10,12 +10,12 @@ from types import ModuleType
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from rotables.batch.arrays import AnyArray
 from rotables.batch.pipelines import Pipelines
 from rotables.kernels.echelons.depot import backorder_law
-from rotables.kernels.echelons.measures import own_mean, pipeline_head, pipeline_moments
+from rotables.kernels.echelons.measures import pipeline_head, pipeline_moments
 from rotables.kernels.echelons.network import Network, network_of
 from rotables.kernels.echelons.windows import Windows
 from rotables.kernels.geometric.stocks import (
@@ -27,7 +27,7 @@ from rotables.kernels.geometric.stocks import (
 from rotables.kernels.laws.arrays import convolve, level_index, take, total
 from rotables.kernels.laws.counts import Window, count_law
 from rotables.kernels.laws.heads import at_most_one, head_of, per_demand
-from rotables.kernels.laws.self_check import head_defect, mismatch, stock_defect, worst
+from rotables.kernels.laws.self_check import head_defect, stock_defect, worst
 
 
 class GeometricWindows(NamedTuple):
@@ -101,14 +101,22 @@ def evaluate_geometric(given: Stocked, method: str, windows: GeometricWindows) -
     mean, ending = network.depot_mean, base.ending
     pipeline = count_law(mean, None, windows.depot, large=bool(windows.large))
     filled = filled_law(depot, windows.depot_filled, lots=bool(windows.lots))
-    at_depot = _in_units(pipeline, filled, depot, given.depot.top)
 
     # With M = N + (most − I), the depot is a single-unit one with the stock ``most``.
-    most = depot.span(jnp)[1]
+    most = lax.stop_gradient(depot.span(jnp)[1])
     drawdown = take(filled.pmf, (most - filled.first)[None] - level_index(len(filled.pmf), most))
     shortfall = Window(pipeline.first, convolve(pipeline.pmf, drawdown))
     backorders = backorder_law(shortfall, most, windows.backorders)
-    local_mean, depot_moments = own_mean(network, depot.top), backorders.moments()
+    depot_moments = backorders.moments()
+    left = jnp.maximum(most[None] - shortfall.counts, 0)
+    at_depot = {
+        "backorders": depot_moments[0] / depot.ending,
+        "fill_rate": at_most_one(total(jnp.minimum(left, 1) * shortfall.pmf)),
+        "on_hand": total(left * shortfall.pmf) / depot.ending + (given.depot.top - depot.top),
+    }
+    # At an idle depot, the first requisition waits if no unit in stock is its last.
+    waits = (1 - ending) ** lax.stop_gradient(given.depot.top)[None]
+    local_mean = network.local_mean + waits * network.first_order_mean
     moments = pipeline_moments(local_mean, network.share, *depot_moments, method)
     first, head = pipeline_head(
         backorders, network.share, local_mean, moments, method, windows.single_unit
@@ -130,7 +138,6 @@ def evaluate_geometric(given: Stocked, method: str, windows: GeometricWindows) -
         "order_rate": order_rate,
         "defect": worst(
             _defect(at_depot, given.depot, mean / depot.ending),
-            mismatch(depot_moments[0], at_depot["backorders"] * depot.ending),
             head_defect(head, moments[0], first),
             _defect(results, given.base, unit_mean),
             axes=mean.ndim,

@@ -6,9 +6,11 @@ again. A pipeline of U requisitions then leaves E(U − I)⁺ / e units short an
 and a unit is issued at once with the chance P(U < I).
 """
 
+import functools
 from types import ModuleType
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -102,6 +104,7 @@ def _over_the_lot(position: Position, top: Array, bottom: Array) -> Array:
     return position.top_chance[None] * (top + lower[None] * passes)
 
 
+@functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
 def _binomial_window(trials: Array, chance: Array, size: int) -> Window:
     """The whole law by its ratios. Its window starts near enough to the mean for no overflow."""
     miss = jnp.maximum(lax.optimization_barrier(1 - chance), 1e-20)
@@ -110,6 +113,19 @@ def _binomial_window(trials: Array, chance: Array, size: int) -> Window:
     ratios = jnp.maximum(trials[None] - counts, 0) * (chance / miss)[None] / (counts + 1)
     terms = lax.scan(lambda term, ratio: (term * ratio, term), jnp.ones_like(first), ratios)[1]
     return Window(first, terms * (1 / total(terms))[None])
+
+
+@_binomial_window.defjvp
+def _binomial_slope(
+    size: int, inputs: tuple[Array, Array], changes: tuple[Array, Array]
+) -> tuple[Window, Window]:
+    """By the chance, from the law with one trial less. The ratios would overflow at a chance of 1."""
+    trials, chance = inputs
+    law = _binomial_window(trials, chance, size)
+    fewer = _binomial_window(jnp.maximum(trials - 1, 0), chance, size)
+    index = law.counts - fewer.first[None]
+    slope = take(fewer.pmf, index - 1) - take(fewer.pmf, index)
+    return law, Window(jnp.zeros_like(law.first), slope * (trials * changes[1])[None])
 
 
 def facing(first: Array, head: Array, filled: Window) -> dict[str, Array]:

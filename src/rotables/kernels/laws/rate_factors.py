@@ -15,9 +15,9 @@ _LAGUERRE_NODES = np.array([6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 56])
 _DISPERSIONS = np.array([0.04, 0.22, 0.45, 0.72, 1.27, 1.78, 2.3, 3.37, 4.46, 5.57, 6.67])
 """The m·cv² that each of those serves. Up to there, for any cv, the negative binomial law comes out
 within 4e-8, over time and over demands. The first few are lower, as their nodes cost little."""
-_SPACING = 0.4
+SPACING = 0.4
 """Of the even nodes, in v. On a bell of width ½, their error is about e^(−π²/_SPACING²/2)."""
-_LOWEST = -10
+LOWEST_STEP = -10
 """The first even node has v = e⁻¹⁰, so fewer than 1e-8 requisitions are out below it."""
 _NEGLIGIBLE = 1e-13
 """A node is dropped if it adds less than this to a second moment."""
@@ -78,11 +78,11 @@ def _laguerre(cv: np.ndarray, count: int) -> _Rules:
 def _evenly(shape: float, mean: float) -> _Rules:
     """For one system. They end nine deviations up, plus e⁻⁴⁵ of the exponential tail."""
     highest = 1 + 9 / math.sqrt(shape) + 45 / shape
-    steps = np.arange(_LOWEST, math.sqrt((mean + shape) * highest) + 1, _SPACING)
+    steps = np.arange(LOWEST_STEP, math.sqrt((mean + shape) * highest) + 1, SPACING)
     root = np.logaddexp(0, steps)
     factor = root**2 / (mean + shape)
     log_density = shape * (np.log(shape * factor) - factor) - math.lgamma(shape)
-    weight = np.exp(log_density + steps - root) * 2 * _SPACING / root
+    weight = np.exp(log_density + steps - root) * 2 * SPACING / root
     # All that lies below the first node is as good as no demand.
     weight[0] += max(1 - weight.sum(), 0) * (weight[0] > _NEGLIGIBLE)
     return _Rules(factor[None], weight[None])

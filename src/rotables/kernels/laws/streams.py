@@ -18,7 +18,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from rotables.batch.kernel import FOR_A_GPU
 from rotables.kernels.laws.size_bounds import highest_count, lowest_count
+
+_ENDLESS = 2**24
+"""Steps. No pipeline within the models' limits takes a tenth of this."""
+_STEPS_ON_A_GPU = 16
+"""In each pass of a loop. There a pass waits for the host, and writes its state to memory."""
 
 _State = TypeVar("_State")
 _Memory = TypeVar("_Memory")
@@ -85,15 +91,33 @@ def count_stream(mean: Array, variance: Array | None = None) -> PlainStream:
     )
 
 
+def binomial_stream(trials: Array, chance: Array) -> PlainStream:
+    """The binomial law. Its window starts near enough to the mean for no overflow."""
+    mean = trials * chance
+    variance = mean * (1 - chance)
+    odds = chance / jnp.maximum(1 - chance, 1e-20)
+    return Stream(
+        lowest_count(jnp, mean, variance),
+        jnp.minimum(highest_count(jnp, mean, variance), trials),
+        lambda count, state: ((trials - count + 1) * odds / count, state),
+        (),
+    )
+
+
 def count_down(
     steps: Array, step: Callable[[Array, _State], _State], state: _State, end: Array | float = 0.0
 ) -> _State:
-    """Apply ``step`` with the most steps that any lane needs, less 1, and so on down to ``end``."""
+    """Apply ``step`` with the ``_longest`` of the lanes' steps, less 1, and so on down to ``end``."""
+    at_once = _steps_at_once()
 
-    def body(carried: tuple[Array, _State]) -> tuple[Array, _State]:
+    def one_step(carried: tuple[Array, _State]) -> tuple[Array, _State]:
         left, state = carried
         return left - 1, step(left - 1, state)
 
+    def several_steps(carried: tuple[Array, _State]) -> tuple[Array, _State]:
+        return lax.fori_loop(0, at_once, lambda _, now: one_step(now), carried, unroll=True)
+
+    body = one_step if at_once == 1 else several_steps
     return lax.while_loop(lambda carried: carried[0] > end, body, (_longest(steps), state))[1]
 
 
@@ -251,9 +275,20 @@ def meet(
     return Meeting(sums.moved(stock - near), alone.moved(stock - near), next_term)
 
 
+def most_steps(steps: Array) -> Array:
+    """Of any lane. One that would never end gets none, and so fails its self-check."""
+    # As whole numbers, whose maximum a processor takes several at a time.
+    return jnp.where(steps < _ENDLESS, steps, 0).astype(jnp.int32).max(initial=0)
+
+
+def _steps_at_once() -> int:
+    return _STEPS_ON_A_GPU if FOR_A_GPU.get() else 1
+
+
 def _longest(steps: Array) -> Array:
-    """As whole numbers, whose maximum a processor takes several at a time."""
-    return steps.astype(jnp.int32).max().astype(float)
+    """The most that any lane needs, rounded up to whole passes of a loop."""
+    most = most_steps(steps)
+    return (most + -most % _steps_at_once()).astype(float)
 
 
 def _choose(mask: Array, chosen: _Memory, other: _Memory) -> _Memory:

@@ -20,7 +20,7 @@ from rotables.kernels.laws.heads import at_most_one, per_demand
 
 def location_windows(xp: ModuleType, values: dict[str, AnyArray]) -> Windows:
     """The least lengths for each system."""
-    needed = needed_windows(xp, _as_depot(xp, values), 0, 0, "exact")
+    needed = needed_windows(xp, as_depot(xp, values), 0, 0, "exact")
     return needed._replace(**dict.fromkeys(("backorders", "local", "levels"), 0 * needed.depot))
 
 
@@ -28,7 +28,7 @@ def evaluate_single_units(
     values: dict[str, Array], windows: Windows, *, distributions: bool = False
 ) -> dict[str, Array]:
     """The results of ``rotables.single_location``. Per-mode values lead with that axis."""
-    network, stock = _as_depot(jnp, values), values["stock"]
+    network, stock = as_depot(jnp, values), values["stock"]
     shortfall = shortfall_law(network, windows)
     pipeline = shortfall_law(network, windows._replace(lots=0))
     depot = depot_measures(network, shortfall, stock, windows)
@@ -53,7 +53,8 @@ def evaluate_single_units(
     return results
 
 
-def _as_depot(xp: ModuleType, values: dict[str, AnyArray]) -> Network:
+def as_depot(xp: ModuleType, values: dict[str, AnyArray]) -> Network:
+    """The network whose one base sends it everything."""
     no_base = dict.fromkeys(("base_repair_fraction", "base_repair_time", "ship_time"), 0.0)
     depot = {
         "depot_repair_time": values["repair_time"][0],

@@ -7,6 +7,7 @@ import numpy as np
 
 from rotables import spelling
 from rotables.batch.systems import Arrays, Numbers, Systems
+from rotables.batch.threads import in_shares
 from rotables.declaring import inventory
 from rotables.declaring.arguments import refuse_above
 from rotables.declaring.combinations import USE_SIMULATOR
@@ -35,11 +36,12 @@ def check_physical(systems: Systems, choices: Choices) -> None:
 def check_size(systems: Systems, choices: Choices) -> None:
     """Refuse a system that is too large for the form that it takes."""
     (bases,) = systems.own_shape("demand_rate")
-    if _roughly_longest_pipeline(systems) > inventory.LARGEST_PIPELINE:
+    longest = _roughly_longest_pipeline(systems)
+    if longest > inventory.LARGEST_PIPELINE:
         inventory.check_pipeline(systems, functools.partial(forms.longest_pipeline, in_units=False))
     if choices.get("distributions"):
         inventory.check_distributions(systems, bases, forms.longest_pipeline)
-    if may_be_lumpy(systems):
+    if may_be_lumpy(systems) and _in_units(systems, longest) > forms.LARGEST_GENERAL_PIPELINE:
         for some, chosen in COMBINATIONS.by_method(systems, choices):
             _check_general_form(some, chosen)
 
@@ -73,9 +75,20 @@ def _units_in_repair(inputs: Arrays) -> np.ndarray:
 def _roughly_longest_pipeline(systems: Systems) -> float:
     """A bound from the batch's extremes, which spares most batches a pass over every system."""
     (bases,) = systems.own_shape("demand_rate")
-    longest = sum(float(systems[name].max(initial=0)) for name in _TIMES)
-    busiest = float(systems["demand_rate"].max(initial=0)) * bases
-    return busiest * longest * float(highest_factor(systems["demand_rate_cv"].max(initial=0)))
+
+    def highest(name: str) -> np.ndarray:
+        return np.max(in_shares(lambda values: values.max(initial=0), systems[name]))
+
+    longest = sum(float(highest(name)) for name in _TIMES)
+    busiest = float(highest("demand_rate")) * bases
+    return busiest * longest * float(highest_factor(highest("demand_rate_cv")))
+
+
+def _in_units(systems: Systems, requisitions: float) -> float:
+    """A bound on the units in so many requisitions and a lot."""
+    listed = systems["order_size"].shape[-1] if "order_size" in systems else 1
+    size = max(listed, float(systems["variance_to_mean"].max(initial=1) + 1) / 2)
+    return requisitions * size + float(systems["order_quantity"].max(initial=1))
 
 
 def _check_general_form(systems: Systems, choices: Choices) -> None:

@@ -41,8 +41,8 @@ def _lot_shares_a_factor(inputs: Arrays, choices: Choices) -> np.ndarray:
 
 
 def _ratio_is_too_high(inputs: Arrays, choices: Choices) -> np.ndarray:
-    general = forms.general_systems(inputs, choices)
-    return general[:, None] & (inputs["variance_to_mean"] > LARGEST_GENERAL_RATIO)
+    is_high = inputs["variance_to_mean"] > LARGEST_GENERAL_RATIO
+    return is_high & forms.general_systems(inputs, choices)[:, None] if is_high.any() else is_high
 
 
 def _ratio_is_too_high_for_scrap(inputs: Arrays, choices: Choices) -> np.ndarray:
@@ -147,6 +147,7 @@ COMBINATIONS = Combinations(
         inventory.VARI_METRIC_RULE,
     ),
     fallback=POOLED,
+    fallback_needs=(has.SCRAP,),
     notice=(
         "the exact method does not apply to some lumpy parts with both repair and scrap, so they "
         f"take the method {POOLED}, and their rows have is_exact 0. Its error: {_POOLING_ERROR}"

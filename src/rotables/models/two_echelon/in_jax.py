@@ -1,7 +1,7 @@
 """Each form's kernels.
 
 Single units behind a Poisson depot *stream*, which stores no law and is the quickest by far. Lots,
-repair lines, distributions and derivatives need kernels that keep their laws in *windows*.
+repair lines and distributions take kernels that keep their laws in *windows*.
 """
 
 from collections.abc import Callable
@@ -10,18 +10,21 @@ import numpy as np
 
 from rotables.batch.kernel import BatchKernel, StreamingKernel
 from rotables.batch.pipelines import Pipelines
+from rotables.batch.resident import fetched
 from rotables.batch.systems import Arrays, Systems, route
 from rotables.declaring.combinations import EXACT
+from rotables.declaring.features import Choices
 from rotables.declaring.options import Options, TableRequest
 from rotables.declaring.running import run_kernel
 from rotables.declaring.uncertain_rate import Quadrature, table_over_the_rate
-from rotables.kernels.derivatives import Derivatives
+from rotables.kernels.derivatives import Derivatives, StreamedDerivatives
 from rotables.kernels.echelons.batched import (
     EchelonKernel,
     PoissonDepotKernel,
     PoissonTableKernel,
     StockTableKernel,
 )
+from rotables.kernels.echelons.public import two_echelon
 from rotables.kernels.echelons.stock_table import streams
 from rotables.kernels.fitted.batched import FittedKernel
 from rotables.kernels.geometric.batched import GeometricKernel
@@ -42,6 +45,11 @@ def evaluate(form: Form, systems: Systems, options: Options) -> Arrays:
     return results | {"fill_rate": results["in_stock_probability"]}
 
 
+def in_place(arguments: Choices) -> Arrays:
+    """Every result, computed where the arguments are."""
+    return fetched(two_echelon, **arguments)
+
+
 def evaluate_fitted(
     systems: Systems, options: Options, otherwise: Callable[[Systems], Arrays]
 ) -> Arrays:
@@ -57,7 +65,10 @@ def evaluate_fitted(
 def differentiate(form: Form, systems: Systems, options: Options, names: tuple[str, ...]) -> Arrays:
     """The slopes of systems at known rates."""
     kernel = Derivatives(_with_windows(form, systems, options), names, forward=False)
-    return run_kernel(kernel, _inputs(form, systems), options)
+    if form is not Form.SINGLE_UNITS:
+        return run_kernel(kernel, _inputs(form, systems), options)
+    streaming = PoissonDepotKernel(_bases(systems), str(options["method"]))
+    return _streamed(StreamedDerivatives(streaming, names), kernel, systems, options)
 
 
 def tabulate(form: Form, systems: Systems, options: Options, request: TableRequest) -> np.ndarray:

@@ -201,6 +201,7 @@ TWO_ECHELON = Model(
     result=TwoEchelonResult,
     function=two_echelon,
     evaluate=depot_users.in_results(solving.evaluate),
+    in_place=solving.evaluate_in_place,
     check=check_size,
     inventory=Inventory(
         tabulate=depot_users.in_tables(solving.tabulate),

@@ -14,6 +14,7 @@ import numpy as np
 from rotables.batch.pipelines import Searchable
 from rotables.batch.systems import Arrays, Systems, route
 from rotables.declaring.combinations import EXACT
+from rotables.declaring.features import Choices
 from rotables.declaring.options import Options, TableRequest
 from rotables.declaring.order_sizes import may_be_lumpy
 from rotables.declaring.uncertain_rate import (
@@ -31,6 +32,12 @@ from rotables.models.two_echelon.forms import (
     lumpy_systems,
     requisitions_at_stake,
 )
+
+_PLAIN = (
+    *("demand_rate", "base_stock", "base_repair_fraction", "base_repair_time", "ship_time"),
+    *("depot_stock", "depot_repair_time", "condemnation_fraction", "procurement_lead_time"),
+)
+_NEUTRAL = {"order_quantity": 1, "variance_to_mean": 1, "demand_rate_cv": 0}
 
 _Job = Callable[[Systems, Options], Arrays]
 _JobOfAForm = Callable[[Form, Systems, Options], Arrays]
@@ -51,8 +58,21 @@ def evaluate(systems: Systems, options: Options) -> Arrays:
     return _by_method(systems, options, _results)
 
 
+def evaluate_in_place(arguments: Choices, highest: Systems, options: Options) -> Arrays | None:
+    """By the public kernel, for single units at known rates behind a one-for-one depot."""
+    is_on_a_gpu = options["backend"] == "jax" and options["device"] != "cpu"
+    is_usual = options["method"] in (None, EXACT) and not options["distributions"]
+    is_plain = highest.arrays.keys() == {*_PLAIN, *_NEUTRAL} and arguments["demand_rate"] is not None
+    is_plain &= all(np.isscalar(arguments[k]) and arguments[k] == v for k, v in _NEUTRAL.items())
+    if not (is_on_a_gpu and is_usual and is_plain):
+        return None
+    from rotables.models.two_echelon import in_jax
+
+    return in_jax.in_place({name: arguments[name] for name in _PLAIN if arguments[name] is not None})
+
+
 def differentiate(systems: Systems, options: Options, names: tuple[str, ...]) -> Arrays:
-    """The slopes of total backorders, by automatic differentiation."""
+    """The slopes of total backorders."""
     from rotables.models.two_echelon import in_jax
 
     of_a_form = functools.partial(in_jax.differentiate, names=names)
