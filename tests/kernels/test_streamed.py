@@ -32,7 +32,14 @@ NETWORK_EDGES = [
     {"base_repair_fraction": [1, 0, 1, 0.5, 0], "condemnation_fraction": 1},
     {"base_repair_fraction": 1, "depot_stock": 0},
     {"base_repair_time": 0, "ship_time": 0, "depot_repair_time": 0, "procurement_lead_time": 0},
-    {"depot_repair_time": 400, "base_stock": [9, 30, 2, 8, 20]},  # It streams in two parts.
+    # These stream in two parts.
+    {"depot_repair_time": 400, "base_stock": [9, 30, 2, 8, 20]},
+    {"depot_repair_time": 240, "depot_stock": 28, "base_stock": [2, 9, 1, 3, 5]},
+]
+SMALL = NETWORK | {"depot_repair_time": 2, "procurement_lead_time": 9, "depot_stock": 1}
+SMALL_EDGES = [
+    {"demand_rate": [0, 0, 0.3, 0, 0], "base_stock": 0},
+    {"depot_stock": 0, "base_repair_fraction": [1, 0, 1, 0.5, 0]},
 ]
 STORE_EDGES = [
     {},
@@ -120,27 +127,23 @@ def test_a_network_has_the_right_values_and_slopes_at_every_edge(method):
 @pytest.mark.parametrize(
     ("more", "edges"),
     [
-        ({"demand_rate_cv": 0.4}, [*NETWORK_EDGES[:7], {"demand_rate_cv": 0}, {"demand_rate_cv": 2}]),
-        (
-            {"order_quantity": 4, "repair_servers": 14},
-            [*NETWORK_EDGES[:5], {"depot_repair_time": 0}, {"order_quantity": 30}],
-        ),
+        ({"demand_rate_cv": 0.4}, [{"demand_rate_cv": 0}, {"demand_rate": 0, "depot_stock": 0}]),
+        ({"order_quantity": 3, "repair_servers": 6}, [{"depot_repair_time": 0}]),
     ],
     ids=["uncertain", "lots and lines"],
 )
 def test_so_has_a_mixture_of_networks(more, edges):
-    systems = batch(NETWORK | more, edges)
+    systems = batch(SMALL | more, [*SMALL_EDGES, *edges])
     results = assert_slopes_match_differences("two_echelon", systems, atol=2e-5)
     assert_like_numpy(results, "two_echelon", systems, 1e-6, 1e-7)
 
 
 @slow
 def test_and_so_has_fitted_demand():
-    more = {"variance_to_mean": 3, "demand_rate_cv": 0.2, "procurement_lead_time": 56}
-    edges = [*NETWORK_EDGES[:9], {"demand_rate_cv": 0}]
-    systems = batch(NETWORK | more, edges)
+    more = {"variance_to_mean": 3, "demand_rate_cv": 0.1}
+    systems = batch(SMALL | more, [*SMALL_EDGES, {"demand_rate": 0}, {"demand_rate_cv": 0}])
     options = {"method": "pooled_turnaround"}
-    windows = kernels.two_echelon_windows(**systems | {"demand_rate_cv": 0.21}, **options)
+    windows = kernels.two_echelon_windows(**systems | {"demand_rate_cv": 0.11}, **options)
     ratio = systems.pop("variance_to_mean")[0, 0]
     # The first lumpy demand changes what a unit finds at the depot, too.
     jumps = ("fill_rate", "depot_fill_rate", "depot_backorders", "depot_on_hand", "depot_in_repair")

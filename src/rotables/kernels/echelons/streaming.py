@@ -153,7 +153,7 @@ def _stacked(*alike: _Fields) -> _Fields:
 def _behind_a_stock(depot: Depot, share: Array, own_mean: Array, stock: Array) -> Behind:
     """The recurrence, with a depot for each lane."""
     mean = depot.mean
-    miss = 1 - share
+    miss = _miss(share)
     local = count_stream(own_mean)
     others, short = mean * miss, depot.short
     turn, typical = others - depot.stock, share * jnp.maximum(mean - depot.stock, 0)
@@ -181,8 +181,9 @@ def _behind_a_stock(depot: Depot, share: Array, own_mean: Array, stock: Array) -
     def in_two_parts() -> Behind:
         lower = meet(local, _lower_part(depot, share, lowest, joint - 1, is_split), stock, is_split)
         joined = lower.both.plus(upper.both.times(lower.next_term)).normalised()
+        alone, _ = measures_of(local, stock)
         # Such a depot is short most of the time, so this difference loses no digits.
-        behind = Behind(joined, joined.plus(stocked.times(-1)))
+        behind = Behind(joined, joined.plus(alone.times(-depot.measures.below)))
         return jax.tree.map(functools.partial(jnp.where, is_split), behind, in_one_part)
 
     return lax.cond(is_split.any(), in_two_parts, lambda: in_one_part)
@@ -192,7 +193,7 @@ def _lower_part(
     depot: Depot, share: Array, first: Array, last: Array, wanted: Array
 ) -> Stream[Array]:
     """What is owed, upwards. Its state is m / σ(k), and its term at 0 includes P(N < S)."""
-    mean, stock, miss = depot.mean, depot.stock, 1 - share
+    mean, stock, miss = depot.mean, depot.stock, _miss(share)
     others = mean * miss
     begin = jnp.maximum(first - jnp.ceil(_run_in(others, first)), 0)
 
@@ -217,6 +218,11 @@ def _lower_part(
     return Stream(
         first, last, rising, count_down(wanted * (first - begin), run_in, stock * inverse)
     )
+
+
+def _miss(share: Array) -> Array:
+    """q. Rounding can put the share of a depot's only customer just above 1."""
+    return jnp.maximum(1 - share, 0)
 
 
 def _run_in(others: Array, count: Array) -> Array:

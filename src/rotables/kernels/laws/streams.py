@@ -94,7 +94,7 @@ def count_stream(mean: Array, variance: Array | None = None) -> PlainStream:
 def binomial_stream(trials: Array, chance: Array) -> PlainStream:
     """The binomial law. Its window starts near enough to the mean for no overflow."""
     mean = trials * chance
-    variance = mean * (1 - chance)
+    variance = mean * jnp.maximum(1 - chance, 0)
     odds = chance / jnp.maximum(1 - chance, 1e-20)
     return Stream(
         lowest_count(jnp, mean, variance),

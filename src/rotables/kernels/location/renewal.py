@@ -12,8 +12,6 @@ From a random moment the same probability is M(a − 1, d) − M(a, d), where
 Both are matrix products over one set of nodes. Constant gaps need no integral.
 """
 
-from itertools import pairwise
-
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammainc, gammaln
@@ -43,35 +41,50 @@ def renewal_transforms(
     return jnp.where(cv > 0, moment, even_moment), jnp.where(cv > 0, arrival, even_arrival)
 
 
-def _within(number: Array, time: Array, shape: Array, extra: float = 0.0) -> Array:
-    """P(T(number) ≤ time), with ``extra`` added to the gamma law's shape."""
-    value = gammainc(jnp.maximum(number, 1) * shape + extra, jnp.maximum(time * shape, 1e-300))
-    return jnp.where(number > 0, jnp.where(time > 0, value, 0.0), 1.0)
+def _within(size: int, times: Array, shape: Array) -> tuple[Array, Array]:
+    """P(T(n) ≤ time) at [n, time]; and for the last time, the same with 1 added to the law's shape.
+
+    The incomplete gamma function takes seconds to compile, so one call serves all times.
+    """
+    number = jnp.arange(float(size))[:, None]
+    extra = jnp.append(jnp.zeros_like(times), 1)[None]
+    times = jnp.append(times, times[-1])[None]
+    value = gammainc(jnp.maximum(number, 1) * shape + extra, jnp.maximum(times * shape, 1e-300))
+    chances = jnp.where(number > 0, jnp.where(times > 0, value, 0.0), 1.0)
+    return chances[:, :-1], chances[:, -1]
+
+
+def _at_random(time: Array, fits: Array, fits_with_more: Array) -> Array:
+    """P(at least n arrivals within the time) from a random moment, given the two of ``_within``."""
+    room = time * fits - jnp.arange(len(fits)) * fits_with_more
+    return jnp.append(1.0, -jnp.diff(room))
 
 
 def _reach(time: Array, shape: Array, size: int) -> tuple[Array, Array]:
     """P(at least n arrivals within the time), at a random moment and at an arrival."""
-    number = jnp.arange(float(size))
-    fits = _within(number, time, shape)
-    room = time * fits - number * _within(number, time, shape, extra=1.0)
-    return jnp.append(1.0, -jnp.diff(room)), fits
+    fits, fits_with_more = _within(size, time[None], shape)
+    return _at_random(time, fits[:, 0], fits_with_more), fits[:, 0]
 
 
 def _reach_both(
     near: Array, far: Array, shape: Array, counts: int, nodes: int
 ) -> tuple[Array, Array]:
     """P(at least a within near, and a + d within far) at [a, d], from both points of view."""
-    part, rest, weights = (near * rule[None] for rule in tanh_sinh(nodes))
-    number, time = jnp.arange(counts + 1.0)[:, None], far - near + part
-    first, whole = _within(number, rest, shape), _within(number, near, shape)
-    room = (weights * first) @ _within(number, time, shape).T
+    part, rest, weights = (near * rule for rule in tanh_sinh(nodes))
+    time = far - near + part
+    times = jnp.concatenate([rest, time, near[None], far[None]])
+    fits, far_with_more = _within(counts + 1, times, shape)
+    first, second, whole, within_far = jnp.split(fits, [len(rest), len(times) - 2, len(times) - 1], axis=1)
+    room = (weights[None] * first) @ second.T
 
-    size, scaled = jnp.maximum(number, 1) * shape, jnp.maximum(time * shape, 1e-300)
+    number = jnp.arange(counts + 1.0)[:, None]
+    size = jnp.maximum(number, 1) * shape
+    scaled = jnp.maximum(time[None] * shape, 1e-300)
     density = (number > 0) * shape * jnp.exp((size - 1) * jnp.log(scaled) - scaled - gammaln(size))
     # Subtracting the first factor's value at v = 0 cancels the density's pole there.
-    arrival = whole * _within(number, far, shape).T - (weights * (whole - first)) @ density.T
-    moment = jnp.concatenate([_reach(far, shape, counts + 1)[0][None], -jnp.diff(room, axis=0)])
-    return moment, arrival
+    arrival = whole * within_far.T - (weights[None] * (whole - first)) @ density.T
+    none_within_near = _at_random(far, within_far[:, 0], far_with_more)
+    return jnp.concatenate([none_within_near[None], -jnp.diff(room, axis=0)]), arrival
 
 
 def _differences(both: Array) -> Array:
@@ -81,19 +94,19 @@ def _differences(both: Array) -> Array:
 
 
 def _evenly_spaced(inner: Array, outer: Array, near: Array, far: Array) -> tuple[Array, Array]:
-    def units(first: Array, total: Array) -> Array:
-        return _power(inner, first) * _power(outer, total - first)
-
+    """The counts are constant in each of three stretches of a gap, and a fourth is an arrival."""
     edges = jnp.sort(jnp.stack([0.0, near % 1, far % 1, 1.0]))
-    moment = jnp.zeros_like(inner)
-    for low, high in pairwise(edges):
-        phase = (low + high) / 2
-        first, total = (jnp.maximum(jnp.ceil(time - phase), 0) for time in (near, far))
-        moment += (high - low) * units(first, total)
-    # A unit that is due back at the very moment of an arrival is back in time for it.
-    first, total = (jnp.maximum(jnp.ceil(time - 5e-10) - 1, 0) for time in (near, far))
-    return moment, units(first, total)
+    phases = (edges[:-1] + edges[1:]) / 2
+
+    def counts(time: Array) -> Array:
+        # A unit that is due back at the very moment of an arrival is back in time for it.
+        at_an_arrival = jnp.ceil(time - 5e-10) - 1
+        return jnp.maximum(jnp.append(jnp.ceil(time - phases), at_an_arrival), 0)[:, None]
+
+    further = counts(far) - counts(near)
+    units = jnp.exp(counts(near) * _log(inner)[None] + further * _log(outer)[None])
+    return jnp.diff(edges) @ units[:-1], units[-1]
 
 
-def _power(base: Array, exponent: Array) -> Array:
-    return jnp.exp(exponent * jnp.log(jnp.where(base == 0, 1e-300, base)))
+def _log(base: Array) -> Array:
+    return jnp.log(jnp.where(base == 0, 1e-300, base))

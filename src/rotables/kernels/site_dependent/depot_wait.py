@@ -75,13 +75,14 @@ class Depot(NamedTuple):
     def wait_quantile(self, level: Array, end: Array) -> Array:
         """For each base, the least time within which the wait ends with this probability."""
 
-        def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        def halve(step: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
             low, high = bracket
             # Halving the square root finds a short wait to many digits, even if the end is far.
             middle = ((jnp.sqrt(low) + jnp.sqrt(high)) / 2) ** 2
+            middle = jnp.where(step == 0, 0.0, middle)  # There may be no wait at all.
             reached = self.waits_at_most(middle) >= level
             return jnp.where(reached, low, middle), jnp.where(reached, middle, high)
 
         zero = jnp.zeros_like(level)
-        _, quantile = lax.fori_loop(0, 64, halve, (zero, zero + end))
-        return jnp.where(self.waits_at_most(zero) >= level, 0.0, quantile)
+        _, quantile = lax.fori_loop(0, 65, halve, (zero, zero + end))
+        return quantile
