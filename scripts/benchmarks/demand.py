@@ -27,7 +27,7 @@ def run(options: Namespace) -> None:
         note(label, ours / systems * 1e6, "µs a system")
         return ours / systems / (native / PLAIN_SYSTEMS)
 
-    at_most("in loops", loops("variance_to_mean 3", 20_000, ratio=3), 25)
+    at_most("in loops", loops("variance_to_mean 3", 20_000, ratio=3), 15)
     at_most("in loops", loops("variance_to_mean 1,000", 20_000, ratio=1000), 100)
     at_most("in loops", hundredfold := loops("demand times 100", 10_000, demand=100), 100)
     at_most("over demand times 100", loops("demand times 1,000", 10_000, 1000) / hundredfold, 10)

@@ -1,5 +1,6 @@
-"""The public two_echelon call against the two baselines."""
+"""The checked two_echelon and the imported kernel, against the two baselines."""
 
+import functools
 import subprocess
 import sys
 from argparse import Namespace
@@ -12,7 +13,10 @@ import numpy as np
 import baselines
 import rotables
 from benchmarks.measuring import at_least, at_most, note, warm_seconds
+from rotables import kernels
 from rotables.batch import execute
+from rotables.batch.devices import local_devices
+from rotables.batch.systems import Arrays
 from rotables.batch.threads import core_count
 
 SYSTEMS = 200_000
@@ -37,10 +41,37 @@ def run(options: Namespace) -> None:
     note("scipy_direct", scipy / SCIPY_SYSTEMS * 1e6, "µs a system")
     at_least("times faster than scipy_direct", scipy / SCIPY_SYSTEMS / (ours / SYSTEMS), 250)
     at_most("time over that of native_loops", ours / native, 1.25)
-    at_most("share of its time outside compiled code", _outside_share(work, options.device), 0.2)
+    at_most("share of its time outside compiled code", _outside_share(work, options.device), 0.1)
     first = float(subprocess.check_output([sys.executable, "-c", FIRST_CALL, options.device]))
     note("first call in a fresh process, with the import of JAX", first, "s")
     note("times faster than scipy_direct", scipy / SCIPY_SYSTEMS * SYSTEMS / first)
+    _imported_kernel(work, options.device)
+
+
+def _imported_kernel(work: dict[str, np.ndarray], device: str) -> None:
+    """Under a caller's own transformations, with the arrays on the device."""
+    with jax.enable_x64(True):
+        arrays = jax.device_put(work, local_devices(device)[0])
+        stocks = {name: arrays[name] for name in ("depot_stock", "base_stock")}
+        others = {name: values for name, values in arrays.items() if name not in stocks}
+
+        def results(others: Arrays, stocks: Arrays) -> dict[str, jax.Array]:
+            return kernels.two_echelon(**others, **stocks)
+
+        def backorders(others: Arrays, stocks: Arrays) -> jax.Array:
+            return results(others, stocks)["backorders"].sum()
+
+        for label, function, target in [
+            ("kernels.two_echelon under jit", results, 3),
+            ("under jit(vmap(...))", jax.vmap(results), 4),
+            ("its gradient by every rate, fraction and time", jax.grad(backorders), 12),
+        ]:
+            call = functools.partial(jax.jit(function), others, stocks)
+            ours, native = warm_seconds(
+                lambda call=call: jax.block_until_ready(call()),
+                lambda: baselines.native_loops(work),
+            )
+            at_most(f"{label}, in loops", ours / native, target)
 
 
 FIRST_CALL = f"""

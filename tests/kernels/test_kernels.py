@@ -1,4 +1,4 @@
-"""The public kernels with windows, and those of other models, under a caller's jit, vmap and grad."""
+"""The public kernels with windows, and those of other models, under jit, vmap and grad."""
 
 import functools
 

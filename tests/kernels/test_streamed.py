@@ -202,7 +202,9 @@ def test_second_derivatives_match_differences_of_the_first():
 def test_forward_and_reverse_mode_agree_through_a_scan():
     def total(rate):
         def month(rate, _):
-            return 1.1 * rate, kernels.single_location(**STORE | {"demand_rate": rate})["backorders"]
+            return 1.1 * rate, kernels.single_location(**STORE | {"demand_rate": rate})[
+                "backorders"
+            ]
 
         return jax.lax.scan(month, rate, length=3)[1].sum()
 

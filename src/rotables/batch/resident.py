@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from rotables.batch.devices import platform_of
 from rotables.batch.systems import Arrays

@@ -29,7 +29,7 @@ _Results = TypeVar("_Results")
 _Tree = TypeVar("_Tree")
 
 _CPU_LANES = 2_560
-"""Numbers in a tile's vectors. Fewer are lost in the cost of each step, and more leave the cache."""
+"""Numbers in a tile's vectors. Fewer are lost in the cost of a step, and more leave the cache."""
 _GPU_LANES = 2**21
 """Enough to fill a card, and few enough for any card's memory."""
 
@@ -59,7 +59,7 @@ def _with_partials(
 
     def along(direction: Array) -> tuple[_Results, _Results]:
         changes = [jnp.full_like(array, direction[n]) for n, array in enumerate(arrays)]
-        tangent = structure.unflatten(changes)
+        tangent = jax.tree.unflatten(structure, changes)
         return jax.jvp(lambda values: kernel(values, fixed), (varied,), (tangent,))
 
     results, slopes = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(arrays)))

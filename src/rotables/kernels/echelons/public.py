@@ -105,7 +105,9 @@ def _outcome(
         results["fill_rate"] = results["in_stock_probability"]
         return Outcome(results, [outgrown(chosen, needed)])
     if method == "vari_metric":
-        raise ParameterError("method", "is 'vari_metric', which cannot go with variance_to_mean here")
+        raise ParameterError(
+            "method", "is 'vari_metric', which cannot go with variance_to_mean here"
+        )
     least = lumpy_demand.needed_by_network(jnp, fixed, within_a_form, policy)
     lengths = choose_windows(windows, least, "two_echelon_windows")
     refusals = lumpy_demand.network_refusals(fixed, is_pooled=method != "exact")

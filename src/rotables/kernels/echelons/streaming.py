@@ -9,7 +9,7 @@ Above the turning point k = mq − S this adds positive terms when followed down
 where it began. Below that point the same holds upwards. Neither direction divides by p. So the law
 is streamed in two parts, each against the base's own Poisson pipeline, and the parts are joined.
 
-The derivatives have a closed form. Let F be any measure at the base's stock s, a the mean of its own
+The derivatives have a closed form. Let F be a measure at the base's stock s, a the mean of its own
 pipeline, and Y(S) the part of F on the event N ≥ S. With ∇ for what one more unit in the pipeline
 changes, which is F(s − 1) − F(s),
 
@@ -33,6 +33,7 @@ from rotables.kernels.laws.streams import (
     binomial_stream,
     count_down,
     count_stream,
+    downwards,
     measures_of,
     meet,
 )
@@ -89,7 +90,7 @@ def pipeline_measures(may_be_negative: bool, depot: Depot, base: Base) -> Behind
         # All of N is owed then, and so are −S more units.
         certain = binomial_stream(jnp.maximum(-depot.stock, 0), base.share)
         poisson = count_stream(base.own_mean + base.share * depot.mean)
-        whole = meet(certain, poisson, base.stock, is_negative).both.normalised()
+        whole = meet(downwards(certain), poisson, base.stock, is_negative).both.normalised()
         return jax.tree.map(functools.partial(jnp.where, is_negative), Behind(whole, whole), behind)
 
     return lax.cond(is_negative.any(), with_negative_stocks, lambda: behind)
@@ -170,7 +171,7 @@ def _behind_a_stock(depot: Depot, share: Array, own_mean: Array, stock: Array) -
     start = jnp.where((short == 0) | (joint == highest), joint, start)
 
     def falling(count: Array, later: Array) -> tuple[Array, Array]:
-        ratio = mean / (count - turn + miss * (count + 1) * later)
+        ratio = jnp.where(count <= start, mean / (count - turn + miss * (count + 1) * later), 0)
         return share * ratio, ratio
 
     upper = meet(Stream(joint, start, falling, jnp.zeros_like(mean)), local, stock)
@@ -179,7 +180,8 @@ def _behind_a_stock(depot: Depot, share: Array, own_mean: Array, stock: Array) -
     in_one_part = Behind(while_short.plus(stocked), while_short)
 
     def in_two_parts() -> Behind:
-        lower = meet(local, _lower_part(depot, share, lowest, joint - 1, is_split), stock, is_split)
+        rising = _lower_part(depot, share, lowest, joint - 1, is_split)
+        lower = meet(downwards(local), rising, stock, is_split)
         joined = lower.both.plus(upper.both.times(lower.next_term)).normalised()
         alone, _ = measures_of(local, stock)
         # Such a depot is short most of the time, so this difference loses no digits.

@@ -119,7 +119,7 @@ def _binomial_window(trials: Array, chance: Array, size: int) -> Window:
 def _binomial_slope(
     size: int, inputs: tuple[Array, Array], changes: tuple[Array, Array]
 ) -> tuple[Window, Window]:
-    """By the chance, from the law with one trial less. The ratios would overflow at a chance of 1."""
+    """By the chance, from the law with one trial less. Ratios would overflow at a chance of 1."""
     trials, chance = inputs
     law = _binomial_window(trials, chance, size)
     fewer = _binomial_window(jnp.maximum(trials - 1, 0), chance, size)

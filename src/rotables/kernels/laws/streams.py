@@ -23,7 +23,7 @@ from rotables.kernels.laws.size_bounds import highest_count, lowest_count
 
 _ENDLESS = 2**24
 """Steps. No pipeline within the models' limits takes a tenth of this."""
-_STEPS_ON_A_GPU = 16
+_STEPS_ON_A_GPU = 8
 """In each pass of a loop. There a pass waits for the host, and writes its state to memory."""
 
 _State = TypeVar("_State")
@@ -104,10 +104,19 @@ def binomial_stream(trials: Array, chance: Array) -> PlainStream:
     )
 
 
+def downwards(law: PlainStream) -> PlainStream:
+    """The same law, to be followed down from beyond its end."""
+
+    def ratio(count: Array, state: tuple[()]) -> tuple[Array, tuple[()]]:
+        return jnp.where(count <= law.last, law.ratio(count, state)[0], 0), state
+
+    return law._replace(ratio=ratio)
+
+
 def count_down(
     steps: Array, step: Callable[[Array, _State], _State], state: _State, end: Array | float = 0.0
 ) -> _State:
-    """Apply ``step`` with the ``_longest`` of the lanes' steps, less 1, and so on down to ``end``."""
+    """Apply ``step`` with the ``_longest`` of the steps, less 1, and so on down to ``end``."""
     at_once = _steps_at_once()
 
     def one_step(carried: tuple[Array, _State]) -> tuple[Array, _State]:
@@ -208,7 +217,8 @@ def meet(
 ) -> Meeting:
     """The measures of the sum of two independent counts, in the lanes where they are ``wanted``.
 
-    The falling law is summed by Horner's scheme, so its terms may be too small for a float.
+    The falling law is summed by Horner's scheme, so its terms may be too small for a float. Its
+    ratio must be 0 past its last count, as ``downwards`` makes it.
     """
     near = jnp.clip(stock, falling.first + rising.first - 1, falling.last + rising.last + 1)
     # All lanes reach the falling law's first count together. The rising law is then here.
@@ -217,11 +227,8 @@ def meet(
     def fall(left: Array, state: _Falling[_Memory]) -> tuple[_Falling[_Memory], Array]:
         """P(X > k) and E(X − k)⁺ over P(X = k), from those at k + 1."""
         memory, above, excess = state
-        count = falling.first + left + 1
-        ratio, following = falling.ratio(count, memory)
-        ratio = jnp.where(count <= falling.last, ratio, 0)
+        ratio, memory = falling.ratio(falling.first + left + 1, memory)
         above = (above + 1) * ratio
-        memory = _choose(count <= falling.last, following, memory)
         return _Falling(memory, above, excess * ratio + above), ratio
 
     def rise(count: Array, state: _Rising[_OtherMemory]) -> tuple[_Rising[_OtherMemory], Array]:
@@ -230,8 +237,8 @@ def meet(
         ratio, following = rising.ratio(count, memory)
         moves = (count > rising.first) & (count <= rising.last + 1)
         term = jnp.where(moves, term * ratio, term)
-        inside = (count >= rising.first) & (count <= rising.last)
-        return _Rising(_choose(moves, following, memory), term), jnp.where(inside, term, 0)
+        memory = _choose(moves, following, memory)
+        return _Rising(memory, term), jnp.where(count <= rising.last, term, 0)
 
     def both(
         left: Array, state: _Together[_Memory, _OtherMemory]
@@ -240,6 +247,7 @@ def meet(
         down, ratio = fall(left, down)
         below = alone.below + alone.at
         up, term = rise(reached - left, up)
+        term = jnp.where(reached - left >= rising.first, term, 0)
         alone = alone._replace(below=below, at=term, on_hand=alone.on_hand + below)
         terms = alone._replace(backorders=term * down.excess)
         return (

@@ -74,7 +74,9 @@ def _reach_both(
     time = far - near + part
     times = jnp.concatenate([rest, time, near[None], far[None]])
     fits, far_with_more = _within(counts + 1, times, shape)
-    first, second, whole, within_far = jnp.split(fits, [len(rest), len(times) - 2, len(times) - 1], axis=1)
+    first, second, whole, within_far = jnp.split(
+        fits, [len(rest), len(times) - 2, len(times) - 1], axis=1
+    )
     room = (weights[None] * first) @ second.T
 
     number = jnp.arange(counts + 1.0)[:, None]

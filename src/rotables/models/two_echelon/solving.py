@@ -62,13 +62,17 @@ def evaluate_in_place(arguments: Choices, highest: Systems, options: Options) ->
     """By the public kernel, for single units at known rates behind a one-for-one depot."""
     is_on_a_gpu = options["backend"] == "jax" and options["device"] != "cpu"
     is_usual = options["method"] in (None, EXACT) and not options["distributions"]
-    is_plain = highest.arrays.keys() == {*_PLAIN, *_NEUTRAL} and arguments["demand_rate"] is not None
+    is_plain = (
+        highest.arrays.keys() == {*_PLAIN, *_NEUTRAL} and arguments["demand_rate"] is not None
+    )
     is_plain &= all(np.isscalar(arguments[k]) and arguments[k] == v for k, v in _NEUTRAL.items())
     if not (is_on_a_gpu and is_usual and is_plain):
         return None
     from rotables.models.two_echelon import in_jax
 
-    return in_jax.in_place({name: arguments[name] for name in _PLAIN if arguments[name] is not None})
+    return in_jax.in_place(
+        {name: arguments[name] for name in _PLAIN if arguments[name] is not None}
+    )
 
 
 def differentiate(systems: Systems, options: Options, names: tuple[str, ...]) -> Arrays:
