@@ -28,7 +28,7 @@ _Fixed = TypeVar("_Fixed")
 _Results = TypeVar("_Results")
 _Tree = TypeVar("_Tree")
 
-_CPU_LANES = 2_560
+_CPU_LANES = 5_120
 """Numbers in a tile's vectors. Fewer are lost in the cost of a step, and more leave the cache."""
 _GPU_LANES = 2**21
 """Enough to fill a card, and few enough for any card's memory."""
