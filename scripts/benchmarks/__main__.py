@@ -26,6 +26,7 @@ SECTIONS = (
     "planning",
     "fitted",
     "history",
+    "records",
     "networks",
     "companions",
 )

@@ -46,7 +46,7 @@ def test_the_fit_recovers_known_parameters():
     fitted, ratio, cv = rates_of(rotables.fit(history_of(demand)))
     units = fitted * (ratio + 1) / 2
     assert units.sum() == pytest.approx(5 * rate.sum(), 0.02)
-    allowance = 1 + 5 / (demand > 0).sum(1).clip(1)
+    allowance = 1 + 8 / (demand > 0).sum(1).clip(1)
     assert np.median(ratio / allowance) == pytest.approx(9, 0.05)
     assert np.corrcoef(units, rate)[0, 1] > 0.95
     assert (np.abs(np.log(units / (5 * rate))) < 2 * cv).mean() > 0.95

@@ -257,6 +257,9 @@ def test_what_has_no_answer_is_refused_or_nan():
         kernels.single_location(**STORE | {"stock": 2.5})
     with pytest.raises(rotables.InputError, match="repair_servers cannot go with variance_to_mean"):
         kernels.single_location(**STORE, variance_to_mean=2, repair_servers=9)
+    for lines, problem in [(3.5, "a whole number"), (1, "load below 1"), (0, "at least 1")]:
+        with pytest.raises(rotables.InputError, match=f"repair_servers must .*{problem}"):
+            kernels.single_location(**STORE, repair_servers=lines)
     with pytest.raises(rotables.InputError, match="vari_metric"):
         kernels.two_echelon(**SHANKER, variance_to_mean=2, method="vari_metric")
 
@@ -271,6 +274,22 @@ def test_lumpy_demand_is_never_approximated_unasked():
     assert np.isnan(results["backorders"]).all(1).tolist() == [False, True, True]
     with pytest.raises(rotables.InputError, match=r"variance_to_mean\[1\] differs between bases"):
         kernel(variance_to_mean=ratios)
+
+
+@slow
+def test_windows_hold_for_a_lower_cv_and_time_and_slopes_hold_at_a_ratio_of_1():
+    system = {"demand_rate": [0.1, 0.05], "ship_time": 3, "depot_stock": 1, "base_stock": 1}
+    largest = {"depot_repair_time": 4.0, "variance_to_mean": 1.0, "demand_rate_cv": 0.2}
+    windows = kernels.two_echelon_windows(**system, **largest)
+
+    def filled(changes):
+        return kernels.two_echelon(**system, **changes, windows=windows)["fill_rate"][0]
+
+    traced = jax.jit(jax.value_and_grad(filled))
+    for cv in np.linspace(0, 0.2, 21):
+        assert np.isfinite(traced(largest | {"demand_rate_cv": cv, "depot_repair_time": 2.0})[0])
+    (value, slopes), (later, _) = traced(largest), traced(largest | {"variance_to_mean": 1 + 1e-7})
+    np.testing.assert_allclose(slopes["variance_to_mean"], (later - value) / 1e-7, 1e-5)
 
 
 def test_sensitivities_keep_their_digits_behind_a_rich_depot():

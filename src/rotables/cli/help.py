@@ -14,7 +14,7 @@ def main_help() -> str:
     verbs = {verb.name: verb.summary for verb in VERBS.values()}
     verbs["devices"] = "Show the processors and GPUs that JAX finds"
     verbs["example"] = (
-        "Print a made-up catalogue as CSV; or, with output=fleet.xlsx, write a workbook"
+        "Print a made-up catalogue; output=fleet.xlsx writes a workbook, and output=tram exports"
     )
     return "\n\n".join(
         [

@@ -9,6 +9,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import NoReturn
 
 import rotables
@@ -23,8 +24,8 @@ from rotables.errors import (
     SelfCheckError,
     suggestion,
 )
-from rotables.verbs.declared import VERBS
-from rotables.verbs.example import example_catalogue, write_example
+from rotables.verbs.declared import FROM_EXPORTS, VERBS
+from rotables.verbs.example import example_catalogue, write_example, write_exports
 
 _HELP_FLAGS = {"-h", "--help"}
 
@@ -105,9 +106,15 @@ def _example(arguments: list[str]) -> None:
     if _HELP_FLAGS & set(arguments):
         print(main_help())
     elif len(arguments) > 1 or (deep and not is_workbook):
-        raise InputError("example takes output=<file> and, for a workbook, model=multi_echelon")
+        raise InputError(
+            "example takes output=<file or folder> and, for a workbook, model=multi_echelon"
+        )
     elif path in ("", "-"):
         print(example_catalogue().read_text("utf-8"), end="")
+    elif path.endswith(("/", os.sep)) or not Path(path).suffix or Path(path).is_dir():
+        write_exports(path)
+        print(f"Wrote a made-up tram operator's exports to {path}. In that folder, try:")
+        print(f"rotables optimize {FROM_EXPORTS}")
     else:
         write_example(path, deep)
         keys = [f"input={path}"]

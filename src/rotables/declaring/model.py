@@ -30,7 +30,7 @@ Tabulate = Callable[[Systems, Options, TableRequest], np.ndarray]
 Differentiate = Callable[[Systems, Options, tuple[str, ...]], Arrays]
 """Gives the slope of each system's total backorders by the named parameters, in their shapes."""
 
-InPlace = Callable[[Choices, Systems, Options], Arrays | None]
+OnDevice = Callable[[Choices, Systems, Options], Arrays | None]
 """Gives each result, in its final shape, from arguments that stay on their GPU; or None if only
 ``Evaluate`` can. The systems are a stand-in, with each such argument at its highest."""
 
@@ -85,7 +85,7 @@ class Model:
     """The parameters that an optimiser chooses."""
     links: tuple[str, ...] = ()
     """Keywords that tie systems to one another, and so have no value for each."""
-    in_place: InPlace | None = None
+    on_device: OnDevice | None = None
 
     @property
     def keywords(self) -> list[str]:

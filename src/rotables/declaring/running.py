@@ -22,7 +22,7 @@ _Result = TypeVar("_Result", bound=Result)
 
 def evaluate_arrays(model: Model, arguments: Choices, result: type[_Result]) -> _Result:
     """Check and evaluate. This is the whole body of each model's public function."""
-    if (fields := _in_place(model, arguments)) is not None:
+    if (fields := _on_device(model, arguments)) is not None:
         return result_with(result, fields, DeferredInputs(model, arguments))
     given = checked_systems(model, arguments)
     systems = model.complete(given)
@@ -38,13 +38,13 @@ def evaluate_arrays(model: Model, arguments: Choices, result: type[_Result]) -> 
     return result_of(result, model, given, results)
 
 
-def _in_place(model: Model, arguments: Choices) -> Arrays | None:
+def _on_device(model: Model, arguments: Choices) -> Arrays | None:
     """The results without a copy of the arguments to the host, if some are on a GPU.
 
     Values are allowed if their extremes are. If anything is amiss, the host finds and names it.
     """
     from_jax = [type(value).__module__.startswith("jax") for value in arguments.values()]
-    if model.in_place is None or not any(from_jax):
+    if model.on_device is None or not any(from_jax):
         return None
     from rotables.batch.resident import extremes_on_a_gpu
 
@@ -62,7 +62,7 @@ def _in_place(model: Model, arguments: Choices) -> Arrays | None:
 
     try:
         stand_in(0)
-        return model.in_place(arguments, stand_in(1), model.choices(arguments))
+        return model.on_device(arguments, stand_in(1), model.choices(arguments))
     except (ValueError, SelfCheckError):
         return None
 

@@ -3,11 +3,11 @@
 For a part with T observed periods, of which k have demand:
 
 1. Recent periods weigh more. The weights add up to W, the effective number of periods.
-2. v is the variance over the mean. A requisition is then of (v + 1)/2 units, so the weighted units
-   make n effective requisitions.
+2. v is the variance over the mean, or 1 if no demand of the part was for more than one unit. A
+   requisition is then of (v + 1)/2 units, so the weighted units make n effective requisitions.
 3. A gamma prior with shape a and exposure b is fitted to all parts' n. Requisitions come at the
    posterior mean (a + n)/(b + W), so a part with no demand still gets a rate.
-4. v is drawn towards that of all parts, and then raised, as few observations understate it.
+4. A lumpy part's v is drawn towards that of all parts, and raised, as few periods understate it.
 5. The rate's coefficient of variation is √(1/(a + n) + drift²).
 
 The tuned constants were chosen by backtests within the first two thirds of three public histories.
@@ -17,17 +17,15 @@ docs/demand-history.md has what they deliver on the last third.
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from rotables.history.history import History, added_up
-from rotables.tables.headers import squash
 from rotables.tables.keys import label_codes
 
 _HALF_LIVES = 4
 """Tuned. Rates change, so the weights halve so many times over a part's history."""
 _PRIOR_PERIODS = 0.5
 """Tuned. The weight of all parts' v beside a part's own k periods."""
-_LUMPINESS_ALLOWANCE = 5
+_LUMPINESS_ALLOWANCE = 8
 """Tuned. v is raised by this over k, for the large lumps that few periods have not yet shown."""
 _DRIFT = 0.3
 """Tuned. The coefficient of variation that a rate keeps, however long its history."""
@@ -44,7 +42,6 @@ _MOST_CV = 5
 """These two are the highest that the models take."""
 _TINY = 1e-300
 """Makes 0/0 give 0."""
-RATES = ("demand_rate", "variance_to_mean", "demand_rate_cv", "rate_unit")
 
 
 class Fit(NamedTuple):
@@ -82,8 +79,8 @@ def fit_history(history: History) -> Fit:
     totals = np.nan_to_num(totals)
     observed = is_recorded & _in_service(totals, is_recorded)
     weights = _weights(observed)
-    single_units = _has_single_units(history)
-    parts = _pooled(totals, observed, weights, single_units)
+    is_lumpy = _lumpy_parts(history, totals)
+    parts = _pooled(totals, observed, weights, is_lumpy, _weighted_records(history, weights))
 
     rate = (2 * parts.units / (parts.variance_to_mean + 1))[part]
     if history.has_bases:
@@ -95,21 +92,8 @@ def fit_history(history: History) -> Fit:
         variance_to_mean=parts.variance_to_mean[part],
         demand_rate_cv=parts.demand_rate_cv[part],
         plain_mean=plain_mean / history.length,
-        account=_account(totals, observed, single_units),
+        account=_account(totals, observed, is_lumpy),
     )
-
-
-def rates_table(history: History, fit: Fit) -> pa.Table:
-    """The planner's own columns, then the demand columns of a catalogue."""
-    table = history.sheet.table
-    taken = set(map(squash, RATES))
-    columns = {f"{n}_input" if squash(n) in taken else n: table[n] for n in table.column_names}
-    columns["demand_rate"] = fit.demand_rate
-    columns["variance_to_mean"] = fit.variance_to_mean
-    columns["demand_rate_cv"] = fit.demand_rate_cv
-    if history.unit:
-        columns["rate_unit"] = pa.repeat(history.unit, len(table))
-    return pa.table(columns)
 
 
 def _in_service(totals: np.ndarray, is_recorded: np.ndarray) -> np.ndarray:
@@ -132,47 +116,64 @@ def _weights(observed: np.ndarray) -> np.ndarray:
     return weights * (weights.sum(1) / np.maximum((weights**2).sum(1), _TINY))[:, None]
 
 
-def _has_single_units(history: History) -> bool:
-    sizes = np.nan_to_num(history.demand) if history.records is None else history.records.quantity
-    return bool(sizes.max(initial=0) <= 1)
+def _lumpy_parts(history: History, totals: np.ndarray) -> np.ndarray:
+    """Those with a demand for several units. One with no demand is like most of the others."""
+    if history.records is None:
+        row = np.flatnonzero((history.demand > 1).any(1))
+    else:
+        row = history.records.row[history.records.quantity > 1]
+    is_lumpy = np.bincount(history.part[row], minlength=len(totals)) > 0
+    has_demand = totals.any(1)
+    return np.where(has_demand, is_lumpy, 2 * is_lumpy.sum() > has_demand.sum())
+
+
+def _weighted_records(history: History, weights: np.ndarray) -> np.ndarray | None:
+    """By part, if each record is one requisition and no total."""
+    if history.records is None or not history.is_dated:
+        return None
+    row, time, quantity = history.records
+    part = history.part[row]
+    return np.bincount(part, weights[part, time.astype(int)] * (quantity > 0), len(weights))
 
 
 def _pooled(
-    totals: np.ndarray, observed: np.ndarray, weights: np.ndarray, single_units: bool
+    totals: np.ndarray,
+    observed: np.ndarray,
+    weights: np.ndarray,
+    is_lumpy: np.ndarray,
+    records: np.ndarray | None,
 ) -> _PartFit:
     """Steps 2 to 5, from arrays at [part, period]."""
     periods = observed.sum(1)
     busy_periods = (totals > 0).sum(1)
     mean = totals.sum(1) / np.maximum(periods, 1)
     variance = (observed * (totals - mean[:, None]) ** 2).sum(1) / np.maximum(periods - 1, 1)
-    if single_units:  # What spread there is beyond Poisson must lie in the rate.
-        sample_ratio = np.ones(len(mean))
-        squared_drift = max((variance - mean).sum() / max((mean**2).sum(), _TINY), _DRIFT**2)
-    else:
-        sample_ratio = np.maximum(variance / np.maximum(mean, _TINY), 1)
-        squared_drift = _DRIFT**2
+    sample_ratio = np.where(is_lumpy, np.maximum(variance / np.maximum(mean, _TINY), 1), 1)
     requisitions = (weights * totals).sum(1) / ((sample_ratio + 1) / 2)
 
     exposure = weights.sum(1)
-    prior = _gamma_prior(requisitions, exposure)
+    # One large record changes its part's n by much, and its count of records by little.
+    prior = _gamma_prior(requisitions, exposure, requisitions if records is None else records)
     posterior_shape = prior.shape + requisitions
     posterior_mean = posterior_shape / np.maximum(prior.exposure + exposure, 1e-9)
 
-    ratio = _drawn_towards_all(sample_ratio, busy_periods)
+    ratio = np.where(is_lumpy, _drawn_towards_all(sample_ratio, busy_periods), 1)
     units = posterior_mean * (ratio + 1) / 2
-    if not single_units:
-        ratio = ratio * (1 + _LUMPINESS_ALLOWANCE / np.maximum(busy_periods, 1))
+    ratio = ratio * (1 + is_lumpy * _LUMPINESS_ALLOWANCE / np.maximum(busy_periods, 1))
+    # With single units, what spread there is beyond Poisson's must lie in the rate.
+    spread = (variance - mean)[~is_lumpy].sum() / max((mean[~is_lumpy] ** 2).sum(), _TINY)
+    squared_drift = np.maximum(spread * ~is_lumpy, _DRIFT**2)
     cv = np.sqrt(1 / posterior_shape + squared_drift)
     return _PartFit(units, np.minimum(ratio, _MOST_RATIO), np.minimum(cv, _MOST_CV), requisitions)
 
 
-def _gamma_prior(requisitions: np.ndarray, exposure: np.ndarray) -> _Prior:
-    """By moments: the counts' variance beyond Poisson's is that of the rates."""
+def _gamma_prior(requisitions: np.ndarray, exposure: np.ndarray, counts: np.ndarray) -> _Prior:
+    """By moments: the ``counts``' variance beyond Poisson's is that of the rates."""
     usual_rate = requisitions.sum() / max(exposure.sum(), _TINY)
     if not usual_rate:
         return _Prior(_VAGUE_SHAPE, exposure=0.0)
-    mean = requisitions.mean()
-    spread = np.mean((requisitions - usual_rate * exposure) ** 2) - mean
+    mean = counts.mean()
+    spread = np.mean((counts - mean * exposure / exposure.mean()) ** 2) - mean
     shape = mean**2 / max(spread, _LEAST_SPREAD * mean**2)
     shape = min(shape, len(requisitions) / 2)  # A handful of parts says little about any other.
     return _Prior(shape, exposure=shape / usual_rate)
@@ -196,7 +197,7 @@ def _base_shares(history: History, weights: np.ndarray, requisitions: np.ndarray
     return shares / np.bincount(part, shares)[part]
 
 
-def _account(totals: np.ndarray, observed: np.ndarray, single_units: bool) -> tuple[str, ...]:
+def _account(totals: np.ndarray, observed: np.ndarray, is_lumpy: np.ndarray) -> tuple[str, ...]:
     late = (~observed[:, 0] & observed.any(1)).sum()
     idle = (~totals.any(1)).sum()
     of_all = f"of {len(totals):,} parts"
@@ -205,6 +206,10 @@ def _account(totals: np.ndarray, observed: np.ndarray, single_units: bool) -> tu
         lines.append(f"{late:,} {of_all} enter service late, and are fitted from then on")
     if idle:
         lines.append(f"{idle:,} {of_all} have no demand, and get a rate from the other parts")
-    if single_units:
+    if not is_lumpy.any():
         lines.append("every demand is of one unit, so none is taken as lumpy")
+    elif not is_lumpy.all():
+        lines.append(
+            f"{is_lumpy.sum():,} {of_all} are lumpy; the others ask for one unit at a time"
+        )
     return tuple(lines)

@@ -4,12 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rotables.errors import InputError
+from rotables.history.periods import Timeline
 from rotables.tables.keys import label_codes
 from rotables.tables.sheet import Sheet
 
+_MOST_CELLS = 200_000_000
+"""1.6 GB of demands."""
+
 
 class Records(NamedTuple):
-    """Demands that have dates."""
+    """Single demands."""
 
     row: np.ndarray
     time: np.ndarray
@@ -32,6 +37,8 @@ class History(NamedTuple):
     length: float = 1.0
     """A period in that unit. Dated records are cut into equal periods, which fit their span."""
     records: Records | None = None
+    is_dated: bool = False
+    """Whether the records have days, and do not only name their periods."""
 
     @property
     def part(self) -> np.ndarray:
@@ -52,6 +59,26 @@ class History(NamedTuple):
         """What was known after so many periods."""
         records = self.records.only(self.records.time < periods) if self.records else None
         return self._replace(demand=self.demand[:, :periods], records=records)
+
+
+def unit_of(sheet: Sheet, timeline: Timeline, period: str | None) -> str:
+    """That of periods which the labels name. The user may name it only where they do not."""
+    if period and timeline.unit and period != timeline.unit:
+        raise InputError(
+            f"period is {period}, but {sheet.name} has totals for each {timeline.unit}"
+        )
+    return period or timeline.unit
+
+
+def check_size(sheet: Sheet, rows: int, periods: int) -> None:
+    """Refuse a history that is too short, or too large for memory."""
+    if periods < 2:
+        raise InputError(f"{sheet.name} covers one period; a rate needs at least two")
+    if rows * periods > _MOST_CELLS:
+        raise InputError(
+            f"{sheet.name} has {rows:,} rows over {periods:,} periods; the limit is "
+            f"{_MOST_CELLS:,} in all. Choose a longer period, or a shorter span"
+        )
 
 
 def added_up(demand: np.ndarray, group_of_row: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from rotables.tables.sheet import Faults, Sheet
 
 _MOST_ROWS = 5_000_000
 """A short list of records can name more pairs than memory holds."""
+_ROWS_SAMPLED = 20_000
 
 
 class DistinctRows(NamedTuple):
@@ -36,7 +37,7 @@ def distinct_rows(sheet: Sheet, table: pa.Table, every_base: bool) -> DistinctRo
     """Merge the rows of each part and base. With ``every_base``, pairs that have none get one.
 
     A column that has one value for each part is taken to describe parts, and fills all their rows.
-    Failing that it may describe bases, or pairs. Any other keeps each pair's last value.
+    Failing that it may describe bases, or pairs. Any other is dropped.
     """
     by_part, by_base, by_pair = _groupings(sheet, table, every_base)
     last = np.full(len(by_pair.of_distinct), -1)
@@ -44,17 +45,16 @@ def distinct_rows(sheet: Sheet, table: pa.Table, every_base: bool) -> DistinctRo
     columns = {}
     varying = []
     for name in table.column_names:
-        cells = _as_numbers_if_ambiguous(sheet, name)
         groupings = [by_base, by_pair] if name == "base" else [by_part, by_base, by_pair]
-        picks = _first_filled_rows(as_text(cells), groupings)
+        picks = _speaking_rows(name, table[name], groupings)
         if picks is None:
             varying.append(name)
-            picks = pa.array(last, mask=last < 0)
-        columns[name] = cells.take(picks)
+        else:
+            columns[name] = _as_numbers_if_ambiguous(sheet, name).take(picks)
     numbers = sheet.row_numbers[np.maximum(last, 0)]
     distinct = dataclasses.replace(sheet, table=pa.table(columns), row_numbers=numbers)
     if varying:
-        finding = "these vary between records, and keep their last value"
+        finding = "these vary between a part's records, and are dropped"
         distinct = distinct.noting(f"{sheet.name}: {finding}: {', '.join(varying)}")
     return DistinctRows(by_pair.of_given, distinct)
 
@@ -84,6 +84,19 @@ def _groupings(sheet: Sheet, table: pa.Table, every_base: bool) -> list[_Groupin
     ]
 
 
+def _speaking_rows(
+    name: str, cells: pa.ChunkedArray, groupings: list[_Grouping]
+) -> pa.Array | None:
+    """Most columns of a long ledger show in its first rows that they vary."""
+    if name in ("part", "base"):
+        return pa.array(first_rows(groupings[0].of_given)[groupings[0].of_distinct])
+    if len(cells) > _ROWS_SAMPLED:
+        pairs = label_codes(pa.array(groupings[-1].of_given[:_ROWS_SAMPLED]))
+        if _first_filled_rows(as_text(cells[:_ROWS_SAMPLED]), [_Grouping(pairs, pairs)]) is None:
+            return None
+    return _first_filled_rows(as_text(cells), groupings)
+
+
 def _first_filled_rows(text: pa.ChunkedArray, groupings: list[_Grouping]) -> pa.Array | None:
     """The given row that speaks for each distinct one, by the first grouping that fits."""
     codes = label_codes(text)
@@ -105,8 +118,9 @@ def _as_numbers_if_ambiguous(sheet: Sheet, name: str) -> pa.ChunkedArray:
     cells = sheet.table[name]
     if name in ("part", "base") or not pa.types.is_string(cells.type):
         return cells
-    numeric = pc.all(pc.match_substring_regex(cells, r"^[\s\d.,]*$")).as_py()
-    doubtful = pc.any(pc.match_substring_regex(cells, r"^\s*[1-9]\d{0,2}[.,]\d{3}\s*$")).as_py()
+    texts = cells.unique()
+    numeric = pc.all(pc.match_substring_regex(texts, r"^[\s\d.,]*$")).as_py()
+    doubtful = pc.any(pc.match_substring_regex(texts, r"^\s*[1-9]\d{0,2}[.,]\d{3}\s*$")).as_py()
     if not (numeric and doubtful):
         return cells
     faults = Faults(sheet)

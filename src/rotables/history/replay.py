@@ -95,7 +95,7 @@ def by_events(
 
 def _holdout_records(history: History, holdout: int, rng: np.random.Generator) -> Records:
     """Timed from its start. A period's total comes at a random moment in it."""
-    if history.records is None:
+    if history.records is None or not history.is_dated:
         demand = history.demand[:, -holdout:]
         row, period = np.nonzero(demand > 0)
         return Records(row, period + rng.random(len(row)), demand[row, period])

@@ -34,7 +34,8 @@ def broadcast(
     """Parameters of one shape, with the defaults that ``known`` has for those left out."""
     if unknown := given.keys() - known.keys():
         raise TypeError(f"Unknown parameter {min(unknown)}; this kernel takes {', '.join(known)}")
-    values = {k: xp.asarray(v, dtype=float) for k, v in {**known, **given}.items() if v is not None}
+    stated = {**known, **{name: value for name, value in given.items() if value is not None}}
+    values = {name: xp.asarray(v, dtype=float) for name, v in stated.items() if v is not None}
     return dict(zip(values, xp.broadcast_arrays(*values.values()), strict=True))
 
 
@@ -60,7 +61,8 @@ def choose_windows(given: object, needed: _Sizes, helper: str) -> _Sizes:
     if given is None:
         raise ParameterError(
             "windows",
-            "is needed under jit, vmap or grad, where array lengths cannot follow the data; "
+            "is needed for a stock table or a variance_to_mean under jit, vmap or grad, where "
+            "array lengths cannot follow the data; "
             f"pass windows={helper}(...) of the systems you will use",
         )
     if not isinstance(given, type(needed)):

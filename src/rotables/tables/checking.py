@@ -20,6 +20,7 @@ from rotables.tables.blocks import blocks_of, read_options
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.demand import may_derive_demand
 from rotables.tables.demand_checks import give_no_demand, settle_demand
+from rotables.tables.fitted_rates import with_quick_method
 from rotables.tables.fleets import fleet_counts
 from rotables.tables.identity import RowCodes, check_last_row, depot_hint, identify
 from rotables.tables.keys import group_codes, label_codes
@@ -69,6 +70,10 @@ def catalogue_of(
     if not faults.columns:
         _warn_of_empty_cells(sheet, parameters, values)
         settle_demand(faults, values, replaced, fleets_in_row)
+    if sheet.is_fitted and not faults.columns:
+        faults.sheet = sheet = with_quick_method(
+            sheet, model, options, values, codes.part, replaced
+        )
     option_columns = read_options(faults, model, options, codes.part)
     faults.raise_any()
 

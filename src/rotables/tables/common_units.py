@@ -18,13 +18,18 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from rotables import spelling
 from rotables.declaring.model import Model
 from rotables.errors import InputError
 from rotables.tables.keys import as_text
 from rotables.tables.planning_columns import table_parameters
+from rotables.tables.questions import ask
 from rotables.tables.reading_options import DAYS, Reading, unit_named
 from rotables.tables.sheet import Sheet
 from rotables.tables.units import Unit
+
+UNKNOWN_UNIT = "unknown"
+"""What ``fit`` writes as the ``time_unit`` of times that cannot be in its periods."""
 
 _Kinds = Mapping[str, str]
 """For each parameter that has a unit, "rate" or "time"."""
@@ -52,6 +57,7 @@ def with_units(sheets: Sequence[Sheet], model: Model, reading: Reading) -> list[
     kinds: _Kinds = {p.name: p.unit for p in table_parameters(model) if p.unit}
     rates = _evidence("rate", reading.rate_unit, sheets, kinds, reading.given)
     times = _evidence("time", reading.time_unit, sheets, kinds, reading.given)
+    _ask_about_fitted_rates(sheets, rates, times)
     if any(_durations(sheet, kinds) for sheet in sheets):
         # Durations bring their own unit, and only need to be told which one to become.
         _require_a_time_unit(sheets, kinds, times)
@@ -65,6 +71,41 @@ def with_units(sheets: Sequence[Sheet], model: Model, reading: Reading) -> list[
     converted = [_converted(sheet, kinds, units) for sheet in sheets]
     last = converted[-1].noting(_account(units, assumed))
     return [*converted[:-1], dataclasses.replace(last, guessed_units=bool(assumed))]
+
+
+def _ask_about_fitted_rates(sheets: Sequence[Sheet], rates: _Evidence, times: _Evidence) -> None:
+    """A fit's unit is its history's period, which says nothing of any other table's times."""
+    fitted = next((sheet for sheet in sheets if _looks_fitted(sheet)), None)
+    has_time_unit = times.named or times.stated
+    if fitted is None:
+        return
+    if not (rates.named or _stated_period(fitted, "demand_rate")):
+        if fitted.is_fitted and has_time_unit:
+            ask(
+                f"{fitted.name}: how long is a period? The times have a unit, and the demand has "
+                f"none. Add {spelling.key('period', 'month')} or another unit"
+            )
+        return
+    is_doubted = UNKNOWN_UNIT in _words_under(fitted, "time_unit")
+    for sheet in sheets if not has_time_unit else ():
+        bare = [name for name in sheet.table.column_names if name in times.bare]
+        if bare and (sheet is not fitted or is_doubted):
+            reason = "is too long to be in" if sheet is fitted else "need not be in"
+            ask(
+                f"{sheet.name}: {sheet.written.get(bare[0], bare[0])!r} states no unit, and "
+                f"{reason} the {rates.named}s of the history. Add "
+                f"{spelling.key('time_unit', 'day')} or another unit"
+            )
+            return
+
+
+def _looks_fitted(sheet: Sheet) -> bool:
+    return sheet.is_fitted or {"demand_rate_cv", "rate_unit"} <= set(sheet.table.column_names)
+
+
+def _words_under(sheet: Sheet, key: str) -> list[str]:
+    has_column = key in sheet.table.column_names
+    return [*filter(None, as_text(sheet.table[key]).unique().to_pylist())] if has_column else []
 
 
 def _refuse_a_mixture(sheets: Sequence[Sheet], measure: Callable[[Unit], str], what: str) -> None:
@@ -110,9 +151,8 @@ def _named_unit(sheets: Sequence[Sheet], key: str, by_key: str | None) -> str | 
     """The unit that a key, or the columns of its name, give. They must all agree."""
     units = {by_key} if by_key else set()
     for sheet in sheets:
-        if key in sheet.table.column_names:
-            words = as_text(sheet.table[key]).unique().to_pylist()
-            units |= {unit_named(f"{sheet.name}: {key}", word) for word in words if word}
+        words = set(_words_under(sheet, key)) - {UNKNOWN_UNIT}
+        units |= {unit_named(f"{sheet.name}: {key}", word) for word in words}
         if len(units) > 1:
             raise InputError(
                 f"{sheet.name}: {key} is both {' and '.join(sorted(units))}; there can be only one"
@@ -200,7 +240,7 @@ def _with_unit_column(table: pa.Table, key: str, unit: str) -> pa.Table:
     """A column that already names the unit stays as it is written."""
     if key not in table.column_names:
         return table.append_column(key, pa.repeat(unit, len(table)))
-    if any(as_text(table[key]).unique().to_pylist()):
+    if set(as_text(table[key]).unique().to_pylist()) - {"", UNKNOWN_UNIT}:
         return table
     return _replaced(table, key, pa.repeat(unit, len(table)))
 

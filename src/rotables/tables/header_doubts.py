@@ -1,6 +1,7 @@
 """Refuse a header row that is ambiguous, and warn of a column that seems meant for us."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Sequence
 
@@ -12,6 +13,8 @@ from rotables.errors import InputError, InputWarning
 from rotables.models.registry import MODELS
 from rotables.tables.advice import ANY_HEADER, as_input, column_key
 from rotables.tables.headers import Meaning, Rank, Vocabulary, column_names, is_ours, squash
+from rotables.tables.questions import ask
+from rotables.tables.trade_words import NOT_MODELLED
 
 SIDE_COLUMNS = {"unit_cost", "fleet", "fleet_size", "quantity_per_system", "mtbf", "utilisation"}
 """A run can do without these, and is refused later if it needs one after all."""
@@ -42,7 +45,7 @@ def interpreted(
 def _without_ties(
     source: str, headers: Sequence[str], meanings: list[Meaning | None]
 ) -> list[Meaning | None]:
-    """Two equal claims to a name are refused, or both dropped if a run can do without it."""
+    """Two equal claims to a name are asked about, or both dropped if a run can do without it."""
     for name, rank in {m.name: m.rank for m in meanings if m}.items():
         places = [place for place, m in enumerate(meanings) if m and m.name == name]
         if len(places) < 2:
@@ -52,9 +55,11 @@ def _without_ties(
             raise InputError(f"{source}: {name} appears twice, as {both}")
         question = f"{source}: {both} could each be {name}. Choose with "
         question += column_key(name, ANY_HEADER)
-        if name not in SIDE_COLUMNS:
-            raise InputError(question)
-        warnings.warn(question, InputWarning, stacklevel=1)
+        if name in SIDE_COLUMNS:
+            warnings.warn(question, InputWarning, stacklevel=1)
+        else:
+            ask(question)
+            places = places[1:]
         meanings = [None if place in places else m for place, m in enumerate(meanings)]
     return meanings
 
@@ -62,6 +67,9 @@ def _without_ties(
 def _advice_if_suspect(header: str, present: set[str], vocabulary: Vocabulary) -> str | None:
     """Ignoring a column that was meant as a parameter would change the answer."""
     key = squash(header)
+    for pattern, assumption in NOT_MODELLED.items():
+        if re.search(pattern, key):
+            return assumption
     if key == "parent" and vocabulary.model.has_bases:
         return f"for bases that supply other bases, use {spelling.key('model', 'multi_echelon')}"
     if key in map(squash, _of_other_models(vocabulary)):

@@ -24,7 +24,7 @@ from rotables.tables.keys import as_text
 from rotables.tables.notation import parse
 from rotables.tables.planning_columns import CLASS, key_columns, table_parameters
 from rotables.tables.reading_options import Reading
-from rotables.tables.trade_words import UNCLEAR, WORDS, XMETRIC
+from rotables.tables.trade_words import SITE_WORDS, UNCLEAR, WORDS, XMETRIC
 from rotables.tables.units import Unit, unit_of, usage_in, words_of
 
 HEADER_SEARCH_ROWS = 100
@@ -121,6 +121,8 @@ class Vocabulary:
         self.names = list(words) if numbers else of_a_catalogue
         _check_mapping(self.mapped, self.names, "a history" if numbers else model.name)
 
+        has_sites = "base" in self.names and kind != "parts"
+        self.site_words: Sequence[str] = SITE_WORDS if has_sites else ()
         self._name_by_key = {squash(name): name for name in self.names}
         # A stock list's quantities are the depot's too, so they count even if the bases' are set.
         given = reading.given - {"base_stock"} if kind == "stock" else reading.given
@@ -143,6 +145,12 @@ class Vocabulary:
         for name, wanted in self.mapped.items():
             for place in places_of(wanted, headers):
                 meanings[place] = Meaning(name, Rank.MAPPED, self._any_unit(name, headers[place]))
+        if self.site_words and "base" not in {meaning.name for meaning in meanings if meaning}:
+            for place, header in enumerate(headers):
+                is_free = not meanings[place] and squash(header) in self.site_words
+                if is_free and not (columns and _holds_numbers(columns[place])):
+                    meanings[place] = Meaning("base", Rank.TRADE_WORD)
+                    break
         return _best_claims(meanings)
 
     def meanings(self, headers: Sequence[str]) -> list[str | None]:

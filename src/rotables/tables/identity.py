@@ -86,10 +86,10 @@ def check_labels(faults: Faults, name: str, encoded: pa.DictionaryArray, needed:
     if not faults.sheet.joined:
         _warn_of_twins(faults.sheet, name, labels)
         _warn_if_mangled(faults.sheet, name, labels)
-    is_total = _marks_a_total(labels)
+    is_total = marks_a_total(labels)
     if is_total.any():
         rows = np.flatnonzero(is_total[codes])
-        problem = f"marks a totals row, not a {name}. Delete it"
+        problem = f"marks a totals row, not a {name}, and is no last row that adds up. Delete it"
         faults.add(rows, name, (f"{labels[codes[row]].as_py()!r} {problem}" for row in rows))
     empty_code = pc.index(labels, "").as_py()
     if needed and empty_code >= 0:
@@ -97,7 +97,8 @@ def check_labels(faults: Faults, name: str, encoded: pa.DictionaryArray, needed:
         faults.add_same(rows, name, f"empty; every row needs a {name}, and a totals row must go")
 
 
-def _marks_a_total(labels: pa.Array) -> np.ndarray:
+def marks_a_total(labels: pa.Array) -> np.ndarray:
+    """Which labels are a word for one."""
     short = np.flatnonzero(pc.less(pc.binary_length(labels), _TOTAL_BYTES))
     is_total = np.zeros(len(labels), bool)
     is_total[short] = pc.match_substring_regex(labels.take(short), _TOTAL)

@@ -1,7 +1,7 @@
 """From a file's cells to a sheet, whose columns have the names that their headers stand for."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from rotables.tables.headers import Meaning, Rank, Vocabulary, is_ours, squash
 from rotables.tables.keys import as_text, one_spelling
 from rotables.tables.planning_columns import key_columns
 from rotables.tables.sheet import Cells, Sheet
+from rotables.tables.totals_row import without_totals_row
 from rotables.tables.units import Unit, words_of
 
 _MOST_LISTED = 12
@@ -34,8 +35,17 @@ class _Heading(NamedTuple):
         return f"{self.header} ({self.below})" if self.below else self.header
 
 
-def named_sheet(source: str, cells: Cells, vocabulary: Vocabulary, decimal: str | None) -> Sheet:
-    """Drop what is empty or no data, name the columns, and make identifiers text."""
+def named_sheet(
+    source: str,
+    cells: Cells,
+    vocabulary: Vocabulary,
+    decimal: str | None,
+    set_aside: Collection[str] = (),
+) -> Sheet:
+    """Drop what is empty or no data, name the columns, and make identifiers text.
+
+    The columns that are ``set_aside`` keep their headers, for the caller to read.
+    """
     cells = tidying.without_blank_columns(cells)
     table = pa.table(cells.columns, [str(place) for place in range(len(cells.columns))])
     sheet = Sheet(source, table, cells.row_numbers)
@@ -45,7 +55,7 @@ def named_sheet(source: str, cells: Cells, vocabulary: Vocabulary, decimal: str 
         headings = list(map(_Heading, cells.headers, unit_row))
         sheet = tidying.without_rows(sheet, np.array([0]))
 
-    meanings = _meanings(sheet, headings, vocabulary)
+    meanings = _meanings(sheet, headings, vocabulary, set_aside)
     names = _column_names(cells.headers, meanings, vocabulary)
     units = {
         meaning.name: _unit(source, meaning, heading.below, vocabulary)
@@ -58,7 +68,7 @@ def named_sheet(source: str, cells: Cells, vocabulary: Vocabulary, decimal: str 
             columns[name] = _from_percent(columns[name])
         if name in key_columns(vocabulary.model):
             columns[name] = one_spelling(as_text(columns[name]))
-    return dataclasses.replace(
+    named = dataclasses.replace(
         sheet,
         table=pa.table(columns),
         written={n: h for n, h in zip(names, cells.headers, strict=True) if h not in (n, "")},
@@ -66,12 +76,13 @@ def named_sheet(source: str, cells: Cells, vocabulary: Vocabulary, decimal: str 
         decimal=decimal,
         units=units,
         dispensable=_dispensable(vocabulary.model, [meaning for meaning in meanings if meaning]),
-        account=_account(source, headings, meanings, vocabulary),
+        account=_account(source, headings, meanings, vocabulary, set_aside),
     )
+    return without_totals_row(named)
 
 
 def _meanings(
-    sheet: Sheet, headings: Sequence[_Heading], vocabulary: Vocabulary
+    sheet: Sheet, headings: Sequence[_Heading], vocabulary: Vocabulary, set_aside: Collection[str]
 ) -> list[Meaning | None]:
     """A header that is known as it stands keeps its rank, whatever is under it."""
     known = vocabulary.meanings([heading.header for heading in headings])
@@ -79,6 +90,7 @@ def _meanings(
         heading.header if name else heading.whole
         for heading, name in zip(headings, known, strict=True)
     ]
+    asked = ["" if header in set_aside else header for header in asked]
     return interpreted(sheet.name, asked, sheet.table.columns, vocabulary)
 
 
@@ -135,6 +147,7 @@ def _account(
     headings: Sequence[_Heading],
     meanings: Sequence[Meaning | None],
     vocabulary: Vocabulary,
+    set_aside: Collection[str],
 ) -> tuple[str, ...]:
     """Which headers were read as other names, and which were not used."""
     renamed = []
@@ -142,7 +155,8 @@ def _account(
     for place, (heading, meaning) in enumerate(zip(headings, meanings, strict=True)):
         if meaning is None:
             header = _header_or_number(heading.header, place)
-            if not (vocabulary.passes_through or is_ours(vocabulary.model, header)):
+            is_for_others = vocabulary.passes_through or header in set_aside
+            if not (is_for_others or is_ours(vocabulary.model, header)):
                 unused.append(repr(header))
         elif squash(heading.whole) != squash(meaning.name):
             renamed.append(f"{heading.whole!r} as {meaning.name}")

@@ -45,6 +45,17 @@ def _bare(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.replace_substring_regex(cells, rf"{edge}(?:{_CURRENCY}|%)?{edge}$", "")
 
 
+def with_leading_minus(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Ledgers write −4 as "4-" or "(4)"."""
+    return pc.replace_substring_regex(cells, r"^\s*(?:([\d.,]+)-|\(([\d.,]+)\))\s*$", r"-\1\2")
+
+
+def with_dashes_as_zeros(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Accountants write a dash for 0."""
+    is_text = pa.types.is_string(cells.type)
+    return pc.replace_substring_regex(cells, r"^\s*[-–—]\s*$", "0") if is_text else cells
+
+
 def decimal_marks(columns: Iterable[pa.ChunkedArray]) -> set[str]:
     """The decimal marks that some cell can only be read with."""
     marks = set()

@@ -17,7 +17,7 @@ from rotables import spelling
 from rotables.batch.threads import core_count, in_threads
 from rotables.declaring.parameters import Parameter
 from rotables.tables.keys import as_text
-from rotables.tables.notation import Parsed, decimal_marks, parse
+from rotables.tables.notation import Parsed, decimal_marks, parse, with_dashes_as_zeros
 from rotables.tables.sheet import Faults
 from rotables.tables.units import is_money
 
@@ -92,8 +92,8 @@ class NumberReader:
         encoded = as_text(cells).combine_chunks().dictionary_encode()
         texts = pa.chunked_array([encoded.dictionary])
         text_of_cell = encoded.indices.to_numpy()
-        if parameter.name in _STOCKS:  # Accountants write a dash for 0.
-            texts = pc.replace_substring_regex(texts, "^[-–—]$", "0")
+        if parameter.name in _STOCKS:
+            texts = with_dashes_as_zeros(texts)
         parsed = self._parsed(texts, "." if _is_numeric(cells) else self._mark, parameter.listed)
 
         is_bad = ~_is_allowed(parameter, parsed) & pc.not_equal(texts, "").to_numpy()

@@ -2,6 +2,7 @@
 
     sources ─contents_of→ cells ─named_sheet→ sheets ─with_units→ sheets ─joined→ one sheet
 
+On the way, a history is fitted to give a sheet of rates, and statuses are added up to a stock.
 ``checking.catalogue_of`` then reads that sheet's numbers, and checks them against the model.
 """
 
@@ -18,10 +19,13 @@ from rotables.errors import InputError, InputWarning, suggestion
 from rotables.tables.advice import as_input, table_key
 from rotables.tables.common_units import with_units
 from rotables.tables.files.read import load
+from rotables.tables.fitted_rates import Fitter, rates_beside, refuse_keys_of_a_history, with_rates
 from rotables.tables.headers import Vocabulary, places_of
 from rotables.tables.joining.join import joined
 from rotables.tables.naming import named_sheet
-from rotables.tables.planning_columns import CLASS
+from rotables.tables.planning_columns import CLASS, stock_columns
+from rotables.tables.positions import with_positions
+from rotables.tables.quantity_doubts import NO_COLUMN
 from rotables.tables.reading_options import Reading
 from rotables.tables.sheet import Sheet
 from rotables.tables.sources import (
@@ -32,12 +36,18 @@ from rotables.tables.sources import (
     path_name,
     vocabulary_for,
 )
+from rotables.tables.status_columns import NO_STATUSES, status_columns
+from rotables.tables.store_demand import fleet_columns, with_store_demand
 
-TABLE_KEYS = (*JOINED_KEYS, "structure")
+TABLE_KEYS = (*JOINED_KEYS, "history", "structure")
 
 
 def sheet_of(
-    sources: Mapping[str, object], model: Model, reading: Reading, loaded: dict[str, bytes]
+    sources: Mapping[str, object],
+    model: Model,
+    reading: Reading,
+    loaded: dict[str, bytes],
+    fitter: Fitter,
 ) -> Sheet:
     """One table of parts and bases, from paths or tables in memory by their ``TABLE_KEYS``.
 
@@ -46,17 +56,19 @@ def sheet_of(
 
     Standard input gives its bytes only once, so they are kept in ``loaded``.
     """
+    if {"history", "rates"} <= sources.keys():
+        raise InputError("history and rates both give the demand; keep one")
     paths = {key: source for key, source in sources.items() if isinstance(source, str)}
     loaded |= {p: load(table_key(key), p) for key, p in paths.items() if p not in loaded}
     with ThreadPoolExecutor(1) as pool:  # The files are hashed while they are parsed.
         hashing = {path_name(p): pool.submit(file_digest, loaded[p]) for p in paths.values()}
-        contents = contents_of(sources, model, reading, loaded)
+        contents = contents_of(sources, model, reading, loaded, fitter.vocabulary)
     digests: dict[str, str | None] = {name: digest.result() for name, digest in hashing.items()}
     digests |= dict.fromkeys(sources.keys() - paths.keys())
 
     structure = _structure(contents.tables.get("structure"), model, reading)
     tables = {key: table for key, table in contents.tables.items() if key != "structure"}
-    sheet = _one_sheet(_joint_name(sources), tables, model, reading)
+    sheet = _one_sheet(_joint_name(sources), tables, model, reading, fitter)
     sheet = _as_consumables(sheet, model, reading)
     account = (*contents.account, *(structure.account if structure else ()), *sheet.account)
     return dataclasses.replace(
@@ -78,31 +90,65 @@ def _structure(table: RawTable | None, model: Model, reading: Reading) -> Sheet 
 
 def _joint_name(sources: Mapping[str, object]) -> str:
     names = (
-        path_name(source) if isinstance(source, str) else key for key, source in sources.items()
+        source.name if isinstance(source, RawTable) else source if isinstance(source, str) else key
+        for key, source in sources.items()
     )
-    return " + ".join(dict.fromkeys(names))
+    return " + ".join(dict.fromkeys(map(path_name, names)))
 
 
-def _one_sheet(name: str, tables: Mapping[str, RawTable], model: Model, reading: Reading) -> Sheet:
+def _one_sheet(
+    name: str, tables: Mapping[str, RawTable], model: Model, reading: Reading, fitter: Fitter
+) -> Sheet:
     """Name each table's columns, bring them to common units, and join the tables if need be.
 
     A single table that lists the depot among its bases is a stock list, and is joined too.
     """
     if not tables:
         raise InputError(f"structure= needs a catalogue; give it as {as_input()}")
+    has_rates = bool(tables.keys() & {"history", "rates"})
+    if "history" not in tables:
+        refuse_keys_of_a_history(reading.history)
     joins = len(tables) > 1 or (reading.depot is not None and model.has_bases)
-    keys = [key for key in JOINED_KEYS if key in tables]
-    sheets = []
-    for key in keys:
+    joins |= has_rates and bool(model.inventory) and not model.member
+
+    def named(key: str, table: RawTable) -> Sheet:
         vocabulary = vocabulary_for(key, model, reading) if joins else Vocabulary(model, reading)
-        sheets.append(named_sheet(tables[key].name, tables[key].cells, vocabulary, reading.decimal))
-    _refuse_absent_headers(reading.columns, list(tables.values()), sheets)
-    sheets = with_units(sheets, model, reading)
+        may_hold_stock = key == "input" or ("input" not in tables and key != "bases")
+        return _named(table, vocabulary, reading, may_hold_stock, needs_demand=not has_rates)
+
+    sheets = {key: named(key, tables[key]) for key in ("parts", "bases", "input") if key in tables}
+    if has_rates:
+        rates = rates_beside(sheets, tables, vocabulary_for("rates", model, reading), fitter)
+        sheets = with_rates(sheets, named("rates", rates.table), rates.account, reading)
+    keys = [key for key in JOINED_KEYS if key in sheets]
+    _refuse_absent_headers(reading.columns, list(tables.values()), list(sheets.values()))
+    converted = with_units([sheets[key] for key in keys], model, reading)
     if joins:
-        return joined(name, dict(zip(keys, sheets, strict=True)), model, reading)
+        return joined(name, dict(zip(keys, converted, strict=True)), model, reading)
     if reading.depot is not None:
         raise InputError(f"depot is {reading.depot!r}, but {model.name} has no depot and bases")
-    return sheets[0]
+    return converted[0]
+
+
+def _named(
+    table: RawTable,
+    vocabulary: Vocabulary,
+    reading: Reading,
+    may_hold_stock: bool,
+    needs_demand: bool,
+) -> Sheet:
+    """With the stock from any statuses, and one store's demand from any fleet."""
+    model = vocabulary.model
+    if vocabulary.kind == "parts" and model.has_bases:
+        may_hold_stock = False
+    statuses = NO_STATUSES
+    if may_hold_stock and model.inventory and stock_columns(model):
+        statuses = status_columns(table.name, table.cells, vocabulary, reading)
+    needs_demand &= reading.given.isdisjoint({"demand_rate", "demand_mean"})
+    of_fleet = fleet_columns(table.cells, vocabulary) if needs_demand else {}
+    set_aside = {*statuses.headers, *of_fleet}
+    sheet = named_sheet(table.name, table.cells, vocabulary, reading.decimal, set_aside)
+    return with_positions(with_store_demand(sheet, of_fleet), statuses, vocabulary, reading)
 
 
 def _refuse_absent_headers(
@@ -112,6 +158,8 @@ def _refuse_absent_headers(
     headers = [written for table in tables for written in table.cells.headers]
     for name, header in mapped.items():
         if places_of(header, headers) or name == header == CLASS:  # A plan says what needs that.
+            continue
+        if header == NO_COLUMN:
             continue
         problem = (
             f"{' or '.join(table.name for table in tables)} has no column {header!r}, "

@@ -24,6 +24,26 @@ READING_KEYS = {
     "rate_unit": "The time unit of rates and of costs per unit time, such as year",
     "time_unit": "That of times, such as day; set both units or neither",
 }
+STATUSES = ("on_hand", "in_repair", "in_transit", "on_order", "owed")
+IGNORE = "ignore"
+STATUS_COLUMNS = (*STATUSES, "status")
+HISTORY_COLUMNS = ("date", "quantity", "movement", "unit")
+"""Those that no table of a catalogue has."""
+
+
+@dataclass(frozen=True)
+class HistoryOptions:
+    """The keys of the same names."""
+
+    period: str | None = None
+    date_order: str | None = None
+    history_from: str | None = None
+    history_to: str | None = None
+    demand_sign: str | None = None
+    blanks: str | None = None
+    movements: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The headers of the ``HISTORY_COLUMNS``."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +59,14 @@ class Reading:
     columns: Mapping[str, str] = field(default_factory=dict)
     given: frozenset[str] = frozenset()
     """The parameters that have a value for every row from elsewhere."""
+    statuses: Mapping[str, str] = field(default_factory=dict)
+    status_columns: Mapping[str, str] = field(default_factory=dict)
+    history: HistoryOptions = field(default_factory=HistoryOptions)
+
+    @property
+    def all_columns(self) -> dict[str, str]:
+        """As the user gave them."""
+        return {**self.columns, **self.status_columns, **self.history.columns}
 
 
 def reading_of(keywords: Mapping[str, object], set_elsewhere: Iterable[str] = ()) -> Reading:
@@ -58,7 +86,30 @@ def reading_of(keywords: Mapping[str, object], set_elsewhere: Iterable[str] = ()
         form = spelling.either("columns.<parameter>=<header>", "columns={parameter: header}")
         raise InputError(f"columns is {columns!r}; write {form}")
     mapped = {str(name): str(header) for name, header in columns.items() if header is not None}
-    return Reading(**given, columns=mapped, given=frozenset(set_elsewhere))
+    of_statuses = {name: mapped.pop(name) for name in STATUS_COLUMNS if name in mapped}
+    of_history = {name: mapped.pop(name) for name in HISTORY_COLUMNS if name in mapped}
+    return Reading(
+        **given,
+        columns=mapped,
+        given=frozenset(set_elsewhere),
+        statuses=_words_by_name(keywords.get("statuses")),
+        status_columns=of_statuses,
+        history=_history_options(keywords, of_history),
+    )
+
+
+def _history_options(keywords: Mapping[str, object], columns: Mapping[str, str]) -> HistoryOptions:
+    words = ("period", "date_order", "history_from", "history_to", "demand_sign", "blanks")
+    given = {key: str(keywords[key]) for key in words if keywords.get(key) is not None}
+    if "period" in given:
+        given["period"] = unit_named("period", given["period"])
+    movements = _words_by_name(keywords.get("movements"))
+    return HistoryOptions(**given, movements=movements, columns=columns)
+
+
+def _words_by_name(entries: object) -> dict[str, str]:
+    """The setting's own check refuses anything but a dictionary."""
+    return {str(k): str(v) for k, v in entries.items()} if isinstance(entries, Mapping) else {}
 
 
 def unit_named(key: str, word: str) -> str:

@@ -59,6 +59,10 @@ class Sheet:
     structure: "Sheet | None" = None
     """The assemblies and their components."""
     depot: str | None = None
+    holdings: pa.Table | None = None
+    """The units of each status at each site, if the stock came from statuses."""
+    is_fitted: bool = False
+    """Whether the demand came from ``history`` or ``rates``."""
 
     @property
     def digest(self) -> str | None:

@@ -19,7 +19,12 @@ _ENOUGH_NAMES = 3
 
 
 def chosen_sheets(
-    book: "Workbook", vocabulary: Vocabulary, wanted: str | None, key: str, open_keys: Sequence[str]
+    book: "Workbook",
+    vocabulary: Vocabulary,
+    wanted: str | None,
+    key: str,
+    open_keys: Sequence[str],
+    history: str | None = None,
 ) -> dict[str, str]:
     """By key, the title of the sheet for ``key``, or those of several for the ``open_keys``."""
     if wanted:
@@ -27,6 +32,8 @@ def chosen_sheets(
     if "results" in book.titles and not book.foreign_titles():
         return {key: "results"}
     headers = _header_rows(book, vocabulary)
+    if history and len(headers) > 1:
+        del headers[history]
     names = {title: set(filter(None, vocabulary.meanings(row))) for title, row in headers.items()}
     by_title = _by_title(book, names, open_keys)
     if key != "input" and by_title:
@@ -41,6 +48,15 @@ def structure_sheet(book: "Workbook") -> str | None:
     """The first that is titled like a bill of materials, and has cells."""
     titles = [t for t in book.titles if squash(t) in SHEETS["structure"] and book.grid(t)]
     return titles[0] if titles else None
+
+
+def history_sheet(book: "Workbook", vocabulary: Vocabulary) -> str | None:
+    """The first that is titled like a history, and has parts and their dates or quantities."""
+    for title in book.titles:
+        is_titled = squash(title) in SHEETS["history"] and book.grid(title)
+        if is_titled and book.header(title, vocabulary).score > 1:
+            return title
+    return None
 
 
 def _as_asked(book: "Workbook", wanted: str) -> str:

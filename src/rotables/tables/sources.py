@@ -15,14 +15,16 @@ from rotables.tables.files.read import cells_of, open_workbook, unpacked
 from rotables.tables.headers import Vocabulary
 from rotables.tables.reading_options import Reading
 from rotables.tables.sheet import Cells
-from rotables.tables.sheet_choice import chosen_sheets, structure_sheet
+from rotables.tables.sheet_choice import chosen_sheets, history_sheet, structure_sheet
 from rotables.tables.trade_words import STRUCTURE_WORDS
 
 if TYPE_CHECKING:
     from rotables.tables.files.workbook import Workbook
 
-JOINED_KEYS = ("parts", "bases", "input")
+JOINED_KEYS = ("parts", "bases", "rates", "input")
 """The tables that can make a catalogue, from the most general to the most particular."""
+_DEMAND_KEYS = frozenset(("history", "rates", "demand_rate", "demand_mean", "mtbf"))
+"""Beside any of these, a workbook's sheet of history is not needed, and is left alone."""
 
 
 class RawTable(NamedTuple):
@@ -41,15 +43,22 @@ class Contents(NamedTuple):
 
 
 def contents_of(
-    sources: Mapping[str, object], model: Model, reading: Reading, loaded: Mapping[str, bytes]
+    sources: Mapping[str, object],
+    model: Model,
+    reading: Reading,
+    loaded: Mapping[str, bytes],
+    of_history: Vocabulary,
 ) -> Contents:
     """The tables of a catalogue. The bytes of each path are ``loaded`` already."""
     tables: dict[str, RawTable] = {}
     account: list[str] = []
     for key, source in sources.items():
-        vocabulary = vocabulary_for(key, model, reading)
-        if isinstance(source, str):
-            contents = file_contents(key, source, loaded[source], sources, vocabulary, reading)
+        vocabulary = of_history if key == "history" else vocabulary_for(key, model, reading)
+        if isinstance(source, RawTable):
+            tables[key] = source
+        elif isinstance(source, str):
+            data = loaded[source]
+            contents = file_contents(key, source, data, sources, vocabulary, reading, of_history)
             tables |= contents.tables
             account += contents.account
         else:
@@ -63,7 +72,7 @@ def vocabulary_for(key: str, model: Model, reading: Reading) -> Vocabulary:
     """The headers of one table among several. Beside others, ``input`` is a stock list."""
     if key == "structure":
         return Vocabulary(model, Reading(), "stock", STRUCTURE_WORDS, [CAUSE_FRACTION])
-    return Vocabulary(model, reading, "stock" if key == "input" else key)
+    return Vocabulary(model, reading, "stock" if key in ("input", "rates") else key)
 
 
 def file_contents(
@@ -73,6 +82,7 @@ def file_contents(
     given_keys: Collection[str],
     vocabulary: Vocabulary,
     reading: Reading,
+    of_history: Vocabulary | None = None,
 ) -> Contents:
     """The tables in the file of ``key``, which is one of all the ``given_keys``."""
     name = path_name(path)
@@ -82,8 +92,18 @@ def file_contents(
     wanted_sheet = reading.sheet if key == chief_key else None
     book = open_workbook(name, data)
     if book is not None:
-        titles = _titles(book, key, given_keys, vocabulary, wanted_sheet)
-        return _workbook_contents(book, titles, vocabulary, is_alone=len(given_keys) == 1)
+        history = history_sheet(book, of_history) if of_history and key == "input" else None
+        titles = _titles(book, key, given_keys, vocabulary, wanted_sheet, history)
+        lacks_demand = _DEMAND_KEYS.isdisjoint([*given_keys, *reading.given]) and not any(
+            _DEMAND_KEYS.intersection(vocabulary.meanings(book.header(title, vocabulary).cells))
+            for title in titles.values()
+        )
+        vocabularies = {"structure": vocabulary_for("structure", vocabulary.model, reading)}
+        if history and of_history and lacks_demand:
+            titles["history"] = history
+            vocabularies["history"] = of_history
+        words = {key: vocabularies.get(key, vocabulary) for key in titles}
+        return _workbook_contents(book, titles, words, is_alone=len(given_keys) == 1)
     if wanted_sheet:
         raise InputError(f"sheet is {wanted_sheet!r}, but {name} is not a workbook")
     return Contents({key: RawTable(name, cells_of(name, data, vocabulary, reading.encoding))})
@@ -95,12 +115,14 @@ def _titles(
     given_keys: Collection[str],
     vocabulary: Vocabulary,
     wanted_sheet: str | None,
+    history: str | None,
 ) -> dict[str, str]:
     """By key. A catalogue's ``input`` may also hold the tables that were not given apart."""
     if key != "input" or vocabulary.passes_through:
         return chosen_sheets(book, vocabulary, wanted_sheet, key, [key])
     open_keys = [other for other in JOINED_KEYS if other == key or other not in given_keys]
-    titles = chosen_sheets(book, vocabulary, wanted_sheet, key, open_keys)
+    open_keys = [other for other in open_keys if other != "rates"]
+    titles = chosen_sheets(book, vocabulary, wanted_sheet, key, open_keys, history)
     if "structure" not in given_keys:
         title = structure_sheet(book)
         if title is not None and title not in titles.values():
@@ -109,14 +131,12 @@ def _titles(
 
 
 def _workbook_contents(
-    book: "Workbook", titles: Mapping[str, str], vocabulary: Vocabulary, is_alone: bool
+    book: "Workbook", titles: Mapping[str, str], words: Mapping[str, Vocabulary], is_alone: bool
 ) -> Contents:
     tables = {}
     for key, title in titles.items():
         name = book.source if is_alone and len(titles) == 1 else f"{book.source}, sheet {title}"
-        is_structure = key == "structure"
-        words = vocabulary_for(key, vocabulary.model, Reading()) if is_structure else vocabulary
-        tables[key] = RawTable(name, book.cells(title, name, words))
+        tables[key] = RawTable(name, book.cells(title, name, words[key]))
     unused = [title for title in book.titles if title not in titles.values()]
     if is_alone and unused:
         line = f"{book.source}: sheets not used: {', '.join(map(repr, unused))}"

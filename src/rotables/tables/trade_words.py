@@ -13,6 +13,7 @@ WORDS = {
     "station code, site code, site name",
     "parent": "parent base, parent site, parent station, supplied by, supplied from",
     "fleet_size": "aircraft, number of aircraft, no of aircraft, aircraft count, tails, vehicles, "
+    "trams, trains, buses, trucks, locomotives, "
     "systems, number of systems, installed base",
     "fleet": "fleets, aircraft, aircraft type, a/c type, fleet type, platform",
     "unit_cost": "price, unit price, price each, cost each, cost per unit, list price, "
@@ -39,6 +40,8 @@ WORDS = {
     "procurement_lead_time": "lead time, purchase lead time, supplier lead time, "
     "production lead time, procurement time, plt",
     "order_quantity": "order qty, reorder quantity, reorder qty, lot size",
+    "purchase_multiple": "order multiple, pack size, pack quantity, pack qty, rounding value",
+    "min_purchase": "moq, minimum order, minimum order qty, minimum order quantity, min order qty",
     "base_stock": "stock, on hand, qty on hand, quantity on hand, stock on hand, soh, stock level, "
     "inventory, owned, quantity, qty",
     "stock": "on hand, qty on hand, quantity on hand, stock on hand, soh, stock level, inventory, "
@@ -58,6 +61,8 @@ SHEETS = {
     "bases": ("bases", "sites", "stations", "locations"),
     "input": ("stock", "inventory", "stocklist", "input"),
     "structure": ("structure", "bom", "billofmaterials"),
+    "history": ("history", "removals", "usage", "issues"),
+    "rates": ("rates",),
 }
 """What a workbook's sheets may be called."""
 
@@ -75,11 +80,46 @@ XMETRIC = {
 HISTORY_WORDS = {
     "part": WORDS["part"],
     "base": WORDS["base"],
-    "date": "period, day, week, month, time, timestamp, removal date, date removed, issue date, "
-    "order date, demand date, transaction date, posting date",
-    "quantity": "qty, units, demand, usage, issued, quantity issued, qty issued, removals, sales",
+    "date": "period, day, week, month, quarter, time, timestamp, removal date, date removed, "
+    "issue date, order date, demand date, transaction date, posting date",
+    "quantity": "qty, units, demand, usage, issued, quantity issued, qty issued, removals, sales, "
+    "issues, issue qty, issue quantity, used, qty used, quantity used, units used, consumed, "
+    "qty consumed, quantity consumed, consumption, qty removed, quantity removed, out qty, "
+    "qty out, quantity out, out quantity",
 }
 """The columns of a demand history."""
+
+SITE_WORDS = ("depot", "warehouse", "store", "plant", "garage", "branch", "storagelocation")
+"""Each names the base only if no other column does, and its cells are names."""
+
+STATUS_HEADERS = ("status", "stockstatus", "condition")
+STATUS_WORDS = {
+    "on_hand": "on hand, soh, serviceable, available, in stock, rfi",
+    "in_repair": "in repair, under repair, at repair, awaiting repair, unserviceable, u/s",
+    "in_transit": "in transit, shipped",
+    "on_order": "on order, open po, due in",
+    "owed": "owed, backorder, backorders, back ordered, due out",
+    "ignore": "scrapped, scrap, condemned, ber, installed, fitted",
+}
+"""Each may be a status in a stock list, or the header of a column of units."""
+
+MOVEMENT_WORDS = {
+    "issue": "issue, issued, issues, goods issue, gi, consumption, usage, removal, withdrawal, "
+    "sale, out, 201, 221, 261, 281, 601",
+    "return": "return, returned, returns, 202, 222, 262, 282, 602",
+    "ignore": "receipt, received, receipts, goods receipt, gr, purchase, purchase receipt, in, "
+    "101, 102",
+}
+"""The kinds of row in a ledger. The numbers are SAP's movement types."""
+
+NOT_MODELLED = {
+    r"review(period|interval|cycle|time)": "review is taken as continuous, so orders go out at "
+    "once. Stock that is reviewed now and then must cover that period too; add it to the lead time",
+    r"(leadtime|tat|turnaround(time)?|repairtime)(std|sd|stdev|standarddev|varia|sigma)": "only "
+    "mean times count, which holds if orders can overtake each other. If they cannot, a spread "
+    "needs more stock than is planned",
+}
+"""Patterns for squashed headers, and the assumption that leaves such a column out."""
 
 STRUCTURE_WORDS = {
     "assembly": "lru, next higher assembly, nha, parent, parent part",

@@ -66,8 +66,10 @@ class Unit(NamedTuple):
 
 
 def words_of(text: str) -> list[str]:
-    """The words and signs of a header."""
-    plain = unicodedata.normalize("NFKC", text).casefold().replace("p.a.", "pa")
+    """The words and signs of a header. Those of "LeadTimeDays" are three."""
+    plain = unicodedata.normalize("NFKC", text)
+    plain = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).casefold().replace("p.a.", "pa")
+    plain = re.sub(r"(?<=time|.tat)(?=(hour|day|week|month|year)s\b)", " ", plain)
     return re.findall(r"[^\W_]+|[%$€£¥#]", plain)
 
 

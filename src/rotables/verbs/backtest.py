@@ -11,26 +11,30 @@ from rotables.batch.grouping import used_for
 from rotables.declaring.approximations import each_said_once
 from rotables.declaring.display import Tabular
 from rotables.errors import InputError
-from rotables.history.read import History
+from rotables.history.history import History
+from rotables.history.patterns import explanations
 from rotables.planning.goals import goal_of
 from rotables.report.backtest import backtest_page, backtest_text
 from rotables.tables.files.atomic import replacing
 from rotables.tables.files.write import write_tables
-from rotables.tables.trade_words import HISTORY_WORDS
-from rotables.verbs.backtest_trial import Trial
+from rotables.verbs.backtest_trial import Outcome, Trial
 from rotables.verbs.call import Call, call_with
 from rotables.verbs.declared import BACKTEST
 from rotables.verbs.fit import history_of
 from rotables.verbs.keywords import (
     Backend,
+    Blanks,
     DateOrder,
+    Day,
     Device,
     Factors,
     FilePath,
     Headers,
     Label,
     ModelChoice,
+    Movements,
     Share,
+    Sign,
     Table,
 )
 from rotables.verbs.model_keywords import (
@@ -43,6 +47,8 @@ from rotables.verbs.requesting import request_of
 
 _FEWEST_FITTED = 2
 """Periods. One alone says nothing of how demand varies."""
+_WORTH_EXPLAINING = 0.01
+"""A shortfall of the fill rate. That is about its standard error."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,6 +57,9 @@ class Backtest(Tabular):
 
     promised_fill_rate: float
     delivered_fill_rate: float
+    """Over the parts that were scored."""
+    delivered_fill_rate_all: float
+    """Also counting the demand for parts without stock, such as those with no earlier demand."""
     promised_backorders: float
     delivered_backorders: float
     table: pa.Table = field(repr=False)
@@ -71,6 +80,11 @@ def backtest(
     seed: int = 0,
     period: str | None = None,
     date_order: DateOrder | None = None,
+    history_from: Day | None = None,
+    history_to: Day | None = None,
+    demand_sign: Sign | None = None,
+    blanks: Blanks | None = None,
+    movements: Movements | None = None,
     parts: Table | None = None,
     bases: Table | None = None,
     scale: Factors | None = None,
@@ -92,7 +106,7 @@ def backtest(
     otherwise ``single_location``. Its other values come from the history's own columns, from
     ``parts`` and ``bases``, or from keywords.
     """
-    return run(call_with(history, model, locals(), keywords))
+    return run(call_with(history, model, {**locals(), "history": None}, keywords))
 
 
 def run(call: Call) -> Backtest:
@@ -111,16 +125,31 @@ def run(call: Call) -> Backtest:
             for method, catalogue in trial.catalogues()
         ]
         table = pa.Table.from_pylist(outcomes)
-        _write(request, history, table, trial.account)
+        account = (*trial.account, *_warned_of_patterns(outcomes[0], history, holdout))
+        _write(request, history, table, account)
     of_fit = table.to_pylist()[0]
     return Backtest(
         promised_fill_rate=of_fit["promised_fill_rate"],
         delivered_fill_rate=of_fit["delivered_fill_rate"],
+        delivered_fill_rate_all=of_fit["delivered_fill_rate_all"],
         promised_backorders=of_fit["promised_backorders"],
         delivered_backorders=of_fit["delivered_backorders"],
         table=table,
-        account=trial.account,
+        account=account,
     )
+
+
+def _warned_of_patterns(outcome: Outcome, history: History, holdout: int) -> list[str]:
+    """Where the plan fell short, what in the history the fit could not follow."""
+    if outcome["delivered_fill_rate"] > outcome["promised_fill_rate"] - _WORTH_EXPLAINING:
+        return []
+    lines = [
+        f"the shortfall may come of {pattern}, which the fit does not model"
+        for pattern in explanations(history, holdout)
+    ]
+    for line in lines:
+        history.sheet.warn(line)
+    return lines
 
 
 def _columns(call: Call, *, of_history: bool) -> object:
@@ -128,7 +157,9 @@ def _columns(call: Call, *, of_history: bool) -> object:
     columns = call.keywords.get("columns") or {}
     if not isinstance(columns, Mapping):
         return columns  # The request refuses it.
-    return {name: h for name, h in columns.items() if (name in HISTORY_WORDS) == of_history}
+    return {
+        name: h for name, h in columns.items() if (name in BACKTEST.history_columns) == of_history
+    }
 
 
 def _request_for_history(call: Call) -> Request:

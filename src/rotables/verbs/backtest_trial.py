@@ -3,7 +3,8 @@
 Rates are fitted to the periods before the *holdout*, and made into a catalogue as for any other
 verb. A replay of the holdout starts with full shelves, so each part's first lead time is a
 *warm-up* that is not scored. A part is left out if it has no price, no earlier demand, or too
-little holdout after its warm-up.
+little holdout after its warm-up. The first two kinds get no stock, so in the fill rate over all
+parts their demand counts as not filled.
 """
 
 import dataclasses
@@ -14,24 +15,32 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rotables import spelling
 from rotables.declaring.model import Model
+from rotables.declaring.parameters import STOCK
 from rotables.derived.simulated import SIMULATED
 from rotables.errors import InputError
-from rotables.history.fit import fit_history, rates_table
+from rotables.history.fit import fit_history
 from rotables.history.history import History
+from rotables.history.rates import as_raw_table, rates_table
 from rotables.history.replay import Delivered, by_events, by_periods
+from rotables.models.registry import MODELS
 from rotables.planning.budget.plan import Plan
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.checking import catalogue_of
 from rotables.tables.evaluation import output_table
 from rotables.tables.keys import comparable, labels_of
-from rotables.tables.scenarios import Scenarios, applied
+from rotables.tables.planning_columns import stock_columns
+from rotables.tables.reading_options import HistoryOptions
+from rotables.tables.scenarios import Scenarios, applied, check_scenarios
 from rotables.tables.sheet import Sheet
+from rotables.tables.sources import RawTable
 from rotables.tables.totals import rows_of
 from rotables.verbs.request import Request
 
 _FEWEST_SCORED = 4
 """Periods after the warm-up. With fewer, what a part delivers is mostly chance."""
+_NEW = "no demand before the holdout"
 _ROUNDING = 1e-9
 """Of a period. A change of units can leave a whole lead time so far off."""
 
@@ -42,6 +51,7 @@ class Outcome(TypedDict):
     method: str
     investment: float | None
     promised_fill_rate: float
+    delivered_fill_rate_all: float
     delivered_fill_rate: float
     promised_backorders: float
     delivered_backorders: float
@@ -75,11 +85,12 @@ class Trial:
         # Make a catalogue from the early periods alone.
         early = whole.first(whole.periods - holdout)
         fit = fit_history(early)
-        with_rates = _with_input(request, rates_table(early, fit))
+        with_rates = _with_rates(request, as_raw_table(early, rates_table(early, fit)))
         parts = applied(with_rates.catalogue({}), request.scenarios())
+        _require_lead_times(parts)
         account = [*whole.sheet.account, *fit.account, *with_rates.account(parts)]
         self._time_scale = parts.sheet.time_scale
-        self._replays_periods = whole.records is None and _is_one_for_one_location(parts)
+        self._replays_periods = not whole.is_dated and _is_one_for_one_location(parts)
         inputs = _inputs(parts, whole.length, self._replays_periods)
         account += inputs.account
 
@@ -100,6 +111,8 @@ class Trial:
             f"fitted on {early.periods:,} periods, and replayed {count:,} parts over {holdout:,}"
         )
 
+        gets_no_stock = ~(inputs.unit_cost > 0) | reasons[_NEW]
+        self._units_not_stocked = _units_after(whole, history_row, holdout - warm_up, gets_no_stock)
         self.account = tuple(account)
         self._table = inputs.table.filter(scored)
         self._history_row = history_row[scored]
@@ -123,6 +136,10 @@ class Trial:
             "method": method,
             "investment": plan.investment,
             "promised_fill_rate": float(plan.fill_rate),
+            "delivered_fill_rate_all": float(
+                delivered.filled.sum()
+                / max(delivered.asked.sum() + self._units_not_stocked, 1e-300)
+            ),
             "delivered_fill_rate": delivered.fill_rate,
             "promised_backorders": float(plan.backorders),
             "delivered_backorders": float(delivered.backorders.sum()),
@@ -153,11 +170,34 @@ class Trial:
         return catalogue_of(sheet, model, options)
 
 
-def _with_input(request: Request, rates: pa.Table) -> Request:
+def _with_rates(request: Request, rates: RawTable) -> Request:
     """With the rates in the history's place. It says nothing, as the trial gives the account."""
-    reading = dataclasses.replace(request.reading, sheet=None)
-    settings = {**request.settings, "input": rates}
+    reading = dataclasses.replace(request.reading, sheet=None, history=HistoryOptions())
+    settings = {**request.settings, "input": None, "rates": rates}
     return dataclasses.replace(request, settings=settings, reading=reading, invocation=None)
+
+
+def _require_lead_times(parts: Catalogue) -> None:
+    """Refuse what a plan would refuse, before any time is rounded."""
+    if not parts.values.keys() & {"procurement_lead_time", "repair_time", "depot_repair_time"}:
+        key = spelling.model_key("procurement_lead_time", spelling.Placeholder("time"))
+        raise InputError(
+            f"{parts.name} has no lead time or repair time. Add a column, or set {key}"
+        )
+    model = MODELS[parts.model.name]
+    levels = {name: np.array([STOCK.highest]) for name in stock_columns(model)}
+    if model.has_bases:
+        levels["base_stock"] = np.zeros(1)
+    check_scenarios(dataclasses.replace(parts, model=model), Scenarios(1, levels))
+
+
+def _units_after(
+    history: History, history_row: np.ndarray, periods: np.ndarray, among: np.ndarray
+) -> float:
+    """The demand of some of a catalogue's rows, each in so many of the last periods."""
+    rows = np.flatnonzero(among & (history_row >= 0))
+    is_counted = np.arange(history.periods, 0, -1) <= periods[rows, None] + _ROUNDING
+    return float(np.nansum(history.demand[history_row[rows]] * is_counted))
 
 
 def _is_one_for_one_location(parts: Catalogue) -> bool:
@@ -179,8 +219,8 @@ def _inputs(parts: Catalogue, period_length: float, in_whole_periods: bool) -> _
         if changed:
             account.append(f"{changed:,} lead times are rounded to whole periods, and at least 1")
         lead_time = rounded
-        # Such a history has no dated records, so its period is the unit that rates refer to.
-        changes["repair_time"] = changes["procurement_lead_time"] = rounded / parts.sheet.time_scale
+        in_time_units = rounded * period_length / parts.sheet.time_scale
+        changes["repair_time"] = changes["procurement_lead_time"] = in_time_units
     unit_cost = parts.column("unit_cost")
     if "unit_cost" not in parts.values:
         account.append("there is no unit_cost, so every unit costs 1")
@@ -217,7 +257,7 @@ def _reasons_not_to_score(
     too_few_left = periods_left < _FEWEST_SCORED - _ROUNDING
     return {
         "no price": ~(unit_cost > 0),
-        "no demand before the holdout": earlier_demand == 0,
+        _NEW: earlier_demand == 0,
         f"a lead time within {_FEWEST_SCORED} periods of its length": too_few_left,
     }
 

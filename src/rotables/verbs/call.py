@@ -36,7 +36,8 @@ class Call(NamedTuple):
     @property
     def has_tables(self) -> bool:
         """Whether it describes a catalogue, and not one model's arrays."""
-        return self.source is not None or "parts" in self.keywords or "bases" in self.keywords
+        tables = self.keywords.keys() & {"parts", "bases", "history", "rates"}
+        return self.source is not None or bool(tables)
 
     def with_keywords(self, **keywords: object) -> "Call":
         """With these added or replaced."""

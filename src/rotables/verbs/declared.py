@@ -9,6 +9,7 @@ from rotables.derived.simulated import CONTROLS, SIMULATED
 from rotables.models.registry import MODELS
 from rotables.planning.goals import FLOORS, GOALS, OPEN_MODELS, TIME_LIMIT
 from rotables.tables.planning_columns import FLOOR
+from rotables.tables.reading_options import HISTORY_COLUMNS
 from rotables.verbs import settings
 from rotables.verbs.settings import Setting
 
@@ -34,6 +35,11 @@ class Verb:
 
 LISTS = ("purchases", "moves", "curve")
 """The tables of a plan that have a key for a file of their own."""
+FROM_EXPORTS = (
+    "parts=parts.csv bases=sites.csv input=stock.csv history=removals.csv depot=CW "
+    "target_fill_rate=95% keep_stock=true purchases=buy.csv"
+)
+"""The keys that plan the exports of ``rotables example``."""
 _REPORT = settings.text("report", "HTML page to write", "written")
 
 EVALUATE = Verb(
@@ -68,10 +74,11 @@ OPTIMIZE = Verb(
     (
         *settings.FILES,
         *map(settings.number_for, (*GOALS, *FLOORS, TIME_LIMIT)),
-        settings.shares_by_name(
-            "class_fill_rate",
-            "As class_fill_rate.<class>=: a floor for the parts of a class",
-            FLOOR,
+        settings.by_name(
+            settings.number(
+                "class_fill_rate", "As class_fill_rate.<class>=: a floor for a class's parts", FLOOR
+            ),
+            example=("A", 0.95),
         ),
         settings.flag("keep_stock", "Keep the input's stock, and buy only on top of it"),
         settings.flag("move_stock", "With keep_stock: let the units that are owned go anywhere"),
@@ -84,6 +91,7 @@ OPTIMIZE = Verb(
     ),
     (
         "report=report.html",
+        FROM_EXPORTS,
         "input=parts.csv budget=250000 output=plan.csv curve=curve.csv",
         "input=fleet.xlsx depot=MAIN budget=0 keep_stock=true move_stock=true moves=moves.csv",
         "model=single_location min_fill_rate=0.95",
@@ -102,8 +110,8 @@ SIMULATE = Verb(
     ("input=plan.csv seed=1 output=check.csv", "model.depot_repair_cv=0.5"),
 )
 
-_HISTORY_COLUMNS = ("part", "base", "date", "quantity")
-_FILES = ("output", "overwrite", "sheet", "encoding", "decimal")
+_HISTORY_COLUMNS = ("part", "base", *HISTORY_COLUMNS)
+_FILES = ("output", "overwrite", "sheet", "encoding", "decimal", "time_unit")
 
 FIT = Verb(
     "fit",
@@ -126,7 +134,7 @@ BACKTEST = Verb(
         *settings.HISTORY,
         settings.number("holdout", "Last periods to replay; else a third", Domain(1, 1e6, True)),
         *map(settings.number_for, (*GOALS, TIME_LIMIT, CONTROLS[0])),
-        *settings.among(settings.FILES, *_FILES, "parts", "bases", "time_unit"),
+        *settings.among(settings.FILES, *_FILES, "parts", "bases"),
         _REPORT,
         *settings.EXECUTION,
     ),

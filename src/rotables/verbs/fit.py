@@ -1,27 +1,33 @@
 """``fit``: the demand columns of a catalogue, from a history."""
 
-import dataclasses
 from typing import Never
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from rotables import spelling
 from rotables.errors import InputError
-from rotables.history.fit import RATES, fit_history, rates_table
-from rotables.history.read import History, read_history, read_labelled
+from rotables.history.fit import fit_history
+from rotables.history.history import History
+from rotables.history.rates import RATES, rates_table, warn_of_doubted_time, with_parts
+from rotables.history.read import missing_column, read_history, read_table
+from rotables.models.registry import MODELS
 from rotables.report.terminal import format_table
 from rotables.sweeps.record import run_record, save_table
-from rotables.tables.keys import comparable
-from rotables.tables.reading_options import Reading, unit_named
+from rotables.tables.headers import Vocabulary
+from rotables.tables.naming import named_sheet
+from rotables.tables.questions import gathering
+from rotables.tables.reading_options import Reading
 from rotables.verbs.call import Call, call_with
 from rotables.verbs.declared import FIT
 from rotables.verbs.keywords import (
+    Blanks,
     DateOrder,
+    Day,
     FilePath,
     Headers,
     Label,
+    Movements,
+    Sign,
     Table,
 )
 from rotables.verbs.outputs import check_outputs, owning_outputs
@@ -34,11 +40,17 @@ def fit(
     *,
     period: str | None = None,
     date_order: DateOrder | None = None,
+    history_from: Day | None = None,
+    history_to: Day | None = None,
+    demand_sign: Sign | None = None,
+    blanks: Blanks | None = None,
+    movements: Movements | None = None,
     parts: Table | None = None,
     columns: Headers | None = None,
     sheet: Label | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    time_unit: str | None = None,
     output: FilePath | None = None,
     overwrite: bool = False,
     **keywords: Never,
@@ -53,7 +65,7 @@ def fit(
     >>> rates.column_names
     ['part', 'demand_rate', 'variance_to_mean', 'demand_rate_cv', 'rate_unit']
     """
-    return run(call_with(history, None, locals(), keywords))
+    return run(call_with(history, None, {**locals(), "history": None}, keywords))
 
 
 def run(call: Call) -> pa.Table:
@@ -63,12 +75,14 @@ def run(call: Call) -> pa.Table:
     with owning_outputs(request):
         history = history_of(request)
         if request["parts"] is not None:
-            history = _with_parts(history, _listed_parts(request))
+            history = with_parts(history, _listed_parts(request))
         rates = fit_history(history)
         unit = history.unit or "period of the history, which period= could name"
         account = (*history.sheet.account, *rates.account, f"rates are per {unit}")
         request.tell(account)
-        table = rates_table(history, rates)
+        if request.reading.time_unit is None:
+            warn_of_doubted_time(history)
+        table = rates_table(history, rates, request.reading.time_unit)
         if request["output"] is not None:
             command = request.invocation.command if request.invocation else None
             record = run_record(command, [request.config], [history.sheet], ["cpu (NumPy)"], {})
@@ -81,30 +95,21 @@ def history_of(request: Request) -> History:
     if request["input"] is None:
         place = spelling.either("input=", "the first argument")
         raise InputError(f"{request.verb.name} needs a history; give it as {place}")
-    period = unit_named("period", request["period"]) if request["period"] else None
-    return read_history(request["input"], request.reading, period, request["date_order"])
+    with gathering():
+        return read_history(request["input"], request.reading)
 
 
 def _listed_parts(request: Request) -> pa.Array:
     """The labels in ``parts``. Of how the history is read, only two things apply to that table."""
     columns = {name: header for name, header in request.reading.columns.items() if name == "part"}
     reading = Reading(encoding=request.reading.encoding, columns=columns)
-    return read_labelled("parts", request["parts"], reading).table["part"].unique()
-
-
-def _with_parts(history: History, parts: pa.Array) -> History:
-    """Add those of the parts that have no record, at every base."""
-    table = history.sheet.table
-    has_record = pc.is_in(comparable(parts), comparable(table["part"].unique()))
-    unrecorded = parts.filter(pc.invert(has_record))
-    added = {"part": unrecorded}
-    if "base" in table.column_names:
-        bases = table["base"].unique()
-        part, base = np.indices((len(unrecorded), len(bases))).reshape(2, -1)
-        added = {"part": unrecorded.take(part), "base": bases.take(base)}
-    table = pa.concat_tables([table, pa.table(added)], promote_options="default")
-    demand = np.pad(history.demand, [(0, len(added["part"])), (0, 0)])
-    return history._replace(sheet=dataclasses.replace(history.sheet, table=table), demand=demand)
+    vocabulary = Vocabulary(MODELS["two_echelon"], reading, "parts")
+    vocabulary.passes_through = True
+    table, _ = read_table("parts", request["parts"], vocabulary, reading)
+    sheet = named_sheet(table.name, table.cells, vocabulary, decimal=None)
+    if "part" not in sheet.table.column_names:
+        raise missing_column(table, "part", columns.get("part", "part"))
+    return sheet.table["part"].unique()
 
 
 def text_of_run(call: Call) -> str:

@@ -102,7 +102,9 @@ def labels_of_sweep(request: Request, catalogue: Catalogue) -> FrameLabels | Non
 
 def _frames(request: Request) -> dict[str, object]:
     """The tables in memory that can name parts and bases, by key."""
-    tables = {key: request.sources.get(key) for key in ("input", "parts", "bases")}
+    tables = {
+        key: request.sources.get(key) for key in ("input", "parts", "bases", "rates", "history")
+    }
     return {key: table for key, table in tables.items() if not isinstance(table, str | None)}
 
 
@@ -110,7 +112,7 @@ def _identifiers(request: Request, catalogue: Catalogue) -> dict[str, list["Colu
     """Find the columns by the same words as the reader did."""
     identifiers: dict[str, list[Column]] = {}
     for key, frame in _frames(request).items():
-        kind_if_joined = "stock" if key == "input" else key
+        kind_if_joined = key if key in ("parts", "bases") else "stock"
         kind = kind_if_joined if catalogue.sheet.joined else "input"
         columns = _columns_of(frame)
         headers = [str(header).strip() for header in columns]

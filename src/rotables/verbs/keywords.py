@@ -5,6 +5,7 @@ overloads too, which take the keys that make no difference from the dictionaries
 both to ``declared.py``.
 """
 
+import datetime
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, Protocol, TypedDict
@@ -52,6 +53,14 @@ Headers = Mapping[str, str | None]
 Backend = Literal["jax", "numpy"]
 Device = Literal["auto", "cpu", "gpu"]
 DateOrder = Literal["dmy", "mdy"]
+Day = str | int | datetime.date
+"""A date, a month, a year, or one of a history's own periods."""
+Sign = Literal["positive", "negative"]
+Blanks = Literal["zero", "unobserved"]
+Movements = Mapping[str, Literal["issue", "return", "ignore"]]
+"""What each kind of row in a ledger is."""
+Statuses = Mapping[str, Literal["on_hand", "in_repair", "in_transit", "on_order", "owed", "ignore"]]
+"""What each status in a stock list counts as."""
 
 
 class _ArrayKeys(TypedDict, total=False):
@@ -63,6 +72,8 @@ class _ArrayKeys(TypedDict, total=False):
 class _CatalogueKeys(TypedDict, total=False):
     parts: Table | None
     bases: Table | None
+    history: Table | None
+    rates: Table | None
     scale: Factors | None
     columns: Headers | None
     depot: Label | None
@@ -71,6 +82,14 @@ class _CatalogueKeys(TypedDict, total=False):
     decimal: str | None
     rate_unit: str | None
     time_unit: str | None
+    statuses: Statuses | None
+    period: str | None
+    date_order: DateOrder | None
+    history_from: Day | None
+    history_to: Day | None
+    demand_sign: Sign | None
+    blanks: Blanks | None
+    movements: Movements | None
     output: FilePath | None
     results: Names | None
     overwrite: bool

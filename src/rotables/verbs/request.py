@@ -14,6 +14,7 @@ from rotables.declaring.model import Model
 from rotables.declaring.options import Options
 from rotables.declaring.results import field_axes
 from rotables.errors import InputError, Notice
+from rotables.history.rates import HistoryFitter
 from rotables.tables.account import account_of
 from rotables.tables.arrays import example_sheet, table_of_arrays, table_of_causes
 from rotables.tables.catalogue import Catalogue
@@ -22,6 +23,7 @@ from rotables.tables.common_units import with_units
 from rotables.tables.files.write import check_length
 from rotables.tables.planning_columns import table_parameters
 from rotables.tables.plausibility import warn_of_fixed_demand, warn_of_mixed_units
+from rotables.tables.questions import gathering
 from rotables.tables.read import TABLE_KEYS, sheet_of
 from rotables.tables.reading_options import Reading
 from rotables.tables.scenarios import Scenarios, applied, scenario_of
@@ -33,7 +35,7 @@ from rotables.verbs.settings import plain
 
 # The settings by the type that their check leaves them with.
 _Path = Literal["output", "report", "totals", "plot"]
-_OptionalWord = Literal["period", "date_order", "plot_measure"]
+_OptionalWord = Literal["plot_measure"]
 _Word = Literal["backend", "device"]
 _Flag = Literal["overwrite", "restart", "sensitivities", "keep_stock", "move_stock"]
 _Number = Literal["seed", "shards", "chunk_rows", "time_limit"]
@@ -124,7 +126,7 @@ class Request:
         groups: dict[str, Mapping[str, object]] = {
             "model": {"name": self.model.name, **self.values, **self.options},
             "scale": self.scale,
-            "columns": self.reading.columns,
+            "columns": self.reading.all_columns,
         }
         for group, entries in groups.items():
             config[group] = {name: plain(value) for name, value in entries.items()}
@@ -165,12 +167,14 @@ class Request:
         ``loaded`` keeps the bytes of each file, for the further requests of a sweep.
         """
         changes = self.scenarios()
-        sheet = self._sheet(changes, loaded)
-        try:
-            catalogue = catalogue_of(sheet, self.model, self._options_in_force(), changes.replace)
-        except InputError:
-            self.tell(sheet.account)  # How the table was understood may explain the refusal.
-            raise
+        with gathering():
+            sheet = self._sheet(changes, loaded)
+            try:
+                options = self._options_in_force()
+                catalogue = catalogue_of(sheet, self.model, options, changes.replace)
+            except InputError:
+                self.tell(sheet.account)  # How the table was understood may explain the refusal.
+                raise
         if self.sources:
             self.tell(self.account(catalogue))
         check_length(self["output"], len(catalogue))
@@ -181,16 +185,17 @@ class Request:
 
     def _sheet(self, changes: Scenarios, loaded: dict[str, bytes]) -> Sheet:
         """The user's tables; or else the command's example, or the arrays given in Python."""
+        fitter = HistoryFitter(self.reading, needs_sites=self.model.has_bases)
         if self.sources:
             self._refuse_arrays(changes)
-            return sheet_of(self.sources, self.model, self.reading, loaded)
+            return sheet_of(self.sources, self.model, self.reading, loaded, fitter)
         if self.invocation:
             example = example_sheet(self.model, {**self.inherited, **self.values})
             return with_units([example], self.model, self.reading)[0]
         tables = {"input": table_of_arrays(self.model, self.values)}
         if self["structure"] is not None:
             tables["structure"] = table_of_causes(self["structure"])
-        return sheet_of(tables, self.model, self.reading, loaded)
+        return sheet_of(tables, self.model, self.reading, loaded, fitter)
 
     def _refuse_arrays(self, changes: Scenarios) -> None:
         arrays = self.values.keys() - changes.replace.keys()

@@ -24,7 +24,7 @@ from rotables.verbs.call import Call
 from rotables.verbs.declared import Verb
 from rotables.verbs.foreign_keys import refuse_foreign_keys
 from rotables.verbs.request import Request
-from rotables.verbs.settings import plain
+from rotables.verbs.settings import ByName, plain
 
 _NO_MODEL = dataclasses.replace(
     MODELS["standby"], name="none", parameters=(), options=(), result=Result
@@ -42,6 +42,8 @@ def request_of(verb: Verb, call: Call) -> Request:
     values = _set_among(given, [parameter.name for parameter in table_parameters(model)])
     _settle_shared_names(verb, given, values)
     options = _set_among(given, [option.name for option in model.options])
+    groups = [setting for setting in verb.settings if isinstance(setting, ByName)]
+    given |= {group.name: group.checked(given.get(group.name)) for group in groups}
     reading = reading_of(given, values)
     if given.get("class_fill_rate") and verb.setting("class_fill_rate"):  # Now that column is read.
         reading = dataclasses.replace(reading, columns={CLASS: CLASS, **reading.columns})

@@ -1,5 +1,6 @@
 """The keys that a verb takes, apart from the model's own."""
 
+import datetime
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -13,11 +14,13 @@ import numpy as np
 from rotables import spelling
 from rotables.declaring.parameters import BACKEND, DEVICE, FRACTION, Domain, Option, Parameter
 from rotables.errors import InputError
-from rotables.tables.reading_options import READING_KEYS
+from rotables.tables.reading_options import IGNORE, READING_KEYS, STATUSES
 
 Role = Literal["read", "written", "words"]
 """Of a path or other free text, which is kept from Hydra's grammar."""
 _EITHER = "true or false"
+ESCAPED_NAME = "_hex_"
+"""Before the bytes of a name with letters that Hydra's grammar lacks."""
 
 
 @dataclass(frozen=True)
@@ -103,28 +106,46 @@ def number(name: str, help: str, domain: Domain, default: float | None = None) -
     return Setting(name, help, default, str(domain), admits)
 
 
-def shares_by_name(name: str, help: str, domain: Domain) -> Setting:
-    """A key with an entry for each of some names that the user chooses."""
-    return _SharesByName(name, help, None, str(domain), number(name, help, domain).admits)
+def by_name(entry: Setting, example: tuple[str, object]) -> Setting:
+    """A key with such an entry for each of some names that the user chooses."""
+    return ByName(entry.name, entry.help, None, entry.allowed, entry.admits, example=example)
 
 
-class _SharesByName(Setting):
+@dataclass(frozen=True)
+class ByName(Setting):
     """``allowed`` and ``admits`` are for each entry."""
 
+    example: tuple[str, object] = ("", None)
+
     def checked(self, value: object) -> object:
+        """With each name as text."""
         if value is None:
             return None
         if not isinstance(value, Mapping):
-            example = spelling.entry(self.name, "A", 0.95)
+            example = spelling.entry(self.name, *self.example)
             raise InputError(f"{self.name} is {value!r}; it needs a name, as in {example}")
-        shares = {}
-        for key, entry in value.items():
-            share = from_percent(entry) if isinstance(entry, str) else plain(entry)
-            if not self.admits(share):
+        entries = {}
+        for key, given in value.items():
+            entry = from_percent(given) if isinstance(given, str) else plain(given)
+            if entry is None or not self.admits(entry):
                 subject = spelling.entry_name(self.name, str(key))
-                raise InputError(f"{subject} is {share!r}; it must be {self.allowed}")
-            shares[str(key)] = share
-        return shares
+                raise InputError(f"{subject} is {entry!r}; it must be {self.allowed}")
+            escaped = re.fullmatch(f"{ESCAPED_NAME}((?:[0-9a-f]{{2}})+)", str(key))
+            entries[bytes.fromhex(escaped[1]).decode(errors="replace") if escaped else str(key)] = (
+                entry
+            )
+        return entries
+
+
+def one_of(name: str, help: str, *words: str) -> Setting:
+    """A key that holds one of some words, or nothing."""
+    return Setting(name, help, None, f"one of {', '.join(words)}", words.__contains__)
+
+
+def day(name: str, help: str) -> Setting:
+    """A key that holds a date or a period. The history's reader says which it can be."""
+    kinds = str | int | datetime.date
+    return Setting(name, help, None, "a date", lambda value: isinstance(value, kinds), "words")
 
 
 def number_for(parameter: Parameter) -> Setting:
@@ -139,17 +160,36 @@ def choice(option: Option) -> Setting:
     return Setting(option.name, option.help, option.default, allowed, option.choices.__contains__)
 
 
+_OF_A_HISTORY = (
+    text("period", "The unit of counted periods, or what to total dated records by, such as month"),
+    one_of("date_order", "For a date such as 01/02/2024", "dmy", "mdy"),
+    day("history_from", "The history's first day; earlier records are left out"),
+    day("history_to", "Its last day"),
+    one_of("demand_sign", "Which rows of a signed ledger are demand", "positive", "negative"),
+    one_of("blanks", "What an empty period is", "zero", "unobserved"),
+    by_name(
+        one_of("movements", "As movements.<kind>=, for a ledger's rows", "issue", "return", IGNORE),
+        example=("transfer", IGNORE),
+    ),
+)
 FILES = (
     text(
         "input", "Catalogue, workbook or stock list; - is standard input; else an example", "read"
     ),
     text("parts", "Table with a row per part, to join with the input", "read"),
     text("bases", "Table with a row per base, to join with the input", "read"),
+    text("history", "Past demand, to fit and join with the input", "read"),
+    text("rates", "The output of fit, to join in the place of a history", "read"),
     text("structure", "Table of assemblies and their components, for multi_echelon", "read"),
     text("output", "File to write, or - for CSV on standard output", "written"),
     names("results", "Results to keep, such as [backorders,fill_rate]; else all", "result"),
     flag("overwrite", "Allow an output to replace the input"),
     *(text(key, help, "words") for key, help in READING_KEYS.items()),
+    by_name(
+        one_of("statuses", "As statuses.<word>=, for a stock list's rows", *STATUSES, IGNORE),
+        example=("quarantine", IGNORE),
+    ),
+    *_OF_A_HISTORY,
 )
 EXECUTION = (choice(BACKEND), choice(DEVICE))
 SWEEPING = (
@@ -163,14 +203,7 @@ SWEEPING = (
 )
 HISTORY = (
     text("input", "History, with a column for each period or with dated records", "read"),
-    text("period", "The unit of counted periods, or what to total dated records by, such as month"),
-    Setting(
-        "date_order",
-        "For a date such as 01/02/2024",
-        None,
-        "one of dmy, mdy",
-        ("dmy", "mdy").__contains__,
-    ),
+    *_OF_A_HISTORY,
 )
 
 

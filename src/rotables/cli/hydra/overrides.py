@@ -10,7 +10,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 
 from rotables.errors import InputError
 from rotables.verbs.declared import Verb
-from rotables.verbs.settings import Role, from_percent
+from rotables.verbs.settings import ESCAPED_NAME, ByName, Role, from_percent
 
 MULTIRUN_FLAGS = {"-m", "--multirun"}
 _QUESTION_FLAGS = {"--cfg", "-c", "--info", "-i", "--hydra-help", "--version"}
@@ -81,18 +81,23 @@ def _for_hydra(verb: Verb, override: str, sweeping: bool) -> str:
     if role:
         return _with_text_quoted(override, are_paths=sweeping and role == "read")
     override = _with_plain_numbers(override, sweeping)
-    is_a_class = override.startswith(_BY_CLASS) and verb.setting(_BY_CLASS.rstrip("."))
-    return _with_class_added(override) if is_a_class else override
+    group, dot, entry = override.partition(".")
+    has_own_names = dot and isinstance(verb.setting(group), ByName)
+    return _with_entry_added(group, entry) if has_own_names else override
 
 
-def _with_class_added(override: str) -> str:
-    """No schema can list the user's classes. One that is no plain word goes in a dictionary."""
-    name, _, value = override.removeprefix(_BY_CLASS).rpartition("=")
+def _with_entry_added(group: str, entry: str) -> str:
+    """No schema can list the user's names. One that is no plain word goes in a dictionary."""
+    name, equals, value = entry.rpartition("=")
+    if not (name and equals) or re.search(r"[{}:,'\"\\$]", name):
+        raise InputError(
+            f"{group}.{entry} must be written {group}.<name>=<value>, with a plain name"
+        )
     if re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
-        return f"++{override}"
+        return f"++{group}.{entry}"
     if not re.fullmatch(r"[\w +*/.-]+", name, re.ASCII):
-        raise InputError(f"{override} must be written {_BY_CLASS}<class>=<rate>, with a plain name")
-    return f"++{_BY_CLASS.rstrip('.')}={{{name}:{value}}}"
+        name = ESCAPED_NAME + name.encode().hex()
+    return f"++{group}={{{name}:{value}}}"
 
 
 def _role_of(verb: Verb, key: str) -> Role | None:

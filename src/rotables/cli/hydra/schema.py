@@ -11,6 +11,7 @@ from rotables.errors import InputError, suggestion
 from rotables.models.registry import MODELS
 from rotables.tables.headers import column_names
 from rotables.tables.planning_columns import CLASS, table_parameters
+from rotables.tables.reading_options import HISTORY_COLUMNS, STATUS_COLUMNS
 from rotables.verbs.call import Call, Invocation
 from rotables.verbs.declared import VERBS, Verb
 
@@ -55,7 +56,7 @@ def model_schema(model: Model) -> dict[str, Keys]:
     return {
         "model": {"name": model.name, **parameters, **options},
         "scale": factors,
-        "columns": dict.fromkeys([*column_names(model), CLASS]),
+        "columns": dict.fromkeys([*column_names(model), CLASS, *STATUS_COLUMNS, *HISTORY_COLUMNS]),
     }
 
 

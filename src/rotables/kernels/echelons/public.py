@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from rotables.batch.arrays import AnyArray
-from rotables.errors import ParameterError
+from rotables.errors import InputError, ParameterError
 from rotables.kernels.echelons.measures import evaluate_network
 from rotables.kernels.echelons.network import network_of
 from rotables.kernels.echelons.stock_table import MEASURES, tabulate
@@ -29,7 +29,7 @@ from rotables.kernels.guards import (
 from rotables.kernels.public_forms import (
     DEMAND,
     POLICIES,
-    Form,
+    CallForm,
     Outcome,
     along_one_axis,
     form_of,
@@ -91,7 +91,7 @@ def two_echelon(
 
 
 def _outcome(
-    form: Form, values: dict[str, Array], method: str, policy: str, windows: object
+    form: CallForm, values: dict[str, Array], method: str, policy: str, windows: object
 ) -> Outcome:
     within_a_form = "exact" if method == _POOLED else method
     if form.streams:
@@ -167,6 +167,7 @@ def two_echelon_windows(
     values = bases_first(np, parameters, demand)
     if "variance_to_mean" in values:
         least = lumpy_demand.needed_by_network(np, values, method, policy)
+        least = lumpy_demand.with_room_for_less(least, values)
         return choose_windows(None, least, "two_echelon_windows")
     needed = _needed(np, values, method, "depot_stock" not in parameters)
     return choose_windows(None, needed, "two_echelon_windows")
@@ -188,14 +189,20 @@ def bases_first(
     if unknown := given.keys() - _PER_BASE.keys() - _PER_SYSTEM.keys():
         known = ", ".join([*_PER_BASE, *_PER_SYSTEM, *(() if demand is None else DEMAND)])
         raise TypeError(f"Unknown parameter {min(unknown)}; this kernel takes {known}")
+    stated = {name: value for name, value in given.items() if value is not None}
     values = {
         name: xp.asarray(value, dtype=float)
-        for name, value in {**_PER_BASE, **_PER_SYSTEM, **given, **(demand or {})}.items()
+        for name, value in {**_PER_BASE, **_PER_SYSTEM, **stated, **(demand or {})}.items()
         if value is not None
     }
     per_base = values.keys() & {*_PER_BASE, "variance_to_mean"}
     shapes = [v.shape if name in per_base else (*v.shape, 1) for name, v in values.items()]
-    shape = np.broadcast_shapes(*shapes)
+    try:
+        shape = np.broadcast_shapes(*shapes)
+    except ValueError:
+        listed = ", ".join(f"{name} {v.shape}" for name, v in values.items() if v.ndim)
+        rule = "A per-base parameter has the bases on its last axis, and the others lack that axis"
+        raise InputError(f"These shapes do not broadcast: {listed}. {rule}") from None
     return {
         name: xp.moveaxis(xp.broadcast_to(value, shape), -1, 0)
         if name in per_base

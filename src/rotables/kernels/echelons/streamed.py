@@ -58,7 +58,7 @@ class _Site(NamedTuple):
     pipeline: Moments
 
 
-class _Outcome(NamedTuple):
+class _Sites(NamedTuple):
     depot: _Site
     owed: Moments
     """The depot's backorders."""
@@ -141,21 +141,21 @@ def _defect(site: _Site, stock: Array) -> Array:
     return stock_defect(site.measures.backorders, site.measures.on_hand, stock, site.pipeline.mean)
 
 
-def _over_the_rate(method: str, loads: _Loads, stocks: _Stocks) -> _Outcome:
+def _over_the_rate(method: str, loads: _Loads, stocks: _Stocks) -> _Sites:
     cv = loads.rate_cv
     if cv is None:
         return _at_a_known_rate(method, loads, stocks)
     at_stake = loads.poisson_mean + (0 if loads.own_mean is None else loads.own_mean.max(0))
     rule = RateRule.of(jnp, *lax.stop_gradient((cv, at_stake)))
 
-    def at_node(number: Array) -> tuple[Array, _Outcome]:
+    def at_node(number: Array) -> tuple[Array, _Sites]:
         factor = rule.factor(jnp, number, cv)
         scaled = loads._replace(
             poisson_mean=loads.poisson_mean * factor,
             own_mean=None if loads.own_mean is None else loads.own_mean * factor[None],
         )
         depot, owed, base = _at_a_known_rate(method, scaled, stocks)
-        by_demand = _Outcome(
+        by_demand = _Sites(
             depot._replace(fill_rate=depot.fill_rate * factor),
             owed,
             base and base._replace(fill_rate=base.fill_rate * factor[None]),
@@ -165,7 +165,7 @@ def _over_the_rate(method: str, loads: _Loads, stocks: _Stocks) -> _Outcome:
     return mixed(at_node, rule.count)
 
 
-def _at_a_known_rate(method: str, loads: _Loads, stocks: _Stocks) -> _Outcome:
+def _at_a_known_rate(method: str, loads: _Loads, stocks: _Stocks) -> _Sites:
     """An approximation needs only the depot's moments, and fits a law to each base's."""
     if method == "exact":
         return _over_the_lot(loads, stocks)
@@ -177,18 +177,18 @@ def _at_a_known_rate(method: str, loads: _Loads, stocks: _Stocks) -> _Outcome:
     return outcome._replace(base=_Site(measures, measures.below, Moments(mean, variance)))
 
 
-def _over_the_lot(loads: _Loads, stocks: _Stocks) -> _Outcome:
+def _over_the_lot(loads: _Loads, stocks: _Stocks) -> _Sites:
     if stocks.lot is None:
         return _over_the_queue(loads, stocks)
 
-    def at_position(drawdown: Array) -> tuple[Array, _Outcome]:
+    def at_position(drawdown: Array) -> tuple[Array, _Sites]:
         lowered = stocks._replace(depot=stocks.depot - drawdown)
         return jnp.ones_like(drawdown), _over_the_queue(loads, lowered)
 
     return mixed(at_position, stocks.lot)
 
 
-def _over_the_queue(loads: _Loads, stocks: _Stocks) -> _Outcome:
+def _over_the_queue(loads: _Loads, stocks: _Stocks) -> _Sites:
     work, servers = loads.queue_work, stocks.servers
     if work is None or servers is None:
         return _one_for_one(loads, stocks)
@@ -196,7 +196,7 @@ def _over_the_queue(loads: _Loads, stocks: _Stocks) -> _Outcome:
     first = lowest_count(jnp, fixed_work, fixed_work)
     last = jnp.maximum(highest_count(jnp, fixed_work, fixed_work), queue_end(jnp, work, servers))
 
-    def at_count(number: Array) -> tuple[Array, _Outcome]:
+    def at_count(number: Array) -> tuple[Array, _Sites]:
         count = first + number
         busy = jnp.minimum(count, servers)
         outcome = _one_for_one(loads, stocks._replace(depot=stocks.depot - count))
@@ -214,13 +214,13 @@ def _power(base: Array, exponent: Array) -> Array:
     return jnp.where(exponent > 2, base ** lax.stop_gradient(jnp.maximum(exponent, 3)), low)
 
 
-def _one_for_one(loads: _Loads, stocks: _Stocks) -> _Outcome:
+def _one_for_one(loads: _Loads, stocks: _Stocks) -> _Sites:
     mean = loads.poisson_mean
     depot = Depot.of(mean, stocks.depot)
     measures = depot.measures
     variance = at_least_zero(mean * depot.short - measures.on_hand * measures.backorders)
     owed = Moments(measures.backorders, variance)
-    outcome = _Outcome(_Site(measures, measures.below, Moments(mean, mean)), owed, None)
+    outcome = _Sites(_Site(measures, measures.below, Moments(mean, mean)), owed, None)
     if loads.share is None or loads.own_mean is None or stocks.base is None:
         return outcome
     may_be_negative = stocks.lot is not None or stocks.servers is not None

@@ -56,7 +56,7 @@ class Depot(NamedTuple):
 
     @classmethod
     def of(cls, mean: Array, stock: Array) -> "Depot":
-        """With its measures."""
+        """The depot of this mean and stock, with the measures of its own shelf."""
         measures, above = measures_of(count_stream(mean), stock)
         return cls(mean, stock, measures, measures.at + above)
 

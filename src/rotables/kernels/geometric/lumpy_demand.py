@@ -5,6 +5,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from rotables.batch.arrays import AnyArray
@@ -17,7 +18,7 @@ from rotables.kernels.geometric.measures import (
 )
 from rotables.kernels.geometric.windows import location_windows, network_windows
 from rotables.kernels.guards import Refusal
-from rotables.kernels.laws.mixtures import Moments, RateRule, mixed
+from rotables.kernels.laws.mixtures import Moments, RateRule, above_any_node, mixed
 
 _BY_DEMAND = ("fill_rate", "depot_fill_rate", "waiting_time")
 _HARDLY_ANY = 1e-100
@@ -38,17 +39,30 @@ class LumpyWindows(NamedTuple):
     nodes: int
     """Of the quadrature over an uncertain rate."""
 
+    @property
+    def at_one_rate(self) -> GeometricWindows:
+        """Without the nodes."""
+        return GeometricWindows(*(getattr(self, name) for name in GeometricWindows._fields))
+
 
 def needed_by_network(
     xp: ModuleType, values: Mapping[str, AnyArray], method: str, policy: str
 ) -> LumpyWindows:
-    """The least lengths for each system, at the highest rate that it is given."""
+    """The least lengths for each system, at the highest rate that a node could give it."""
     nodes = xp.zeros_like(values["depot_stock"])
     if "demand_rate_cv" in values:
-        rule = _rate_rule(xp, values)
-        nodes = rule.count
-        values = _scaled(values, rule.factor(xp, nodes - 1, values["demand_rate_cv"]))
-    return LumpyWindows(*network_windows(xp, values, method, policy), nodes)
+        nodes = _rate_rule(xp, values).count
+        values = _scaled(values, above_any_node(xp, values["demand_rate_cv"]))
+    return LumpyWindows(**network_windows(xp, values, method, policy)._asdict(), nodes=nodes)
+
+
+def with_room_for_less(needed: LumpyWindows, values: Mapping[str, np.ndarray]) -> LumpyWindows:
+    """A lower ``demand_rate_cv`` can take more nodes, so the most of any is allowed for."""
+    if "demand_rate_cv" not in values:
+        return needed
+    lower = [values["demand_rate_cv"] * share for share in np.geomspace(0.02, 1, 200)]
+    counts = [_rate_rule(np, {**values, "demand_rate_cv": cv}).count for cv in lower]
+    return needed._replace(nodes=np.max(counts, 0) + 1)
 
 
 def lumpy_network(
@@ -58,8 +72,8 @@ def lumpy_network(
 
     def at_known_rates(known: Mapping[str, Array]) -> dict[str, Array]:
         system = stocked_network(jnp, known, policy)
-        results = evaluate_geometric(system, method, GeometricWindows(*windows[:-1]))
-        is_demanded = (known["demand_rate"] * (known["variance_to_mean"] - 1)).sum(0) > 0
+        results = evaluate_geometric(system, method, windows.at_one_rate)
+        is_demanded = known["demand_rate"].sum(0) > 0
         shares = results["fill_rate"], results["in_stock_probability"]
         return results | {"fill_rate": jnp.where(is_demanded[None], *shares)}
 
@@ -122,7 +136,7 @@ def lumpy_location(
     values: Mapping[str, Array], policy: str, windows: LumpyWindows
 ) -> dict[str, Array]:
     """The results of ``rotables.single_location``."""
-    lengths = GeometricWindows(*windows[:-1])
+    lengths = windows.at_one_rate
     results = evaluate_geometric_location(_with_some_demand(jnp, values), policy, lengths)
     is_idle = values["demand_rate"][0] == 0
     return results | {

@@ -23,7 +23,7 @@ _NEARLY_KNOWN = 1e-5
 
 
 class Moments(NamedTuple):
-    """Of a count."""
+    """The mean and the variance of a count, which do not mix as the other measures do."""
 
     mean: Array
     variance: Array
@@ -76,7 +76,7 @@ class RateRule(NamedTuple):
 
     is_nearly_known: AnyArray
     scale: AnyArray
-    """m + α."""
+    """The requisitions at stake, m, plus the gamma law's shape, α = 1 / cv²."""
     first_step: AnyArray
     count: AnyArray
 
@@ -109,6 +109,11 @@ class RateRule(NamedTuple):
         weight *= jnp.where(step == LOWEST_STEP, _with_all_below(shape), 1)
         of_two = 1 - (2 * number - 1) * cv / jnp.sqrt(1 + cv**2)
         return jnp.where(self.is_nearly_known, of_two, weight)
+
+
+def above_any_node(xp: ModuleType, cv: AnyArray) -> AnyArray:
+    """A bound on the factors of a ``RateRule``, which grows with the cv and with nothing else."""
+    return (xp.sqrt(1 + 8 * cv + 30 * cv**2) + 1.1 * SPACING * cv) ** 2
 
 
 def _with_all_below(shape: Array) -> Array:

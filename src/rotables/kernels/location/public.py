@@ -30,7 +30,7 @@ from rotables.kernels.location.single_units import (
 )
 from rotables.kernels.public_forms import (
     POLICIES,
-    Form,
+    CallForm,
     Outcome,
     along_one_axis,
     form_of,
@@ -90,7 +90,7 @@ def single_location_windows(
     return choose_windows(None, location_windows(np, values), "single_location_windows")
 
 
-def _outcome(form: Form, values: dict[str, Array], policy: str, windows: object) -> Outcome:
+def _outcome(form: CallForm, values: dict[str, Array], policy: str, windows: object) -> Outcome:
     if form.streams:
         return Outcome(_streamed(values, form.lots), [])
     fixed = lax.stop_gradient(values)

@@ -45,7 +45,7 @@ def evaluate(form: Form, systems: Systems, options: Options) -> Arrays:
     return results | {"fill_rate": results["in_stock_probability"]}
 
 
-def in_place(arguments: Choices) -> Arrays:
+def on_device(arguments: Choices) -> Arrays:
     """Every result, computed where the arguments are."""
     return fetched(two_echelon, **arguments)
 

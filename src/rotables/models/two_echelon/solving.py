@@ -58,7 +58,7 @@ def evaluate(systems: Systems, options: Options) -> Arrays:
     return _by_method(systems, options, _results)
 
 
-def evaluate_in_place(arguments: Choices, highest: Systems, options: Options) -> Arrays | None:
+def evaluate_on_device(arguments: Choices, highest: Systems, options: Options) -> Arrays | None:
     """By the public kernel, for single units at known rates behind a one-for-one depot."""
     is_on_a_gpu = options["backend"] == "jax" and options["device"] != "cpu"
     is_usual = options["method"] in (None, EXACT) and not options["distributions"]
@@ -70,7 +70,7 @@ def evaluate_in_place(arguments: Choices, highest: Systems, options: Options) ->
         return None
     from rotables.models.two_echelon import in_jax
 
-    return in_jax.in_place(
+    return in_jax.on_device(
         {name: arguments[name] for name in _PLAIN if arguments[name] is not None}
     )
 

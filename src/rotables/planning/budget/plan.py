@@ -23,7 +23,12 @@ from rotables.planning.budget.floors import Floors
 from rotables.planning.budget.frontier import Found
 from rotables.planning.budget.orders import orders_of, with_surplus
 from rotables.planning.budget.problem import ROUNDING, Problem
-from rotables.planning.budget.stock_limits import StockLimits, by_site, stock_limits
+from rotables.planning.budget.stock_limits import (
+    StockLimits,
+    by_site,
+    positions_today,
+    stock_limits,
+)
 from rotables.planning.budget.stock_tables import NEGLIGIBLE
 from rotables.planning.budget.strategies import MODEL_ERROR, search_for
 from rotables.planning.goals import Goal
@@ -117,7 +122,7 @@ def plan_catalogue(catalogue: Catalogue, goal: Goal, terms: Terms, options: Opti
         evaluation = _evaluated(catalogue, _levels_by_row(catalogue, stock), options)
         today = _today(catalogue, options)
 
-    change = (stock - _kept_stock(catalogue, terms)).astype(int)
+    change = (stock - by_site(*positions_today(catalogue, terms.keep_stock), rows)).astype(int)
     orders = orders_of(catalogue, change, limits.price, terms.depot)
     spent = max(problem.forced_cost + found.cost, 0)
     proof = _proof(problem, found, evaluation, spent)
@@ -157,13 +162,6 @@ def _levels_by_row(catalogue: Catalogue, stock: np.ndarray) -> dict[str, np.ndar
     if not catalogue.model.has_bases:
         return {"stock": at_bases}
     return {"depot_stock": stock[catalogue.part_of_row, 0], "base_stock": at_bases}
-
-
-def _kept_stock(catalogue: Catalogue, terms: Terms) -> np.ndarray:
-    """At [part, site], what the lists start from."""
-    at_depot = catalogue.column("depot_stock", 0)
-    at_bases = catalogue.column(stock_columns(catalogue.model)[-1], 0)
-    return by_site(at_depot, at_bases, catalogue.rows_of_part) * terms.keep_stock
 
 
 def _evaluated(catalogue: Catalogue, levels: dict[str, np.ndarray], options: Options) -> Evaluation:

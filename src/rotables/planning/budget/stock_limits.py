@@ -17,6 +17,7 @@ from rotables.planning.budget.floors import NO_FLOORS, Floors, floor_by_row
 from rotables.planning.budget.supply import Supply
 from rotables.tables.catalogue import Block, Catalogue
 from rotables.tables.planning_columns import stock_columns
+from rotables.tables.positions import holdings_of, position_of
 from rotables.tables.scenarios import Scenarios, block_arguments, naming_rows
 from rotables.tables.sheet import Faults
 
@@ -95,9 +96,9 @@ def stock_limits(
     faults.add(unpriced, "unit_cost", ("empty; a plan needs every part's price" for _ in unpriced))
 
     kept = _kept(catalogue, keep_stock)
-    staying = Stock(0 * kept.depot, 0 * kept.base) if move_stock else kept
+    staying = _not_on_hand(catalogue, kept) if move_stock else kept
     least, most = _least_and_most(catalogue, staying, faults)
-    owned = _units_by_part(catalogue, kept)
+    owned = _units_by_part(catalogue, positions_today(catalogue, keep_stock))
     fewest = _units_by_part(catalogue, least)
     room = _units_by_part(catalogue, most)
     if move_stock:
@@ -161,6 +162,25 @@ def _kept(catalogue: Catalogue, keep_stock: bool) -> Stock:
     for name in names:
         _require(catalogue, name, "keep_stock")
     return Stock(catalogue.column("depot_stock", 0), catalogue.column(names[-1], 0))
+
+
+def positions_today(catalogue: Catalogue, keep_stock: bool) -> Stock:
+    """What the lists start from: the stock that is kept, which is below 0 where more is owed."""
+    kept = _kept(catalogue, keep_stock)
+    holdings = holdings_of(catalogue)
+    return Stock(
+        kept.depot + keep_stock * np.minimum(position_of(holdings.at_depot), 0),
+        kept.base + keep_stock * np.minimum(position_of(holdings.at_base), 0),
+    )
+
+
+def _not_on_hand(catalogue: Catalogue, kept: Stock) -> Stock:
+    """The part of the kept stock that cannot be moved."""
+    holdings = holdings_of(catalogue)
+    return Stock(
+        np.clip(position_of(holdings.at_depot) - holdings.at_depot["on_hand"], 0, kept.depot),
+        np.clip(position_of(holdings.at_base) - holdings.at_base["on_hand"], 0, kept.base),
+    )
 
 
 def _least_and_most(catalogue: Catalogue, staying: Stock, faults: Faults) -> tuple[Stock, Stock]:

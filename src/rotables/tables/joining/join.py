@@ -15,6 +15,8 @@ from rotables.declaring.model import Model
 from rotables.errors import InputError
 from rotables.tables.fleets import BETWEEN_FLEETS
 from rotables.tables.joining.layout import Layout, layout_of, sources_of
+from rotables.tables.joining.rates import with_rates_placed
+from rotables.tables.joining.shares import with_totals_marked
 from rotables.tables.joining.source import Source
 from rotables.tables.joining.values import Columns, joined_values
 from rotables.tables.keys import as_text
@@ -30,7 +32,7 @@ Cells = dict[str, pa.Array]
 
 
 def joined(name: str, sheets: Mapping[str, Sheet], model: Model, reading: Reading) -> Sheet:
-    """One sheet from those with the keys ``parts``, ``bases`` and ``input``."""
+    """One sheet from those with the keys ``parts``, ``bases``, ``rates`` and ``input``."""
     if not model.has_bases and ("bases" in sheets or model.member):
         raise InputError(f"{model.name} takes {'one table' if model.member else 'no bases'}")
     if any("scenario" in sheet.table.column_names for sheet in sheets.values()):
@@ -38,9 +40,12 @@ def joined(name: str, sheets: Mapping[str, Sheet], model: Model, reading: Readin
     # A stock list's quantities are the depot's too, so they are read even if the bases' are set.
     unread = reading.given - {"base_stock"}
     given = {
-        key: Source.checked(sheet, model, _key_columns(key, model), unread)
+        key: Source.checked(sheet, model, _key_columns(key, sheet, model), unread)
         for key, sheet in sheets.items()
     }
+    if "parts" in given:
+        given["parts"] = with_totals_marked(given["parts"], reading)
+    given = with_rates_placed(given, model, reading)
     layout = layout_of(sources_of(given, model, reading.depot, reading.given), model)
     values = joined_values(layout, model, reading.given)
     for placed in layout.placed():
@@ -59,14 +64,17 @@ def joined(name: str, sheets: Mapping[str, Sheet], model: Model, reading: Readin
         joined=True,
         time_scale=last.time_scale,
         guessed_units=last.guessed_units,
+        holdings=next((s.holdings for s in sheets.values() if s.holdings is not None), None),
+        is_fitted="rates" in sheets,
     )
 
 
-def _key_columns(table: str, model: Model) -> list[str]:
+def _key_columns(table: str, sheet: Sheet, model: Model) -> list[str]:
     """Those that name a row of this table."""
     if table == "bases":
         return ["base"]
-    return ["part", "base"] if table == "input" and model.has_bases else ["part"]
+    has_sites = table == "input" or (table == "rates" and "base" in sheet.table.column_names)
+    return ["part", "base"] if has_sites and model.has_bases else ["part"]
 
 
 def _labels(layout: Layout, model: Model) -> Cells:
@@ -95,9 +103,19 @@ def _add_own_columns(
             column = source.table[name].combine_chunks().take(rows)
             if name in cells and name in model.keywords:
                 column = pc.coalesce(column.cast(pa.string()), cells[name].cast(pa.string()))
+            if name in cells and name not in model.keywords and _repeats(column, cells[name]):
+                continue
             while name in cells and name not in model.keywords:
                 name += "_2"
             cells[name] = column
+
+
+def _repeats(column: pa.Array, earlier: pa.Array) -> bool:
+    """Whether it has cells, and each is the same as the earlier column's."""
+    if column.type != earlier.type or pa.types.is_nested(column.type):
+        return False
+    is_same = pc.equal(column, earlier).fill_null(False).filter(column.is_valid())
+    return bool(pc.all(is_same).as_py())
 
 
 def _parameter_cells(columns: Columns, layout: Layout, model: Model) -> Cells:

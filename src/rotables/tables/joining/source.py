@@ -28,6 +28,10 @@ class Source:
 
     faults: Faults
     values: dict[str, np.ndarray]
+    total_of: np.ndarray | None = None
+    """For a table of parts whose demands are totals over the bases: the rows that share each."""
+    is_a_rate: np.ndarray | None = None
+    """For a stock list with fitted rates: the rows that those added."""
 
     @classmethod
     def checked(
@@ -73,6 +77,11 @@ class Source:
     def table(self) -> pa.Table:
         """The cells."""
         return self.faults.sheet.table
+
+    @property
+    def rates_apart(self) -> bool:
+        """Whether its demands and its stocks stand on separate rows."""
+        return self.is_a_rate is not None
 
     def has(self, *names: str) -> bool:
         """Whether there is a column of any of these names."""

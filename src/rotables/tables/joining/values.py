@@ -14,6 +14,7 @@ from rotables.declaring.parameters import Parameter
 from rotables.errors import InputError
 from rotables.tables.agreement import spread
 from rotables.tables.joining.layout import Layout, Placed
+from rotables.tables.joining.shares import account_of_shares, shares_of_entries
 from rotables.tables.joining.source import DEMANDS, Source
 from rotables.tables.joining.stock_list import counted
 from rotables.tables.keys import group_codes, label_codes
@@ -34,8 +35,9 @@ class JoinedValues(NamedTuple):
 def joined_values(layout: Layout, model: Model, set_by_keys: Collection[str]) -> JoinedValues:
     """Every parameter that some table has."""
     parameters = {parameter.name: parameter for parameter in table_parameters(model)}
-    columns = _of_parts_and_bases(layout, parameters)
-    account = []
+    columns = _of_parts_and_bases(layout, parameters, shares_of_entries(layout, set_by_keys))
+    demands = [name for name in DEMANDS if name in columns]
+    account = [line for name in demands for line in account_of_shares(layout, columns[name], name)]
     stock = layout.sources.stock
     if stock is not None:
         held = "base_stock" if model.has_bases else "stock"
@@ -54,7 +56,9 @@ def joined_values(layout: Layout, model: Model, set_by_keys: Collection[str]) ->
     return JoinedValues(columns, account)
 
 
-def _of_parts_and_bases(layout: Layout, parameters: Mapping[str, Parameter]) -> Columns:
+def _of_parts_and_bases(
+    layout: Layout, parameters: Mapping[str, Parameter], share: np.ndarray
+) -> Columns:
     sides = (
         ("part", layout.placed_parts, layout.entries.part_row),
         ("base", layout.placed_bases, layout.entries.base_row),
@@ -68,7 +72,9 @@ def _of_parts_and_bases(layout: Layout, parameters: Mapping[str, Parameter]) -> 
         source = placed.source
         for name, values in source.values.items():
             if name in added_up:
-                by_fleet[name] = _at_slots(layout, values[source_row])
+                # It is the variance of demand that is shared.
+                factor = share ** (0.5 if name == "demand_sd" else 1) if key == "part" else 1
+                by_fleet[name] = _at_slots(layout, values[source_row] * factor)
                 columns[name] = by_fleet[name].sum(1)
                 columns |= _fleet_shares(by_fleet[name]) if name in DEMANDS else {}
             elif parameters[name] in BY_FLEET:
@@ -159,6 +165,7 @@ def _stocks(
 
 def _repeated_rows(layout: Layout, stock: Source) -> list[str]:
     keys = layout.listed.part * len(layout.base_labels) + layout.listed.base
+    keys = keys if stock.is_a_rate is None else keys[~stock.is_a_rate]
     count = len(keys) - len(np.unique(keys))
     if not count:
         return []
@@ -189,7 +196,8 @@ def _give_idle_rows_no_demand(layout: Layout, columns: Columns) -> np.ndarray:
     stock = layout.sources.stock
     is_idle = layout.fleet_counts == 0
     if stock is not None and stock.has(*DEMANDS) and not layout.sources.has_mtbf:
-        is_idle |= layout.sum_of_listed(np.ones(len(stock.table))) == 0
+        lists_demand = np.ones(len(stock.table)) if stock.is_a_rate is None else stock.is_a_rate
+        is_idle |= layout.sum_of_listed(lists_demand) == 0
     is_idle &= layout.sum_of_listed(layout.listed.has_users) == 0
     for name in demands:
         is_idle &= ~(columns[name] > 0)
