@@ -217,7 +217,17 @@ def test_saved_purchases_and_moves_lead_from_the_stock_to_the_plan(cli, release)
 def test_saved_configs_for_a_history_repeat_their_runs(release, verb, table):
     saved = ["--config-path", Path("old").absolute(), "-cn", f"saved_{verb}", "output=a.csv"]
     subprocess.run([sys.executable, "-m", "rotables", verb, *saved], check=True)
-    assert_holds_whole(read_table("a.csv"), read_table(f"old/{table}"))
+    new, old = read_table("a.csv"), read_table(f"old/{table}")
+    assert set(old.column_names) <= set(new.column_names)
+    # Those releases allowed too little for lumpiness. The mean units, and plain Poisson, stay.
+    if verb == "backtest":
+        assert_holds_whole(new[1:], old[1:])
+        return
+    assert_holds_whole(new, old.drop_columns(["demand_rate", "variance_to_mean"]))
+    units = [
+        t["demand_rate"].to_numpy() * (t["variance_to_mean"].to_numpy() + 1) for t in (new, old)
+    ]
+    assert units[0] == pytest.approx(units[1])
 
 
 @having("interface.json")

@@ -83,9 +83,10 @@ def check_size(sheet: Sheet, rows: int, periods: int) -> None:
 
 def added_up(demand: np.ndarray, group_of_row: np.ndarray) -> np.ndarray:
     """At [group, period]. A group is observed in a period if any of its rows is."""
-    shape = (group_of_row.max() + 1, demand.shape[1])
-    totals = np.zeros(shape)
-    np.add.at(totals, group_of_row, np.nan_to_num(demand))
-    rows_observed = np.zeros(shape)
-    np.add.at(rows_observed, group_of_row, ~np.isnan(demand))
-    return np.where(rows_observed > 0, totals, np.nan)
+    periods = demand.shape[1]
+    cell = (group_of_row[:, None] * periods + np.arange(periods)).ravel()
+    is_observed = ~np.isnan(demand).ravel()
+    totals = np.bincount(cell, np.where(is_observed, demand.ravel(), 0))
+    if not is_observed.all():
+        totals[np.bincount(cell, is_observed) == 0] = np.nan
+    return totals.reshape(-1, periods)

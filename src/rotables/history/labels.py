@@ -1,6 +1,7 @@
 """Periods and dates, as people spell them. Each label is matched against the known forms."""
 
 import datetime
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -130,6 +131,7 @@ def moment_of(label: str) -> Moment | None:
     return None
 
 
+@functools.lru_cache(maxsize=8192)
 def _plain(label: str) -> str:
     text = unicodedata.normalize("NFKD", label.casefold().replace("−", "-").replace("–", "-"))
     text = text.encode("ascii", "ignore").decode()
