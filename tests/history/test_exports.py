@@ -163,6 +163,17 @@ def test_kinds_are_counted_aloud_and_unknown_ones_asked_about():
     np.testing.assert_allclose(found, rates("records_clean.csv"))
 
 
+def test_kinds_are_known_by_their_words():
+    records = pd.read_csv("removals.csv")
+    both = pd.concat([records.assign(Action="Removal"), records.assign(Action="Install")])
+    np.testing.assert_allclose(rates(both), rates(records))
+
+
+def test_a_year_that_only_describes_a_part_is_passed_through():
+    clean = pd.read_csv("relative_months.csv")
+    np.testing.assert_allclose(rates(clean.assign(Year=[1998, 2011])), rates(clean))
+
+
 def test_numbers_that_could_be_no_quantity_are_not_asked_about():
     records = pd.read_csv("removals.csv").drop(columns="Qty")
     others = {"Job": 7_000 + 3 * records.index, "WO no": records.index % 7, "Price": records.index}

@@ -89,6 +89,19 @@ def assert_holds_whole(new, old):
             assert_same_tables(new.select([name]), old.select([name]), 1e-9)
 
 
+def assert_written_alike(name, new, old):
+    """The release's fit allowed too little for lumpiness. Mean units, and plain Poisson, stay."""
+    if name == "backtest.csv":
+        new, old = new[1:], old[1:]
+    if name.startswith("rates."):
+        units = [
+            np.multiply(t["demand_rate"], np.add(t["variance_to_mean"], 1)) for t in (new, old)
+        ]
+        np.testing.assert_allclose(*units, 1e-9)
+        old = old.drop_columns(["demand_rate", "variance_to_mean"])
+    assert_holds_whole(new, old)
+
+
 def lists_in(path):
     """The titles of a workbook's sheets that hold data beside its results."""
     titles = openpyxl.load_workbook(path).sheetnames if path.endswith(".xlsx") else []
@@ -160,7 +173,7 @@ def test_commands_write_what_they_wrote(cli, release, line):
     cli(*line.split())
     for name in written_by(line):
         for title in {"results", *lists_in(f"old/{name}")}:
-            assert_holds_whole(opened(name, title), opened(f"old/{name}", title))
+            assert_written_alike(name, opened(name, title), opened(f"old/{name}", title))
 
 
 @pytest.mark.slow
@@ -217,17 +230,7 @@ def test_saved_purchases_and_moves_lead_from_the_stock_to_the_plan(cli, release)
 def test_saved_configs_for_a_history_repeat_their_runs(release, verb, table):
     saved = ["--config-path", Path("old").absolute(), "-cn", f"saved_{verb}", "output=a.csv"]
     subprocess.run([sys.executable, "-m", "rotables", verb, *saved], check=True)
-    new, old = read_table("a.csv"), read_table(f"old/{table}")
-    assert set(old.column_names) <= set(new.column_names)
-    # Those releases allowed too little for lumpiness. The mean units, and plain Poisson, stay.
-    if verb == "backtest":
-        assert_holds_whole(new[1:], old[1:])
-        return
-    assert_holds_whole(new, old.drop_columns(["demand_rate", "variance_to_mean"]))
-    units = [
-        t["demand_rate"].to_numpy() * (t["variance_to_mean"].to_numpy() + 1) for t in (new, old)
-    ]
-    assert units[0] == pytest.approx(units[1])
+    assert_written_alike(table, read_table("a.csv"), read_table(f"old/{table}"))
 
 
 @having("interface.json")

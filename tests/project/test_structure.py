@@ -33,7 +33,7 @@ ONLY_IN = {
 FOR_THE_COMMAND = (
     *("cli", "verbs", "errors", "spelling", "declaring", "models.registry", "report.terminal"),
     *("tables.headers.column_names", "tables.planning_columns", "sweeps", "batch.progress"),
-    "planning.goals",
+    *("planning.goals", "tables.reading_options"),
 )
 SOURCE = ROOT / "src/rotables"
 

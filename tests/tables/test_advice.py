@@ -27,7 +27,7 @@ def catalogue(table=ROW, key="input", **keywords):
 
 
 def history(table):
-    return read_history(table, reading_of({}), None, None)
+    return read_history(table, reading_of({}))
 
 
 CASES = [

@@ -100,6 +100,28 @@ def test_only_units_on_hand_are_moved():
     assert sum(free.moves["quantity"].to_pylist()) > sum(held.moves["quantity"].to_pylist()) == 1
 
 
+@pytest.mark.filterwarnings("ignore::rotables.InputWarning")
+def test_an_evaluation_reads_back_with_its_statuses():
+    stock = sites(on_hand=[1, 0, 0], in_repair=[8, 0, 0], in_transit=[0, 0, 1], owed=[0, 2, 0])
+    bases = pd.read_csv("b_sites.csv").drop(columns="Transit (days)")
+    today = rotables.evaluate(stock, parts="b_parts.csv", bases=bases, depot="CW")
+    keys = {"target_fill_rate": 0.95, "keep_stock": True, "move_stock": True}
+    direct, again = plan(stock, bases=bases, **keys), rotables.optimize(today.table, **keys)
+    assert (again.spent, again.backorders) == (direct.spent, direct.backorders)
+    assert again.purchases.column_names == direct.purchases.column_names
+    assert rotables.optimize(direct.table, **keys).spent == 0
+
+
+def test_statuses_under_other_headers():
+    rows = {"part": ["P1"] * 2, "base": ["CW"] * 2, "Status": ["In stock"] * 2}
+    rows |= {"State": ["Serviceable", "BER"], "On hand": [2, 4], "On order": [3, 0]}
+    assert plan(rows).today.investment == 10_000
+    columns = sites(**{"On hand": [1, 1, 1], "On order": [1, 0, 0], "In shop": [4, 0, 0]})
+    with pytest.raises(InputError, match="4 units under 'In shop'"):
+        plan(columns)
+    assert plan(columns, statuses={"inshop": "in_repair"}).today.investment == 16_000
+
+
 def test_an_order_that_may_be_on_the_depot_is_warned_of():
     with pytest.warns(InputWarning, match="count twice"):
         plan(sites(on_hand=[6, 0, 1], on_order=[0, 1, 0]))

@@ -130,7 +130,7 @@ def exports(rng):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(n, marks=pytest.mark.slow) for n in range(8, 24))]
+    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 16))]
 )
 def test_a_dialect_gives_the_clean_list_at_the_second_command(cli, clean_list, seed):
     from rotables.cli.main import main

@@ -17,7 +17,7 @@ from rotables.history.periods import Timeline
 from rotables.history.quantities import read_quantities, sign_of_demand, without_returns
 from rotables.history.span import span_of
 from rotables.history.vocabulary import year_column
-from rotables.tables.keys import as_text, label_codes
+from rotables.tables.keys import as_text, group_codes, label_codes
 from rotables.tables.questions import ask
 from rotables.tables.reading_options import HistoryOptions
 from rotables.tables.sheet import Sheet
@@ -43,6 +43,8 @@ def from_columns(sheet: Sheet, moments: Mapping[str, Moment], options: HistoryOp
     cells = _cells_under(sheet, labels)
     descriptions = sheet.table.drop_columns(labels)
     years = year_column(descriptions.column_names) if moments[labels[0]].is_counted else None
+    if years and not _has_several_years(sheet, years):
+        years = None
     if years:
         cells, moments = _year_after_year(sheet, years, cells, moments, options.period)
         labels, descriptions = list(moments), descriptions.drop_columns(years)
@@ -90,6 +92,12 @@ def _cells_under(sheet: Sheet, labels: list[str]) -> _Cells:
     values = read_quantities(dataclasses.replace(sheet, table=pa.table(columns)), labels)
     units = np.column_stack([values[label] for label in labels])
     return _Cells(units, np.isnan(units) & ~is_marked)
+
+
+def _has_several_years(sheet: Sheet, header: str) -> bool:
+    """Whether any part has rows for several. If none has, the year only describes the part."""
+    part = label_codes(sheet.table["part"])
+    return bool(group_codes([part, label_codes(sheet.table[header])]).max() > part.max())
 
 
 def _year_after_year(

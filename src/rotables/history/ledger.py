@@ -25,13 +25,14 @@ from rotables.tables.tidying import without_rows
 from rotables.tables.trade_words import MOVEMENT_WORDS
 
 _OF_KINDS = re.compile(
-    r"(movement|mvmt|mvt|transaction|trans|txn)(type|kind|code)|movement|mvt|bwart"
+    r"(movement|mvmt|mvt|transaction|trans|txn)(type|kind|code)|movement|mvt|bwart|dc|shkzg"
 )
 _PERHAPS_OF_KINDS = ("type", "kind", "transaction", "direction", "entrytype")
 """Under these, only a known kind shows that the column is not about the part."""
 _OF_UNITS = ("unit", "uom", "um", "unitofmeasure", "baseunit", "bun", "stockuom", "units")
 _EACH = ("", "ea", "each", "pc", "pcs", "pce", "piece", "pieces", "st", "stk", "no", "nos")
 _MOST_ASKED = 12
+_ROWS_SAMPLED = 2_000
 
 
 class Demands(NamedTuple):
@@ -42,7 +43,7 @@ class Demands(NamedTuple):
 
 
 def demands_in(sheet: Sheet, options: HistoryOptions) -> Demands:
-    """The rest are counted aloud. A few returns stay, as records of no units."""
+    """The rows that are demand. A few returns stay, with no units; others are counted aloud."""
     quantity = _quantities(sheet, options)
     has_receipts_apart = any(squash(name) in RECEIPTS for name in sheet.table.column_names)
     kinds = _column_of_kinds(sheet, options)
@@ -96,11 +97,17 @@ def _column_of_kinds(sheet: Sheet, options: HistoryOptions) -> str | None:
         return next(iter(_named_column(sheet, "movement", options)), None)
     meanings = _meanings(options.movements)
     for header in sheet.table.column_names:
+        if header in ("part", "base", "date", "quantity"):
+            continue
         is_sure = _OF_KINDS.fullmatch(squash(header))
-        if is_sure or squash(header) in _PERHAPS_OF_KINDS:
-            kinds = as_text(pa.chunked_array([sheet.table[header].unique()])).to_pylist()
-            if (is_sure and len(kinds) > 1) or any(_key_of(kind) in meanings for kind in kinds):
-                return header
+        is_likely = is_sure or squash(header) in _PERHAPS_OF_KINDS
+        cells = sheet.table[header] if is_likely else sheet.table[header][:_ROWS_SAMPLED]
+        kinds = as_text(pa.chunked_array([cells.unique()])).to_pylist()
+        if not is_likely:  # Its words must then show both demands and something else.
+            kinds = [kind for kind in kinds if not kind[:1].isdigit()]
+        known = {meanings[key] for key in map(_key_of, kinds) if key in meanings}
+        if (is_sure and len(kinds) > 1) or (is_likely and known) or known > {"issue"}:
+            return header
     return None
 
 

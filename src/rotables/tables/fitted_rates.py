@@ -56,12 +56,13 @@ def rates_beside(
     others: Mapping[str, Sheet],
     tables: Mapping[str, RawTable],
     vocabulary: Vocabulary,
-    fitter: Fitter,
+    fitter: Fitter | None,
 ) -> Rates:
     """Those that were given or fitted, less the columns that the other tables have."""
     if "rates" in tables:
         rates = Rates(tables["rates"], ())
     else:
+        assert fitter
         listing = others.get("parts") or others.get("input")
         has_parts = listing is not None and "part" in listing.table.column_names
         parts = listing.table["part"].unique() if listing and has_parts else None

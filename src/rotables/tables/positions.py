@@ -7,7 +7,7 @@ must also buy what a negative position lacks.
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +17,9 @@ import pyarrow.compute as pc
 from rotables import spelling
 from rotables.declaring.parameters import Domain, Parameter
 from rotables.tables.advice import column_key
-from rotables.tables.catalogue import Catalogue
 from rotables.tables.headers import Vocabulary, squash
 from rotables.tables.keys import (
     as_text,
-    comparable,
     first_rows,
     group_codes,
     label_codes,
@@ -33,11 +31,14 @@ from rotables.tables.quantity_doubts import NO_COLUMN, ask_if_any_could_be
 from rotables.tables.questions import ask
 from rotables.tables.reading_options import IGNORE, STATUSES, Reading
 from rotables.tables.sheet import Faults, Sheet
-from rotables.tables.status_columns import StatusColumns, meanings_of_statuses
+from rotables.tables.status_columns import (
+    WRITTEN_AS,
+    WRITTEN_FOR_THE_DEPOT,
+    StatusColumns,
+    meanings_of_statuses,
+)
 
 _UNITS = Domain(-1e9, 1e9, whole=True)
-_WRITTEN_AS = {"on_hand": "on_hand_input", "in_repair": "in_repair_input"}
-"""Results have those two names."""
 _MOST_ASKED = 12
 """With more unknown words, the column is hardly one of statuses."""
 
@@ -51,6 +52,11 @@ class _Counted(NamedTuple):
     used_up: list[str]
     """The columns that they came from."""
 
+    def plus(self, other: "_Counted") -> "_Counted":
+        by_word = {word: self.by_word.get(word, 0) + units for word, units in other.by_word.items()}
+        meanings = {**self.meanings, **other.meanings}
+        return _Counted(self.by_word | by_word, meanings, self.used_up + other.used_up)
+
 
 def with_positions(
     sheet: Sheet, found: StatusColumns, vocabulary: Vocabulary, reading: Reading
@@ -59,12 +65,11 @@ def with_positions(
     if not found.headers or not len(sheet.table):
         return sheet
     held = "base_stock" if vocabulary.model.has_bases else "stock"
+    if found.written:
+        return _as_written(sheet, found.written, held)
+    counted = _Counted(_units_in(sheet, list(found.of_units)), found.of_units, [*found.of_units])
     if found.of_words:
-        counted = _from_words(sheet, found.of_words, held, vocabulary, reading)
-    else:
-        counted = _Counted(
-            _units_in(sheet, list(found.of_units)), found.of_units, [*found.of_units]
-        )
+        counted = counted.plus(_from_words(sheet, found, held, vocabulary, reading))
     sheet = sheet.noting(_account(sheet.name, counted))
     sheet = dataclasses.replace(sheet, table=sheet.table.drop_columns(counted.used_up))
 
@@ -73,9 +78,9 @@ def with_positions(
     units = {name: np.zeros(site.max() + 1, int) for name in STATUSES}
     for word, amounts in counted.by_word.items():
         if (name := counted.meanings[word]) != IGNORE:
-            units[name] += np.bincount(site, np.abs(amounts) if name == "owed" else amounts).astype(
-                int
-            )
+            # Some systems write what is owed with a minus sign.
+            sign = -1 if name == "owed" and amounts.sum() < 0 else 1
+            units[name] += np.bincount(site, sign * amounts).astype(int)
     position = position_of(units)
     if held in sheet.table.column_names:
         return _with_stock_as_given(sheet, held, site, position, units)
@@ -83,14 +88,16 @@ def with_positions(
     sheet = _one_row_for_each(sheet, site, vocabulary)
     _warn_if_negative(sheet, position)
     holdings = pa.table({key: labels_of(sheet.table, key) for key in keys} | units)
+    at_depot = _is_the_depot(labels_of(sheet.table, "base"), reading.depot)
+    holdings = holdings.append_column("at_depot", pa.array(at_depot))
     if "base" in keys:
-        _warn_of_orders_on_the_depot(sheet, holdings, reading.depot)
+        _warn_of_orders_on_the_depot(sheet, holdings)
     table = _with_statuses(sheet.table, units).append_column(held, pa.array(position.clip(0)))
     return dataclasses.replace(sheet, table=table, holdings=holdings)
 
 
 def position_of(units: Mapping[str, np.ndarray]) -> np.ndarray:
-    """It may be negative."""
+    """The inventory position of some units by status. It may be negative."""
     return np.sum([units[name] for name in STATUSES if name != "owed"], 0) - units["owed"]
 
 
@@ -103,14 +110,19 @@ def _units_in(sheet: Sheet, names: list[str]) -> dict[str, np.ndarray]:
 
 
 def _from_words(
-    sheet: Sheet, header: str, held: str, vocabulary: Vocabulary, reading: Reading
+    sheet: Sheet, found: StatusColumns, held: str, vocabulary: Vocabulary, reading: Reading
 ) -> _Counted:
     """A row for each status, or for each serial number."""
+    header = str(found.of_words)
     quantity = np.ones(len(sheet.table))
     if held in sheet.table.column_names:
         quantity = _units_in(sheet, [held])[held]
     elif reading.columns.get(held) != NO_COLUMN:
-        others = [name for name in sheet.table.column_names if name not in vocabulary.names]
+        others = [
+            name
+            for name in sheet.table.column_names
+            if name not in {*vocabulary.names, *found.headers}
+        ]
         ask_if_any_could_be(held, sheet, others)
     words = as_text(sheet.table[header])
     word_of_row = label_codes(words)
@@ -178,7 +190,7 @@ def _with_stock_as_given(
 
 def _with_statuses(table: pa.Table, units: Mapping[str, np.ndarray]) -> pa.Table:
     columns = dict(zip(table.column_names, table.columns, strict=True))
-    return pa.table(columns | {_WRITTEN_AS.get(name, name): units[name] for name in STATUSES})
+    return pa.table(columns | {WRITTEN_AS[name]: units[name] for name in STATUSES})
 
 
 def _one_row_for_each(sheet: Sheet, site: np.ndarray, vocabulary: Vocabulary) -> Sheet:
@@ -213,8 +225,8 @@ def _warn_if_negative(sheet: Sheet, position: np.ndarray) -> None:
         )
 
 
-def _warn_of_orders_on_the_depot(sheet: Sheet, holdings: pa.Table, depot: str | None) -> None:
-    at_depot = _is_the_depot(holdings["base"], depot)
+def _warn_of_orders_on_the_depot(sheet: Sheet, holdings: pa.Table) -> None:
+    at_depot = holdings["at_depot"].to_numpy()
     part = label_codes(holdings["part"])
     ordered = holdings["on_order"].to_numpy() * ~at_depot
     is_unmatched = np.bincount(part, ordered - holdings["owed"].to_numpy() * at_depot) > 0
@@ -226,37 +238,29 @@ def _warn_of_orders_on_the_depot(sheet: Sheet, holdings: pa.Table, depot: str | 
         )
 
 
-def _is_the_depot(bases: pa.ChunkedArray, depot: str | None) -> np.ndarray:
+def _is_the_depot(bases: pa.Array, depot: str | None) -> np.ndarray:
     if depot is None:
         return np.zeros(len(bases), bool)
-    return pc.equal(pc.utf8_lower(bases), depot.strip().lower()).to_numpy()
+    return pc.equal(pc.utf8_lower(bases), depot.strip().lower()).to_numpy(zero_copy_only=False)
 
 
-class Holdings(NamedTuple):
-    """Units by status, for each row of a catalogue. All are 0 where no status was given."""
-
-    at_base: dict[str, np.ndarray]
-    at_depot: dict[str, np.ndarray]
-    """The part's, on all its rows."""
-
-
-def holdings_of(catalogue: Catalogue) -> Holdings:
-    """Those that its stock list gave."""
-    listed = catalogue.sheet.holdings
-    if listed is None:
-        nothing = dict.fromkeys(STATUSES, np.zeros(len(catalogue), int))
-        return Holdings(nothing, nothing)
-    has_bases = "base" in listed.column_names
-    at_depot = _is_the_depot(listed["base" if has_bases else "part"], catalogue.sheet.depot)
-
-    def looked_up(rows: pa.Table, keys: list[str]) -> dict[str, np.ndarray]:
-        def labels(table: pa.Table) -> pa.Array:
-            return comparable(
-                pc.binary_join_element_wise(*(labels_of(table, k) for k in keys), "\0")
+def _as_written(sheet: Sheet, headers: Sequence[str], held: str) -> Sheet:
+    """An output's statuses hold again at each site whose stock is still their position."""
+    units = {name: values.astype(int) for name, values in _units_in(sheet, list(headers)).items()}
+    columns = dict(zip(sheet.table.column_names, sheet.table.columns, strict=True))
+    sheet = dataclasses.replace(sheet, table=pa.table(columns | units))
+    keys = ["part", "base"] if held == "base_stock" else ["part"]
+    labels = {key: labels_of(sheet.table, key) for key in keys}
+    pieces = []
+    for stock, written in ((held, WRITTEN_AS), ("depot_stock", WRITTEN_FOR_THE_DEPOT)):
+        if stock in columns and units.keys() >= set(written.values()):
+            by_status = {name: units[header] for name, header in written.items()}
+            is_unchanged = position_of(by_status).clip(0) == _units_in(sheet, [stock])[stock]
+            at_depot = np.full(len(sheet.table), stock != held)
+            pieces.append(
+                pa.table(labels | by_status | {"at_depot": at_depot}).filter(is_unchanged)
             )
-
-        place = pc.index_in(labels(catalogue.sheet.table), labels(rows)).fill_null(-1).to_numpy()
-        return {name: np.append(rows[name].to_numpy(), 0)[place] for name in STATUSES}
-
-    at_base = looked_up(listed.filter(~at_depot), ["part", "base"] if has_bases else ["part"])
-    return Holdings(at_base, looked_up(listed.filter(at_depot), ["part"]))
+    is_a_plan = f"{held}_before" in columns
+    if is_a_plan or not pieces:
+        return sheet
+    return dataclasses.replace(sheet, holdings=pa.concat_tables(pieces))

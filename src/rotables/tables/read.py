@@ -47,12 +47,12 @@ def sheet_of(
     model: Model,
     reading: Reading,
     loaded: dict[str, bytes],
-    fitter: Fitter,
+    fitter: Fitter | None = None,
 ) -> Sheet:
     """One table of parts and bases, from paths or tables in memory by their ``TABLE_KEYS``.
 
     The tables are read, their headers named, their units settled, and several are joined. A list of
-    consumables is then marked as all scrap.
+    consumables is then marked as all scrap. Only a history needs the ``fitter``.
 
     Standard input gives its bytes only once, so they are kept in ``loaded``.
     """
@@ -62,7 +62,9 @@ def sheet_of(
     loaded |= {p: load(table_key(key), p) for key, p in paths.items() if p not in loaded}
     with ThreadPoolExecutor(1) as pool:  # The files are hashed while they are parsed.
         hashing = {path_name(p): pool.submit(file_digest, loaded[p]) for p in paths.values()}
-        contents = contents_of(sources, model, reading, loaded, fitter.vocabulary)
+        contents = contents_of(
+            sources, model, reading, loaded, fitter.vocabulary if fitter else None
+        )
     digests: dict[str, str | None] = {name: digest.result() for name, digest in hashing.items()}
     digests |= dict.fromkeys(sources.keys() - paths.keys())
 
@@ -97,7 +99,7 @@ def _joint_name(sources: Mapping[str, object]) -> str:
 
 
 def _one_sheet(
-    name: str, tables: Mapping[str, RawTable], model: Model, reading: Reading, fitter: Fitter
+    name: str, tables: Mapping[str, RawTable], model: Model, reading: Reading, fitter: Fitter | None
 ) -> Sheet:
     """Name each table's columns, bring them to common units, and join the tables if need be.
 

@@ -47,13 +47,14 @@ def contents_of(
     model: Model,
     reading: Reading,
     loaded: Mapping[str, bytes],
-    of_history: Vocabulary,
+    of_history: Vocabulary | None,
 ) -> Contents:
     """The tables of a catalogue. The bytes of each path are ``loaded`` already."""
     tables: dict[str, RawTable] = {}
     account: list[str] = []
     for key, source in sources.items():
         vocabulary = of_history if key == "history" else vocabulary_for(key, model, reading)
+        assert vocabulary
         if isinstance(source, RawTable):
             tables[key] = source
         elif isinstance(source, str):
@@ -100,6 +101,7 @@ def file_contents(
         )
         vocabularies = {"structure": vocabulary_for("structure", vocabulary.model, reading)}
         if history and of_history and lacks_demand:
+            titles = {key: title for key, title in titles.items() if title != history}
             titles["history"] = history
             vocabularies["history"] = of_history
         words = {key: vocabularies.get(key, vocabulary) for key in titles}

@@ -1,5 +1,6 @@
 """Find where a stock list gives its statuses: in a column for each, or in one column of words."""
 
+import warnings
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -7,21 +8,32 @@ import numpy as np
 import pyarrow as pa
 
 from rotables import spelling
-from rotables.errors import InputError, suggestion
+from rotables.errors import InputError, InputWarning, suggestion
 from rotables.tables.advice import column_key
 from rotables.tables.headers import Vocabulary, places_of, squash
 from rotables.tables.keys import as_text
 from rotables.tables.notation import parse
 from rotables.tables.quantity_doubts import NO_COLUMN
 from rotables.tables.questions import ask
-from rotables.tables.reading_options import IGNORE, Reading
+from rotables.tables.reading_options import IGNORE, STATUSES, Reading
 from rotables.tables.sheet import Cells
-from rotables.tables.trade_words import STATUS_HEADERS, STATUS_WORDS
+from rotables.tables.trade_words import STATUS_HEADERS, STATUS_WORDS, UNCLEAR_STATUSES
 from rotables.tables.units import words_of
 
 _COUNTING = {"qty", "quantity", "units", "total", "stock", "ea", "input"}
 """Words that may stand around a status in a header. We write ``on_hand_input`` ourselves."""
+_OF_PARTS = {"demand_rate", "demand_mean", "repair_time", "depot_repair_time"}
+_UNCLEAR = dict.fromkeys(map(squash, UNCLEAR_STATUSES.split(", ")), "unclear")
 _PLAIN = ("onhand", "soh")
+
+
+WRITTEN_AS = {name: name for name in STATUSES} | {
+    "on_hand": "on_hand_input",
+    "in_repair": "in_repair_input",
+}
+"""The statuses' columns in an output, where results have those two names."""
+WRITTEN_FOR_THE_DEPOT = {name: f"depot_{header}" for name, header in WRITTEN_AS.items()}
+_ROWS_SAMPLED = 2_000
 
 
 class StatusColumns(NamedTuple):
@@ -30,11 +42,13 @@ class StatusColumns(NamedTuple):
     of_units: Mapping[str, str]
     """What each column of units counts as."""
     of_words: str | None
+    written: tuple[str, ...] = ()
+    """Those that an earlier run wrote beside the stock."""
 
     @property
     def headers(self) -> set[str]:
         """All of them."""
-        return {*self.of_units, *filter(None, [self.of_words])}
+        return {*self.of_units, *filter(None, [self.of_words]), *self.written}
 
 
 NO_STATUSES = StatusColumns({}, None)
@@ -49,18 +63,21 @@ def meanings_of_statuses(reading: Reading) -> dict[str, str]:
 def status_columns(
     source: str, cells: Cells, vocabulary: Vocabulary, reading: Reading
 ) -> StatusColumns:
-    """None in an earlier run's results, or where "on hand" is the only stock."""
+    """There are none where "on hand" is the only stock, and results are never statuses."""
     columns = dict(zip(map(str.strip, cells.headers), cells.columns, strict=True))
+    if columns.keys() >= set(WRITTEN_AS.values()):
+        ours = [*WRITTEN_AS.values(), *WRITTEN_FOR_THE_DEPOT.values()]
+        return StatusColumns({}, None, tuple(header for header in ours if header in columns))
     if "fill_rate" in columns or any(header.endswith("stock_before") for header in columns):
         return NO_STATUSES
     mapped = _mapped(source, list(columns), reading)
     free = [h for h in columns if not any(places_of(m, [h]) for m in reading.columns.values())]
+    meanings = meanings_of_statuses(reading)
     of_words = mapped.pop("status", None)
     if "status" not in reading.status_columns:
-        of_words = next((header for header in free if squash(header) in STATUS_HEADERS), None)
-    meanings = meanings_of_statuses(reading)
-    if of_words and _holds_statuses(of_words, columns, vocabulary, reading):
-        return StatusColumns({}, of_words)
+        of_words = _column_of_words(source, {h: columns[h] for h in free}, vocabulary, meanings)
+    if of_words and not _holds_statuses(of_words, columns, vocabulary, reading):
+        of_words = None
 
     of_units = {}
     for header in free:
@@ -68,12 +85,57 @@ def status_columns(
         if name and name not in reading.status_columns and _counts_units(name, columns[header]):
             of_units[header] = name
     of_units |= {header: name for name, header in mapped.items()}
+    if of_words:  # The words then say what the units "on hand" are.
+        others = {header: name for header, name in of_units.items() if name != "on_hand"}
+        return StatusColumns(others, of_words)
     of_units = _with_one_on_hand(source, of_units, columns)
     counted = [header for header, name in of_units.items() if name != IGNORE]
     is_plain_stock = {"base_stock", "stock"} & set(vocabulary.meanings(counted))
-    if not counted or (len(counted) == 1 and is_plain_stock):
-        return NO_STATUSES
-    return StatusColumns(of_units, None)
+    has_statuses = len(counted) > bool(is_plain_stock)
+    for header in free:
+        if _status_in(header, _UNCLEAR) and not _status_in(header, meanings):
+            _doubt(source, header, columns[header], must_know=has_statuses)
+    return StatusColumns(of_units, None) if has_statuses else NO_STATUSES
+
+
+def _doubt(source: str, header: str, cells: pa.ChunkedArray, must_know: bool) -> None:
+    """Of a column that is headed like a status, but like none whose meaning is sure."""
+    units = np.nansum(_numbers(cells))
+    if not units:
+        return
+    key = spelling.entry("statuses", squash(header), "in_repair")
+    text = f"{source}: do the {units:,.0f} units under {header!r} count as stock? Add {key}, "
+    text += f"another status or {IGNORE}"
+    if must_know:
+        ask(text)
+    else:
+        warnings.warn(f"{text}. They are left out", InputWarning, stacklevel=1)
+
+
+def _column_of_words(
+    source: str,
+    columns: Mapping[str, pa.ChunkedArray],
+    vocabulary: Vocabulary,
+    meanings: Mapping[str, str],
+) -> str | None:
+    """By its header, or by cells that are mostly statuses. One that varies goes first."""
+    kinds = {}
+    for (header, cells), name in zip(
+        columns.items(), vocabulary.meanings(list(columns)), strict=True
+    ):
+        if name or not pa.types.is_string(cells.type):
+            continue
+        words = as_text(cells[:_ROWS_SAMPLED]).unique().to_pylist()
+        known = [meanings[key] for key in map(squash, words) if key in meanings]
+        if squash(header) in STATUS_HEADERS or 2 * len(known) > len(words):
+            kinds[header] = len(set(known))
+    ranked = sorted(kinds, key=lambda header: -kinds[header])
+    if len(ranked) > 1 and kinds[ranked[1]] > 1:
+        ask(
+            f"{source}: {ranked[0]!r} and {ranked[1]!r} could each be the status. Choose with "
+            f"{column_key('status', ranked[0])} or the other"
+        )
+    return ranked[0] if ranked else None
 
 
 def _mapped(source: str, headers: list[str], reading: Reading) -> dict[str, str]:
@@ -95,9 +157,10 @@ def _holds_statuses(
     """A part's own status, such as "active", is no known word, and is one for each part."""
     words = as_text(columns[header])
     is_known = meanings_of_statuses(reading).keys() & set(map(squash, words.unique().to_pylist()))
-    if is_known or "status" in reading.status_columns:
-        return True
     names = vocabulary.meanings(list(columns))
+    is_no_stock_list = _OF_PARTS.intersection(names) and not {"stock", "base_stock"} & set(names)
+    if (is_known and not is_no_stock_list) or "status" in reading.status_columns:
+        return True
     if "part" not in names:
         return False
     parts = as_text(list(columns.values())[names.index("part")])

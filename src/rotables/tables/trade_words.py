@@ -8,7 +8,8 @@ model has, and that suits the cells, is meant.
 WORDS = {
     "part": "part number, part no, part nr, part id, part code, p/n, nsn, nato stock number, "
     "national stock number, stock number, item, item number, item no, item id, item code, "
-    "item ref, item ref no, sku, material, material number, article, article number, parts",
+    "item num, item ref, item ref no, sku, material, material number, article, "
+    "article number, parts",
     "base": "station, site, location, line station, outstation, airport, base name, base code, "
     "station code, site code, site name",
     "parent": "parent base, parent site, parent station, supplied by, supplied from",
@@ -103,12 +104,18 @@ STATUS_WORDS = {
 }
 """Each may be a status in a stock list, or the header of a column of units."""
 
+UNCLEAR_STATUSES = (
+    "quarantine, quarantined, at vendor, in shop, in work, wip, blocked, inspection, "
+    "in inspection, on loan, damaged, defective, repairable, awaiting parts"
+)
+"""Units under such a header may or may not count, so the user is asked."""
+
 MOVEMENT_WORDS = {
     "issue": "issue, issued, issues, goods issue, gi, consumption, usage, removal, withdrawal, "
     "sale, out, 201, 221, 261, 281, 601",
     "return": "return, returned, returns, 202, 222, 262, 282, 602",
     "ignore": "receipt, received, receipts, goods receipt, gr, purchase, purchase receipt, in, "
-    "101, 102",
+    "install, installation, installed, fitted, 101, 102",
 }
 """The kinds of row in a ledger. The numbers are SAP's movement types."""
 

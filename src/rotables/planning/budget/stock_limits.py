@@ -16,8 +16,9 @@ from rotables.models.two_echelon.forms import lowest_depot_stock
 from rotables.planning.budget.floors import NO_FLOORS, Floors, floor_by_row
 from rotables.planning.budget.supply import Supply
 from rotables.tables.catalogue import Block, Catalogue
+from rotables.tables.holdings import holdings_by_row
 from rotables.tables.planning_columns import stock_columns
-from rotables.tables.positions import holdings_of, position_of
+from rotables.tables.positions import position_of
 from rotables.tables.scenarios import Scenarios, block_arguments, naming_rows
 from rotables.tables.sheet import Faults
 
@@ -167,7 +168,7 @@ def _kept(catalogue: Catalogue, keep_stock: bool) -> Stock:
 def positions_today(catalogue: Catalogue, keep_stock: bool) -> Stock:
     """What the lists start from: the stock that is kept, which is below 0 where more is owed."""
     kept = _kept(catalogue, keep_stock)
-    holdings = holdings_of(catalogue)
+    holdings = holdings_by_row(catalogue.sheet.table, catalogue.sheet.holdings)
     return Stock(
         kept.depot + keep_stock * np.minimum(position_of(holdings.at_depot), 0),
         kept.base + keep_stock * np.minimum(position_of(holdings.at_base), 0),
@@ -176,7 +177,7 @@ def positions_today(catalogue: Catalogue, keep_stock: bool) -> Stock:
 
 def _not_on_hand(catalogue: Catalogue, kept: Stock) -> Stock:
     """The part of the kept stock that cannot be moved."""
-    holdings = holdings_of(catalogue)
+    holdings = holdings_by_row(catalogue.sheet.table, catalogue.sheet.holdings)
     return Stock(
         np.clip(position_of(holdings.at_depot) - holdings.at_depot["on_hand"], 0, kept.depot),
         np.clip(position_of(holdings.at_base) - holdings.at_base["on_hand"], 0, kept.base),

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from rotables.declaring.model import Model
 from rotables.errors import InputError
 from rotables.tables.fleets import BETWEEN_FLEETS
+from rotables.tables.holdings import holdings_by_row
 from rotables.tables.joining.layout import Layout, layout_of, sources_of
 from rotables.tables.joining.rates import with_rates_placed
 from rotables.tables.joining.shares import with_totals_marked
@@ -24,6 +25,7 @@ from rotables.tables.numbers import as_cells
 from rotables.tables.planning_columns import BY_FLEET, FLEET_SHARE, table_parameters
 from rotables.tables.reading_options import Reading
 from rotables.tables.sheet import Sheet
+from rotables.tables.status_columns import WRITTEN_AS, WRITTEN_FOR_THE_DEPOT
 
 _UNIT_COLUMNS = ("rate_unit", "time_unit")
 
@@ -53,6 +55,8 @@ def joined(name: str, sheets: Mapping[str, Sheet], model: Model, reading: Readin
 
     cells = _labels(layout, model)
     _add_own_columns(cells, layout, model, reading.given)
+    holdings = next((s.holdings for s in sheets.values() if s.holdings is not None), None)
+    cells |= _status_cells(pa.table(_labels(layout, model)), holdings, model)
     cells |= _parameter_cells(values.columns, layout, model)
     cells |= _unit_cells(list(sheets.values()), len(layout))
     last = list(sheets.values())[-1]
@@ -64,7 +68,7 @@ def joined(name: str, sheets: Mapping[str, Sheet], model: Model, reading: Readin
         joined=True,
         time_scale=last.time_scale,
         guessed_units=last.guessed_units,
-        holdings=next((s.holdings for s in sheets.values() if s.holdings is not None), None),
+        holdings=holdings,
         is_fitted="rates" in sheets,
     )
 
@@ -108,6 +112,17 @@ def _add_own_columns(
             while name in cells and name not in model.keywords:
                 name += "_2"
             cells[name] = column
+
+
+def _status_cells(labels: pa.Table, holdings: pa.Table | None, model: Model) -> Cells:
+    """Each base's own, and the depot's on all the rows of its part."""
+    if holdings is None:
+        return {}
+    at_base, at_depot = holdings_by_row(labels, holdings)
+    units = {WRITTEN_AS[name]: values for name, values in at_base.items()}
+    if model.has_bases:
+        units |= {WRITTEN_FOR_THE_DEPOT[name]: values for name, values in at_depot.items()}
+    return {header: pa.array(values) for header, values in units.items()}
 
 
 def _repeats(column: pa.Array, earlier: pa.Array) -> bool:
