@@ -3,7 +3,9 @@
 The first of these decides: a column of units that went out; a column of kinds; the signs.
 """
 
+import dataclasses
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -51,6 +53,7 @@ def demands_in(sheet: Sheet, options: HistoryOptions) -> Demands:
         sheet, quantity = _only(sheet, quantity, np.abs(quantity) > 0, "rows with nothing out")
     if kinds:
         sheet, quantity = _issues(sheet, quantity, kinds, options.movements)
+        sheet = dataclasses.replace(sheet, table=sheet.table.drop_columns(kinds))
     sign = sign_of_demand(sheet, quantity, options.demand_sign)
     if sign < 0:
         sheet = sheet.noting(f"{sheet.name}: the negative quantities are the demand")
@@ -118,7 +121,7 @@ def _meanings(given: Mapping[str, str]) -> dict[str, str]:
 
 def _key_of(kind: str) -> str:
     """A movement type's number may have its text behind it."""
-    number = re.match(r"\s*(\d{3})\b", kind)
+    number = re.match(r"\s*(\d{3})\b", unicodedata.normalize("NFKC", kind))
     return number[1] if number else squash(kind) or "blank"
 
 

@@ -117,6 +117,9 @@ def _from_words(
     quantity = np.ones(len(sheet.table))
     if held in sheet.table.column_names:
         quantity = _units_in(sheet, [held])[held]
+        empty = np.flatnonzero(pc.equal(as_text(sheet.table[held]), "").to_numpy())
+        if len(empty):
+            sheet.warn(f"the quantity is empty, and taken as 0, in {sheet.places(empty)}")
     elif reading.columns.get(held) != NO_COLUMN:
         others = [
             name
