@@ -1,4 +1,4 @@
-"""From a long ledger of dated records to a plan, beside reading it and beside the plan alone."""
+"""From a long ledger of dated records to a plan, beside the mere reading of it."""
 
 import tempfile
 from argparse import Namespace
@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+import rotables
 from benchmarks.measuring import at_most, note, warm_command, warm_seconds
 
 PARTS = 5_000
@@ -21,15 +22,14 @@ def run(options: Namespace) -> None:
         keys.append(f"purchases={folder}/buy.csv")
         _write_lists(folder)
         history = _write_records(folder, RECORDS)
-        rates = f"{folder}/rates.csv"
-        warm_command("fit", f"input={history}", f"output={rates}", repeats=1)
-        plan = warm_command("optimize", *keys, f"rates={rates}", repeats=2)
-        whole = warm_command("optimize", *keys, f"history={history}", repeats=2)
-        (reading,) = warm_seconds(lambda: csv.read_csv(history), repeats=3)
-        note("the plan from fitted rates", plan.seconds, "s")
-        note("the plan from the records", whole.seconds, "s")
-        note("pyarrow's reading of them", reading, "s")
-        at_most("what the records add, over that", (whole.seconds - plan.seconds) / reading, 5)
+        # The difference of two whole commands would be lost in the noise of the plan's own time.
+        fitting, reading = warm_seconds(
+            lambda: rotables.fit(history), lambda: csv.read_csv(history), repeats=4
+        )
+        note("pyarrow's reading of the records", reading, "s")
+        at_most("reading and fitting them, over that", fitting / reading, 5)
+        whole = warm_command("optimize", *keys, f"history={history}", repeats=1)
+        note("the whole command", whole.seconds, "s")
         at_most("GB", whole.peak_bytes / 1e9, 2)
         fewer = _write_records(folder, RECORDS // 10)
         tenth = warm_command("optimize", *keys, f"history={fewer}", repeats=1)
