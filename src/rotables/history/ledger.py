@@ -105,7 +105,7 @@ def _column_of_kinds(sheet: Sheet, options: HistoryOptions) -> str | None:
         is_sure = _OF_KINDS.fullmatch(squash(header))
         is_likely = is_sure or squash(header) in _PERHAPS_OF_KINDS
         cells = sheet.table[header] if is_likely else sheet.table[header][:_ROWS_SAMPLED]
-        kinds = as_text(pa.chunked_array([cells.unique()])).to_pylist()
+        kinds = as_text(cells).unique().to_pylist()
         if not is_likely:  # Its words must then show both demands and something else.
             kinds = [kind for kind in kinds if not kind[:1].isdigit()]
         known = {meanings[key] for key in map(_key_of, kinds) if key in meanings}
