@@ -152,9 +152,8 @@ class _Input:
     def _fingerprint(self) -> tuple[object, ...]:
         if self.values.size <= _LARGEST_COPIED:
             return ()
-        return sum(in_shares(np.sum, self.values)), self.values.flat[
-            :: self.values.size // 1009
-        ].tobytes()
+        sample = self.values.flat[:: self.values.size // 1009]
+        return sum(in_shares(np.sum, self.values)), sample.tobytes()
 
     def __getstate__(self) -> dict[str, object]:
         # A copy may be summed in another order, so the comparison is made while it still holds.

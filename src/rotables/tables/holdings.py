@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotables.tables.keys import comparable, labels_of
+from rotables.tables.keys import rows_like
 from rotables.tables.reading_options import STATUSES
 
 
@@ -31,8 +31,5 @@ def holdings_by_row(table: pa.Table, listed: pa.Table | None) -> Holdings:
 
 
 def _looked_up(table: pa.Table, listed: pa.Table, keys: list[str]) -> dict[str, np.ndarray]:
-    def labels(rows: pa.Table) -> pa.Array:
-        return comparable(pc.binary_join_element_wise(*(labels_of(rows, k) for k in keys), "\0"))
-
-    place = pc.index_in(labels(table), labels(listed)).fill_null(-1).to_numpy()
+    place = rows_like(table, listed, keys)
     return {name: np.append(listed[name].to_numpy(), 0)[place] for name in STATUSES}

@@ -86,6 +86,15 @@ def member_rows(codes: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return np.where(present, order[np.where(present, starts[groups, None] + position, 0)], -1)
 
 
+def rows_like(table: pa.Table, other: pa.Table, keys: Sequence[str]) -> np.ndarray:
+    """For each row, the other table's first with the same labels in these columns, or −1."""
+
+    def labels(rows: pa.Table) -> pa.Array:
+        return comparable(pc.binary_join_element_wise(*(labels_of(rows, k) for k in keys), "\0"))
+
+    return pc.index_in(labels(table), labels(other)).fill_null(-1).to_numpy()
+
+
 def labels_of(table: pa.Table, key: str) -> pa.Array:
     """Each row's part or base, as text. A single location's table needs neither column."""
     if key in table.column_names:

@@ -13,7 +13,6 @@ from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from rotables import spelling
 from rotables.declaring.model import Model
@@ -29,7 +28,7 @@ from rotables.planning.budget.plan import Plan
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.checking import catalogue_of
 from rotables.tables.evaluation import output_table
-from rotables.tables.keys import comparable, labels_of
+from rotables.tables.keys import rows_like
 from rotables.tables.planning_columns import stock_columns
 from rotables.tables.reading_options import HistoryOptions
 from rotables.tables.scenarios import Scenarios, applied, check_scenarios
@@ -283,11 +282,7 @@ def _selection(
 def _rows_in(history: History, table: pa.Table) -> np.ndarray:
     """Each of a catalogue's rows in the history, or −1."""
     keys = ["part", "base"] if history.has_bases else ["part"]
-
-    def labels(rows: pa.Table) -> pa.Array:
-        return comparable(pc.binary_join_element_wise(*(labels_of(rows, k) for k in keys), "\0"))
-
-    return pc.index_in(labels(table), labels(history.sheet.table)).fill_null(-1).to_numpy()
+    return rows_like(table, history.sheet.table, keys)
 
 
 def _or_zero(values: np.ndarray, history_row: np.ndarray) -> np.ndarray:
