@@ -86,6 +86,13 @@ def member_rows(codes: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return np.where(present, order[np.where(present, starts[groups, None] + position, 0)], -1)
 
 
+def is_the_depot(bases: pa.Array | pa.ChunkedArray, depot: str | None) -> np.ndarray:
+    """Which labels are the name that the user gave the depot, in any letter case."""
+    if depot is None:
+        return np.zeros(len(bases), bool)
+    return pc.equal(pc.utf8_lower(bases), depot.strip().lower()).to_numpy(zero_copy_only=False)
+
+
 def rows_like(table: pa.Table, other: pa.Table, keys: Sequence[str]) -> np.ndarray:
     """For each row, the other table's first with the same labels in these columns, or −1."""
 

@@ -22,6 +22,7 @@ from rotables.tables.keys import (
     as_text,
     first_rows,
     group_codes,
+    is_the_depot,
     label_codes,
     labels_of,
 )
@@ -88,7 +89,7 @@ def with_positions(
     sheet = _one_row_for_each(sheet, site, vocabulary)
     _warn_if_negative(sheet, position)
     holdings = pa.table({key: labels_of(sheet.table, key) for key in keys} | units)
-    at_depot = _is_the_depot(labels_of(sheet.table, "base"), reading.depot)
+    at_depot = is_the_depot(labels_of(sheet.table, "base"), reading.depot)
     holdings = holdings.append_column("at_depot", pa.array(at_depot))
     if "base" in keys:
         _warn_of_orders_on_the_depot(sheet, holdings)
@@ -239,12 +240,6 @@ def _warn_of_orders_on_the_depot(sheet: Sheet, holdings: pa.Table) -> None:
             f"bases have units on order, in {sheet.places(rows)}, which are taken to come from "
             "outside. Orders on the depot would count twice, unless it lists them as owed"
         )
-
-
-def _is_the_depot(bases: pa.Array, depot: str | None) -> np.ndarray:
-    if depot is None:
-        return np.zeros(len(bases), bool)
-    return pc.equal(pc.utf8_lower(bases), depot.strip().lower()).to_numpy(zero_copy_only=False)
 
 
 def _as_written(sheet: Sheet, headers: Sequence[str], held: str) -> Sheet:

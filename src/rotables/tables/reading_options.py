@@ -24,6 +24,7 @@ READING_KEYS = {
     "rate_unit": "The time unit of rates and of costs per unit time, such as year",
     "time_unit": "That of times, such as day; set both units or neither",
 }
+UNIT_COLUMNS = ("rate_unit", "time_unit")
 STATUSES = ("on_hand", "in_repair", "in_transit", "on_order", "owed")
 IGNORE = "ignore"
 STATUS_COLUMNS = (*STATUSES, "status")

@@ -88,7 +88,7 @@ class RateRule(NamedTuple):
         scale = requisitions + cv**-2
         # Less than e⁻³⁰ of the gamma law lies outside these.
         lowest = xp.sqrt(scale * xp.maximum(1 - 8 * cv, 0))
-        highest = xp.sqrt(scale * (1 + 8 * cv + 30 * cv**2))
+        highest = xp.sqrt(scale * _highest_factor(cv))
         first_step = xp.where(lowest > 1, lowest - 1, LOWEST_STEP)
         count = xp.ceil((highest - first_step) / SPACING) + 1
         return cls(is_nearly_known, scale, first_step, xp.where(is_nearly_known, 2.0, count))
@@ -111,9 +111,14 @@ class RateRule(NamedTuple):
         return jnp.where(self.is_nearly_known, of_two, weight)
 
 
+def _highest_factor(cv: AnyArray) -> AnyArray:
+    """Where a ``RateRule`` takes the gamma law to end."""
+    return 1 + 8 * cv + 30 * cv**2
+
+
 def above_any_node(xp: ModuleType, cv: AnyArray) -> AnyArray:
     """A bound on the factors of a ``RateRule``, which grows with the cv and with nothing else."""
-    return (xp.sqrt(1 + 8 * cv + 30 * cv**2) + 1.1 * SPACING * cv) ** 2
+    return (xp.sqrt(_highest_factor(cv)) + 1.1 * SPACING * cv) ** 2
 
 
 def _with_all_below(shape: Array) -> Array:

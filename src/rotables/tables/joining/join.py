@@ -23,11 +23,9 @@ from rotables.tables.joining.values import Columns, joined_values
 from rotables.tables.keys import as_text
 from rotables.tables.numbers import as_cells
 from rotables.tables.planning_columns import BY_FLEET, FLEET_SHARE, table_parameters
-from rotables.tables.reading_options import Reading
+from rotables.tables.reading_options import UNIT_COLUMNS, Reading
 from rotables.tables.sheet import Sheet
 from rotables.tables.status_columns import WRITTEN_AS, WRITTEN_FOR_THE_DEPOT
-
-_UNIT_COLUMNS = ("rate_unit", "time_unit")
 
 Cells = dict[str, pa.Array]
 """Columns of the joined table, by header."""
@@ -96,7 +94,7 @@ def _add_own_columns(
     cells: Cells, layout: Layout, model: Model, set_by_keys: Collection[str]
 ) -> None:
     """Carry over the text and the options. Of one option, the more particular table's wins."""
-    left_out = {*cells, *set_by_keys, *_UNIT_COLUMNS}
+    left_out = {*cells, *set_by_keys, *UNIT_COLUMNS}
     for source, first_row in layout.placed():
         if source is layout.sources.bases and not model.has_bases:
             continue
@@ -146,7 +144,7 @@ def _parameter_cells(columns: Columns, layout: Layout, model: Model) -> Cells:
 def _unit_cells(sheets: list[Sheet], count: int) -> Cells:
     """All tables are in the same units by now, though some of their cells may be empty."""
     cells = {}
-    for key in _UNIT_COLUMNS:
+    for key in UNIT_COLUMNS:
         if key in sheets[-1].table.column_names:
             words = [word for s in sheets for word in as_text(s.table[key]).unique().to_pylist()]
             cells[key] = pa.repeat(next(filter(None, words), ""), count)

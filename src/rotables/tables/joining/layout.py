@@ -224,7 +224,7 @@ def _listed(sources: Sources, part_labels: pa.Array, base_labels: pa.Array | Non
     stock.refuse_unknown("part", part < 0, sources.parts)
     if (base < 0).any():
         stock.refuse_unknown("base", base < 0, sources.bases, may_be_depot=not sources.depot)
-    if stock.has(*DEMANDS) and not stock.rates_apart:
+    if stock.has(*DEMANDS) and stock.is_a_rate is None:
         codes = {"part": part + 1} | ({} if base_labels is None else {"base": base + 1})
         check_duplicates(stock.faults, codes)
     stock.faults.raise_any()

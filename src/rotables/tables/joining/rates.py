@@ -15,13 +15,11 @@ from rotables.tables.advice import key_as_given
 from rotables.tables.agreement import spread
 from rotables.tables.identity import check_duplicates
 from rotables.tables.joining.source import DEMANDS, Source
-from rotables.tables.keys import first_rows, group_codes, label_codes
+from rotables.tables.keys import first_rows, group_codes, is_the_depot, label_codes
 from rotables.tables.numbers import with_an_empty_row
 from rotables.tables.questions import ask
-from rotables.tables.reading_options import Reading
+from rotables.tables.reading_options import UNIT_COLUMNS, Reading
 from rotables.tables.sheet import Faults
-
-_UNIT_COLUMNS = ("rate_unit", "time_unit")
 
 
 def with_rates_placed(
@@ -71,9 +69,8 @@ def _refuse_unknown_labels(
         if table in others and source.has(key) and len(source.table):
             labels = others[table].table[key].unique()
             is_unknown = source.places_in(key, labels) < 0
-            if key == "base" and reading.depot:
-                names = source.table[key].to_numpy()
-                is_unknown &= np.char.lower(names.astype(str)) != reading.depot.strip().lower()
+            if key == "base":
+                is_unknown &= ~is_the_depot(source.table[key], reading.depot)
             may_be_depot = key == "base" and not reading.depot
             source.refuse_unknown(key, is_unknown, others[table], may_be_depot)
     source.faults.raise_any()
@@ -135,7 +132,7 @@ def _with_stock_list(rates: Source, stock: Source, model: Model) -> Source:
     keys = ["part", "base"] if model.has_bases else ["part"]
     pair = group_codes([label_codes(table[key]) for key in keys])
     rate_row = first_rows(pair, is_a_rate)[pair]
-    for name in set(own) - {*keys, *values, *_UNIT_COLUMNS}:
+    for name in set(own) - {*keys, *values, *UNIT_COLUMNS}:
         cells = table[name].take(pa.array(rate_row, mask=rate_row == len(pair)))
         table = table.set_column(table.column_names.index(name), name, cells)
     merged = Source.of_table(f"{stock.sheet.name} + {rates.sheet.name}", table)

@@ -78,11 +78,6 @@ class Source:
         """The cells."""
         return self.faults.sheet.table
 
-    @property
-    def rates_apart(self) -> bool:
-        """Whether its demands and its stocks stand on separate rows."""
-        return self.is_a_rate is not None
-
     def has(self, *names: str) -> bool:
         """Whether there is a column of any of these names."""
         return bool(set(names) & set(self.table.column_names))
