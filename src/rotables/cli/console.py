@@ -15,6 +15,7 @@ from rotables.planning.goals import goal_of
 from rotables.report.terminal import format_plan, format_summary, format_table
 from rotables.tables.planning_columns import stock_columns
 from rotables.verbs.declared import LISTS
+from rotables.verbs.planning import gives_advice
 from rotables.verbs.request import Request
 from rotables.verbs.steps import STEPS
 from rotables.verbs.sweeping import Sweep
@@ -73,7 +74,8 @@ def show_run(request: Request, result: Evaluation) -> None:
     """Print the table's chief columns or where it went, the other files, and then the totals."""
     lines = _files_written(request, len(result.table))
     if isinstance(result, Plan):
-        lines.append("\n" + format_plan(goal_of(request.settings), result))
+        with_advice = gives_advice(request, result)
+        lines.append("\n" + format_plan(goal_of(request.settings), result, with_advice))
     else:
         if request["output"] is None:
             lines.insert(0, format_table(_chief_columns([request], result.table)))

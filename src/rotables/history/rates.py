@@ -8,16 +8,17 @@ import pyarrow.compute as pc
 
 from rotables import spelling
 from rotables.history.fit import Fit, fit_history
-from rotables.history.history import History
+from rotables.history.history import History, added_up
 from rotables.history.read import ONLY_PART, history_in
 from rotables.history.vocabulary import HistoryVocabulary, catalogue_vocabulary
 from rotables.tables.common_units import UNKNOWN_UNIT
 from rotables.tables.files.frames import cells_of_frame
 from rotables.tables.fitted_rates import Rates
 from rotables.tables.headers import places_of, squash
-from rotables.tables.keys import as_text, comparable
+from rotables.tables.keys import as_text, comparable, first_rows, labels_of
 from rotables.tables.notation import parse
 from rotables.tables.reading_options import DAYS, Reading
+from rotables.tables.sheet import PastDemand
 from rotables.tables.sources import RawTable
 
 RATES = ("demand_rate", "variance_to_mean", "demand_rate_cv", "rate_unit")
@@ -98,6 +99,13 @@ def as_raw_table(history: History, rates: pa.Table) -> RawTable:
     return RawTable(history.sheet.name, cells)
 
 
+def _past_demand(history: History) -> PastDemand:
+    parts = labels_of(history.sheet.table, "part").take(first_rows(history.part))
+    is_one_unit = history.unit and round(history.length) == 1
+    period = history.unit if is_one_unit else "period"
+    return PastDemand(parts, added_up(history.demand, history.part), period)
+
+
 @dataclasses.dataclass(frozen=True)
 class HistoryFitter:
     """The ``Fitter`` for a run's ``history``."""
@@ -120,9 +128,8 @@ class HistoryFitter:
         if parts is not None:
             read = with_parts(read, parts)
         fit = fit_history(read)
-        return Rates(
-            as_raw_table(read, rates_table(read, fit)), (*read.sheet.account, *fit.account)
-        )
+        table = as_raw_table(read, rates_table(read, fit))
+        return Rates(table, (*read.sheet.account, *fit.account), _past_demand(read))
 
     def _with_labels(self, names: tuple[str, ...]) -> Reading:
         columns = {name: header for name, header in self.reading.columns.items() if name in names}

@@ -13,12 +13,12 @@ import numpy as np
 from rotables.report.document import figure
 
 # The picture and its margins, in pixels.
-_WIDTH, _HEIGHT = 760, 320
-_LEFT, _RIGHT, _TOP, _BOTTOM = 70, 24, 16, 50
+_WIDTH, _HEIGHT = 440, 290
+_LEFT, _RIGHT, _TOP, _BOTTOM = 66, 20, 16, 50
 _COLOURS = {"Plan": "#1a7f4b", "Today": "#b3541e"}
-_SAMPLES = 400
+_SAMPLES = 240
 """Along the curve: one for every second pixel or so."""
-_LABEL_WIDTH = 200
+_LABEL_WIDTH = 170
 """A mark nearer than this to the picture's left edge has no room for a label there."""
 _FIRST_STEPS = 50
 """What is shown of the curve if the marks cost nothing, and so give no scale."""

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from rotables import spelling
+from rotables.declaring.display import format_cell
 from rotables.planning.budget.plan import Plan
 from rotables.planning.goals import Goal
 from rotables.tables.keys import label_codes
@@ -19,9 +20,17 @@ _ROUNDING = 1e-12
 """Two sums of the same money that differ by less than this share are equal."""
 _WORTH_MENTION = 1e-9
 """A saving below this share is what rounding leaves of a difference of such sums."""
+_LONGEST_DESCRIPTION = 60
 
 SHARES = ("Fill rate", "availability")
 """How the labels of the totals that are shown as percentages end."""
+TIME_NAMES = {
+    "depot_repair_time": "depot repair time",
+    "repair_time": "repair time",
+    "procurement_lead_time": "lead time",
+    "base_repair_time": "base repair time",
+    "ship_time": "ship time",
+}
 
 
 def totals_of(evaluation: Evaluation) -> dict[str, float]:
@@ -76,10 +85,11 @@ def describe_spending(goal: Goal, plan: Plan) -> str:
 
 def _count(lines: pa.Table, kind: str) -> str:
     units = int(numbers(lines, "quantity").sum())
-    return f"{_counted(units, 'unit')} in {_counted(len(lines), kind)}"
+    return f"{counted(units, 'unit')} in {counted(len(lines), kind)}"
 
 
-def _counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str) -> str:
+    """Such as "1 unit" or "1,200 units"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
@@ -133,6 +143,66 @@ def describe_plan(goal: Goal, plan: Plan) -> list[str]:
     """The decision, in a few sentences."""
     sentences = [describe_spending(goal, plan), describe_surplus(plan), describe_bound(goal, plan)]
     return list(filter(None, sentences))
+
+
+def describe_dearest(plan: Plan) -> str:
+    """Why the first line of the purchases is there."""
+    if not len(plan.purchases):
+        return ""
+    line = plan.purchases.slice(0, 1).to_pylist()[0]
+    words = (
+        f"The dearest line is {line['quantity']:,} of {_part_in(plan.purchases)} for "
+        f"{format_cell(line['base'])}, at {line['line_cost']:,.2f}."
+    )
+    if line["backorders_saved"] is not None:
+        saved = _short(line["backorders_saved"])
+        words += f" Without it, users would be waiting for {saved} more units on average."
+    if line["fill_rate_before"] is not None:
+        before, after = line["fill_rate_before"], line["fill_rate_after"]
+        words += f" The plan takes that part's fill rate from {before:.1%} to {after:.1%}."
+    return words
+
+
+def describe_levers(plan: Plan) -> str:
+    """The time to shorten first."""
+    if not len(plan.levers):
+        return ""
+    lever = plan.levers.slice(0, 1).to_pylist()[0]
+    words = (
+        f"First shorten the {TIME_NAMES[lever['parameter']]} of {_part_in(plan.levers)} at "
+        f"{format_cell(lever['base'])}. A tenth off saves {_short(lever['backorders_saved'])} "
+        "backorders"
+    )
+    if lever["stock_value_saved"] >= 1:
+        words += f", or instead about {lever['stock_value_saved']:,.0f} of stock"
+    return f"{words}."
+
+
+def describe_unneeded(plan: Plan) -> str:
+    """What the surplus comes to."""
+    if not len(plan.surplus):
+        return ""
+    units, elsewhere, value = (
+        numbers(plan.surplus, name).sum() for name in ("quantity", "wanted_elsewhere", "value")
+    )
+    words = (
+        f"The best plan from nothing would not hold {counted(int(units), 'owned unit')} where "
+        f"they are, worth {value:,.2f}."
+    )
+    return (
+        f"{words} It would hold {elsewhere:,.0f} of them at another site." if elsewhere else words
+    )
+
+
+def _part_in(lines: pa.Table) -> str:
+    """The first line's, with the first of the planner's columns that describe it."""
+    part = format_cell(lines["part"][0].as_py())
+    description = None if lines.column_names[1] == "base" else lines.column(1)[0].as_py()
+    return f"{part} ({format_cell(description)[:_LONGEST_DESCRIPTION]})" if description else part
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
 def describe_inexact(evaluation: Evaluation) -> str:

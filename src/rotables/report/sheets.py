@@ -9,7 +9,12 @@ from rotables.report.decision import SHARES, Comparison, before_and_after, side_
 from rotables.tables.files.styled import Styled
 from rotables.tables.totals import Evaluation
 
-_FORMATS = {"quantity": "#,##0", "unit_cost": "#,##0.00", "line_cost": "#,##0.00"}
+_FORMATS = {
+    **dict.fromkeys(("quantity", "wanted_elsewhere", "stock_value_saved"), "#,##0"),
+    **dict.fromkeys(("unit_cost", "line_cost", "value"), "#,##0.00"),
+    **dict.fromkeys(("fill_rate_before", "fill_rate_after"), "0.0%"),
+    "backorders_saved": "0.0000",
+}
 
 
 def further_sheets(
@@ -21,8 +26,8 @@ def further_sheets(
     if totals.labels:
         sheets["summary"] = _summary(totals, decision)
     if isinstance(evaluation, Plan):
-        sheets["purchases"] = Styled(evaluation.purchases, by_column=_FORMATS, filtered=True)
-        sheets["moves"] = Styled(evaluation.moves, by_column=_FORMATS, filtered=True)
+        for title in ("purchases", "moves", "surplus", "levers"):
+            sheets[title] = Styled(getattr(evaluation, title), by_column=_FORMATS, filtered=True)
     notes = pa.table({"Inputs and assumptions": pa.array(facts, pa.string())})
     return sheets | {
         "assumptions": Styled(notes, widths={"Inputs and assumptions": 110}, wrapped=True)

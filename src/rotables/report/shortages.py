@@ -4,9 +4,11 @@ import re
 from collections.abc import Mapping
 
 import numpy as np
+import pyarrow as pa
 
 from rotables.declaring.nanoseconds import python_cells
-from rotables.report.document import TOP_ROWS, figure, first_rows_html, full_list, table_html
+from rotables.report.document import figure, listing, table_html
+from rotables.report.study import Study
 from rotables.tables.fleets import Fleets
 from rotables.tables.keys import first_rows, label_codes
 from rotables.tables.result_rows import ResultRows
@@ -17,18 +19,18 @@ _WORST_PARTS = 3
 _Columns = dict[str, list[object]]
 
 
-def shortage_sections(stocks: Mapping[str, Evaluation], subject: str) -> list[str]:
-    """Each ranked by backorders under the ``subject``."""
+def shortage_sections(study: Study) -> list[str]:
+    """Each ranked by the subject's backorders."""
+    stocks, subject = study.stocks, study.subject
     sections = ["<h2>What is still short</h2>" if subject == "Plan" else "<h2>What is short</h2>"]
     if groups := _fleets(stocks, subject):
         sections += ["<h3>Fleets</h3>", table_html(groups, ("Base", "Worst parts"))]
     for key in ("base", "part") if rows_of(stocks[subject]).has_bases else ("part",):
         columns = _breakdown(stocks, subject, key)
         text = (key.capitalize(), "Description")
-        sections += [f"<h3>{key.capitalize()}s</h3>", first_rows_html(columns, text)]
-        count = len(columns[key.capitalize()])
-        if count > TOP_ROWS:
-            sections.append(full_list(f"All {count:,} {key}s", columns, text))
+        if key == "part":
+            columns["Part"] = study.links(pa.array(columns["Part"]))
+        sections += [f"<h3>{key.capitalize()}s</h3>", listing(columns, text, f"{key}s")]
     return sections
 
 

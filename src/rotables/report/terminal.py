@@ -7,13 +7,17 @@ import pyarrow as pa
 
 from rotables.declaring.display import format_cell
 from rotables.declaring.nanoseconds import python_columns
-from rotables.planning.budget.plan import Plan
+from rotables.planning.budget.orders import Places
+from rotables.planning.budget.plan import Plan, details_of
 from rotables.planning.goals import Goal
 from rotables.report.decision import (
     SHARES,
     before_and_after,
+    describe_dearest,
     describe_inexact,
+    describe_levers,
     describe_plan,
+    describe_unneeded,
     side_by_side,
     totals_of,
 )
@@ -25,7 +29,17 @@ from rotables.tables.totals import Evaluation, rows_of
 MOST_ROWS = 60
 _WORST_PARTS = 5
 _LARGEST_LINES = 10
+_FEW_LINES = 5
 _LONGEST_DESCRIPTION = 30
+
+_KEYS_FOR_ADVICE = "levers=<file> (the times worth shortening), surplus=<file> or report=<file>"
+_STYLES = {
+    **dict.fromkeys(("unit_cost", "line_cost", "value"), ",.2f"),
+    **dict.fromkeys(("reorder_point", "max_stock_level", "stock_value_saved"), ",.0f"),
+    "safety_stock": "z,.1f",
+    "backorders_saved": "z,.4f",
+    "time": ",.4g",
+}
 
 
 def format_table(table: pa.Table, total_rows: int | None = None, key: str = "output") -> str:
@@ -91,16 +105,21 @@ def _worst_parts(rows: ResultRows, part: np.ndarray) -> str:
     return "Worst parts\n" + format_columns(columns)
 
 
-def format_plan(goal: Goal, plan: Plan) -> str:
-    """Before and after, the largest lines with their total, and how good the plan is."""
+def format_plan(goal: Goal, plan: Plan, with_advice: bool) -> str:
+    """Before and after, the largest lines and why, any advice, and how good the plan is."""
     labels, figures = side_by_side(before_and_after(plan))
     totals = {name: list(map(format_total, labels, values)) for name, values in figures.items()}
     inexact = describe_inexact(plan)
+    advice = [f"For more advice, add {_KEYS_FOR_ADVICE}."]
+    if with_advice:
+        advice = [_levers(plan), _surplus(plan)]
     return _sections(
         format_columns({"": labels} | totals, figures=totals),
         f"Not exact: {inexact}" if inexact else "",
-        _purchases(plan.purchases),
+        _purchases(plan),
         _moves(plan.moves),
+        _levels(plan),
+        *advice,
         "\n".join(describe_plan(goal, plan)),
     )
 
@@ -109,20 +128,47 @@ def _sections(*texts: str) -> str:
     return "\n\n".join(filter(None, texts))
 
 
-def _purchases(lines: pa.Table) -> str:
+def _purchases(plan: Plan) -> str:
     """The dearest lines, then one that sums the rest, and one that sums them all."""
+    lines = plan.purchases
     if not len(lines):
         return ""
-    money = ("unit_cost", "line_cost")
-    columns = _first_lines(lines, ["base", "quantity", *money])
-    for name in money:
-        columns[name] = [f"{amount:,.2f}" for amount in columns[name]]
+    names = ["base", "quantity", "unit_cost", "line_cost", "backorders_saved"]
+    columns = _first_lines(lines, names)
     rest = lines.slice(_LARGEST_LINES)
     sums = [_sum_of(f"{len(rest):,} more lines", rest)] if len(rest) else []
     sums.append(_sum_of("Total", lines))
     for name, cells in columns.items():
         cells.extend(row.get(name) for row in sums)
-    return "Buy\n" + format_columns(columns, figures=money)
+    return f"Buy\n{format_columns(columns, _STYLES)}\n{describe_dearest(plan)}"
+
+
+def _levels(plan: Plan) -> str:
+    """Those of the dearest lines. The output has them all."""
+    if not len(plan.purchases):
+        return ""
+    details, rows = details_of(plan), rows_of(plan)
+    places = Places(*(values[:_FEW_LINES] for values in details.orders.places))
+    row = places.rows(details.problem.catalogue)
+    levels = {
+        name: np.where(places.site, rows.numbers(name)[row], rows.numbers(f"depot_{name}")[row])
+        for name in ("reorder_point", "max_stock_level", "safety_stock")
+    }
+    lines = details.listing.table(places.part, {"base": details.listing.sites(places), **levels})
+    table = format_columns(_first_lines(lines, ["base", *levels]), _STYLES)
+    return f"Levels to type in, for the dearest lines (output=<file> has all)\n{table}"
+
+
+def _levers(plan: Plan) -> str:
+    names = ["base", "parameter", "time", "backorders_saved", "stock_value_saved"]
+    table = format_columns(_first_lines(plan.levers.slice(0, _FEW_LINES), names), _STYLES)
+    return f"Times worth shortening\n{table}\n{describe_levers(plan)}" if len(plan.levers) else ""
+
+
+def _surplus(plan: Plan) -> str:
+    names = ["base", "quantity", "value"]
+    table = format_columns(_first_lines(plan.surplus.slice(0, _FEW_LINES), names), _STYLES)
+    return f"Surplus\n{table}\n{describe_unneeded(plan)}" if len(plan.surplus) else ""
 
 
 def _sum_of(label: str, lines: pa.Table) -> dict[str, object]:
@@ -150,4 +196,7 @@ def _first_lines(lines: pa.Table, names: list[str]) -> dict[str, list[object]]:
     after_part = lines.column_names[1]
     if after_part not in names:
         columns[after_part] = [(text or "")[:_LONGEST_DESCRIPTION] for text in cells[after_part]]
-    return columns | {name: cells[name] for name in names}
+    for name in names:
+        style = _STYLES.get(name)
+        columns[name] = [format(c, style) if style and c is not None else c for c in cells[name]]
+    return columns

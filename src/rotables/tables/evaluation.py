@@ -19,7 +19,7 @@ from rotables.declaring.results import (
 from rotables.models.registry import MODELS
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.numbers import as_cells
-from rotables.tables.planning_columns import table_parameters
+from rotables.tables.planning_columns import LEVELS, table_parameters
 from rotables.tables.result_rows import ResultRows
 from rotables.tables.scenarios import Scenarios, block_arguments, column_values, naming_rows
 
@@ -168,6 +168,6 @@ def _earlier_results(model: Model, headers: Collection[str]) -> set[str]:
     }
     simulated = {f"{name}_half_width" for name in results} | {"requisitions", "converged"}
     slopes = {f"sensitivity_{parameter.name}" for parameter in model.parameters}
-    stale = (results | compared | simulated | slopes | {"on_bound"}) & set(headers)
+    stale = (results | compared | simulated | slopes | {"on_bound", *LEVELS}) & set(headers)
     # Alone, a column such as "cost" or "on_hand" is more likely the planner's own than ours.
     return stale if stale >= set(model.headline[:2]) else set()

@@ -15,7 +15,7 @@ from rotables.models.two_echelon.forms import POOLED
 from rotables.tables.advice import ANY_VALUE, column_key
 from rotables.tables.headers import Vocabulary
 from rotables.tables.reading_options import HistoryOptions, Reading, unit_named
-from rotables.tables.sheet import Sheet
+from rotables.tables.sheet import PastDemand, Sheet
 from rotables.tables.sources import RawTable
 from rotables.tables.units import Unit
 
@@ -31,6 +31,7 @@ class Rates(NamedTuple):
 
     table: RawTable
     account: tuple[str, ...]
+    past: PastDemand | None = None
 
 
 class Fitter(Protocol):
@@ -84,7 +85,7 @@ def rates_beside(
         headers=[cells.headers[place] for place in kept],
         columns=[cells.columns[place] for place in kept],
     )
-    return Rates(RawTable(name, cells), (*rates.account, *lines))
+    return Rates(RawTable(name, cells), (*rates.account, *lines), rates.past)
 
 
 def with_rates(

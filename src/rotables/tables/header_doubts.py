@@ -2,16 +2,16 @@
 
 import difflib
 import re
-import warnings
 from collections.abc import Sequence
 
 import pyarrow as pa
 
 from rotables import spelling
 from rotables.derived.simulated import SIMULATED
-from rotables.errors import InputError, InputWarning
+from rotables.errors import InputError
 from rotables.models.registry import MODELS
 from rotables.tables.advice import ANY_HEADER, as_input, column_key
+from rotables.tables.doubts import doubt
 from rotables.tables.headers import Meaning, Rank, Vocabulary, column_names, is_ours, squash
 from rotables.tables.questions import ask
 from rotables.tables.trade_words import NOT_MODELLED
@@ -34,11 +34,11 @@ def interpreted(
         return meanings
     present = {meaning.name for meaning in meanings if meaning}
     for header, meaning in zip(map(str.strip, headers), recognised, strict=True):
-        if meaning or is_ours(vocabulary.model, header):
+        if meaning or is_ours(vocabulary.model, header, headers):
             continue
         if advice := _advice_if_suspect(header, present, vocabulary):
             problem = f"{source}: column {header!r} is not used; {advice}"
-            warnings.warn(problem, InputWarning, stacklevel=1)
+            doubt(problem)
     return meanings
 
 
@@ -56,7 +56,7 @@ def _without_ties(
         question = f"{source}: {both} could each be {name}. Choose with "
         question += column_key(name, ANY_HEADER)
         if name in SIDE_COLUMNS:
-            warnings.warn(question, InputWarning, stacklevel=1)
+            doubt(question)
         else:
             ask(question)
             places = places[1:]

@@ -8,7 +8,7 @@ Where several headers could stand for one name, the one with the best ``Rank`` g
 import enum
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from rotables.declaring.results import field_axes
 from rotables.errors import InputError, suggestion
 from rotables.tables.keys import as_text
 from rotables.tables.notation import parse
-from rotables.tables.planning_columns import CLASS, key_columns, table_parameters
+from rotables.tables.planning_columns import CLASS, LEVELS, key_columns, table_parameters
 from rotables.tables.reading_options import Reading
 from rotables.tables.trade_words import SITE_WORDS, UNCLEAR, WORDS, XMETRIC
 from rotables.tables.units import Unit, unit_of, usage_in, words_of
@@ -87,8 +87,13 @@ def squash(header: str) -> str:
     return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKC", header).casefold())
 
 
-def is_ours(model: Model, header: str) -> bool:
-    """Whether a column is one that an earlier run may have written."""
+def is_ours(model: Model, header: str, beside: Collection[str] = ()) -> bool:
+    """Whether a column is one that an earlier run may have written.
+
+    Levels are also what a stock system exports, so they count only ``beside`` our results.
+    """
+    if header in LEVELS:
+        return set(model.headline[:2]) <= set(beside)
     compared = header.startswith(tuple(f"{method}_" for method in model.methods))
     return compared or bool(_OUR_AFFIXES.search(header)) or header in field_axes(model.result)
 

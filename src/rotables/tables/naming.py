@@ -152,11 +152,12 @@ def _account(
     """Which headers were read as other names, and which were not used."""
     renamed = []
     unused = []
+    headers = [heading.header for heading in headings]
     for place, (heading, meaning) in enumerate(zip(headings, meanings, strict=True)):
         if meaning is None:
             header = _header_or_number(heading.header, place)
             is_for_others = vocabulary.passes_through or header in set_aside
-            if not (is_for_others or is_ours(vocabulary.model, header)):
+            if not (is_for_others or is_ours(vocabulary.model, header, headers)):
                 unused.append(repr(header))
         elif squash(heading.whole) != squash(meaning.name):
             renamed.append(f"{heading.whole!r} as {meaning.name}")

@@ -48,6 +48,9 @@ ORDER_LIMITS = (
     Parameter("purchase_multiple", "A plan buys a part in packs of so many", Domain(1, 1e9, True)),
     Parameter("min_purchase", "And at least so many, if it buys any", Domain(0, 1e9, True)),
 )
+_LEVELS = ("reorder_point", "max_stock_level", "safety_stock")
+LEVELS = (*_LEVELS, *(f"depot_{name}" for name in _LEVELS))
+"""The columns of a plan that a planner types into a stock system."""
 CLASS = "class"
 """The column by which ``class_fill_rate`` sets floors. It holds names."""
 

@@ -1,12 +1,10 @@
 """Warn of a catalogue that is valid, but unlikely to be what was meant."""
 
-import warnings
-
 import numpy as np
 
 from rotables import spelling
-from rotables.errors import InputWarning
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.doubts import doubt
 from rotables.tables.planning_columns import BY_FLEET
 from rotables.tables.scenarios import Scenarios
 
@@ -38,12 +36,10 @@ def warn_of_mixed_units(catalogue: Catalogue) -> None:
         is_suspect |= is_long & (pipeline > _LARGE)
     if is_suspect.any():
         worst = np.where(is_suspect, pipeline, 0).argmax()
-        warnings.warn(
+        doubt(
             f"{sheet.name}, {sheet.place(catalogue.first_row_of_part[worst])}: this part has "
             f"{pipeline[worst]:,.0f} units in resupply on average. If rates and times are in "
-            "different units, set rate_unit and time_unit",
-            InputWarning,
-            stacklevel=1,
+            "different units, set rate_unit and time_unit"
         )
 
 

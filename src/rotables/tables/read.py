@@ -7,7 +7,6 @@ On the way, a history is fitted to give a sheet of rates, and statuses are added
 """
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
@@ -15,9 +14,10 @@ import pyarrow as pa
 
 from rotables import spelling
 from rotables.declaring.model import Model
-from rotables.errors import InputError, InputWarning, suggestion
+from rotables.errors import InputError, suggestion
 from rotables.tables.advice import as_input, table_key
 from rotables.tables.common_units import with_units
+from rotables.tables.doubts import doubt
 from rotables.tables.files.read import load
 from rotables.tables.fitted_rates import Fitter, rates_beside, refuse_keys_of_a_history, with_rates
 from rotables.tables.headers import Vocabulary, places_of
@@ -84,7 +84,7 @@ def _structure(table: RawTable | None, model: Model, reading: Reading) -> Sheet 
     if not model.links:
         remedy = f"for sub-assemblies, use {spelling.key('model', 'multi_echelon')}"
         problem = f"{table.name}: the structure is not used; {remedy}"
-        warnings.warn(problem, InputWarning, stacklevel=1)
+        doubt(problem)
         return None
     vocabulary = vocabulary_for("structure", model, reading)
     return named_sheet(table.name, table.cells, vocabulary, reading.decimal)
@@ -121,7 +121,8 @@ def _one_sheet(
     sheets = {key: named(key, tables[key]) for key in ("parts", "bases", "input") if key in tables}
     if has_rates:
         rates = rates_beside(sheets, tables, vocabulary_for("rates", model, reading), fitter)
-        sheets = with_rates(sheets, named("rates", rates.table), rates.account, reading)
+        fitted = dataclasses.replace(named("rates", rates.table), past=rates.past)
+        sheets = with_rates(sheets, fitted, rates.account, reading)
     keys = [key for key in JOINED_KEYS if key in sheets]
     _refuse_absent_headers(reading.columns, list(tables.values()), list(sheets.values()))
     converted = with_units([sheets[key] for key in keys], model, reading)
@@ -170,7 +171,7 @@ def _refuse_absent_headers(
         if not any(name in sheet.table.column_names for sheet in sheets):
             raise InputError(f"{problem}.{suggestion(header, headers)}")
         problem += f", so the column that is known as {name} is used.{suggestion(header, headers)}"
-        warnings.warn(problem, InputWarning, stacklevel=1)
+        doubt(problem)
 
 
 def _as_consumables(sheet: Sheet, model: Model, reading: Reading) -> Sheet:

@@ -16,7 +16,7 @@ from rotables.declaring.results import field_axes
 from rotables.tables.fleets import Fleets, fleets_of
 from rotables.tables.headers import column_names
 from rotables.tables.keys import first_rows, group_codes, label_codes, labels_of
-from rotables.tables.planning_columns import stock_columns
+from rotables.tables.planning_columns import LEVELS, stock_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class ResultRows:
     @classmethod
     def of(cls, model: Model, output: pa.Table) -> "ResultRows":
         """Those of a table that ``output_table`` made for this model."""
-        known = {"scenario", "base", *column_names(model), *field_axes(model.result)}
+        known = {"scenario", "base", *column_names(model), *field_axes(model.result), *LEVELS}
         known |= {f"{name}_before" for name in stock_columns(model)}
         known |= {f"{method}_{name}" for method in model.methods for name in model.headline}
         table = output.select([name for name in output.column_names if name in known])

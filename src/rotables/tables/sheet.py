@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rotables.errors import InputError, InputWarning
+from rotables.errors import InputError
+from rotables.tables.doubts import doubt
 from rotables.tables.units import Unit
 
 _FAULTS_SHOWN = 10
@@ -27,6 +27,16 @@ class Cells(NamedTuple):
     row_numbers: np.ndarray
     plain_points: bool = True
     """Whether 1.234 can be taken to have a decimal point, if nothing in the file says otherwise."""
+
+
+class PastDemand(NamedTuple):
+    """A history's units, over all sites."""
+
+    parts: pa.Array
+    units: np.ndarray
+    """At [part, period], oldest first. NaN is a period that was not observed."""
+    period: str
+    """What one is called."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +73,8 @@ class Sheet:
     """The units of each status at each site, if the stock came from statuses."""
     is_fitted: bool = False
     """Whether the demand came from ``history`` or ``rates``."""
+    past: PastDemand | None = None
+    """What the demand was fitted to, if that was in this run."""
 
     @property
     def digest(self) -> str | None:
@@ -92,7 +104,7 @@ class Sheet:
 
     def warn(self, problem: str) -> None:
         """Tell the user of something in this table that may not be what was meant."""
-        warnings.warn(f"{self.name}: {problem}", InputWarning, stacklevel=2)
+        doubt(f"{self.name}: {problem}")
 
     def error(self, row: int, column: str | None, problem: str) -> InputError:
         """The refusal of one cell."""

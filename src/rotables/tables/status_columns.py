@@ -1,6 +1,5 @@
 """Find where a stock list gives its statuses: in a column for each, or in one column of words."""
 
-import warnings
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -8,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from rotables import spelling
-from rotables.errors import InputError, InputWarning, suggestion
+from rotables.errors import InputError, suggestion
 from rotables.tables.advice import column_key
+from rotables.tables.doubts import doubt
 from rotables.tables.headers import Vocabulary, places_of, squash
 from rotables.tables.keys import as_text
 from rotables.tables.notation import parse
@@ -109,7 +109,7 @@ def _doubt(source: str, header: str, cells: pa.ChunkedArray, must_know: bool) ->
     if must_know:
         ask(text)
     else:
-        warnings.warn(f"{text}. They are left out", InputWarning, stacklevel=1)
+        doubt(f"{text}. They are left out")
 
 
 def _column_of_words(

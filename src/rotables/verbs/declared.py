@@ -33,11 +33,11 @@ class Verb:
         return next((setting for setting in self.settings if setting.name == name), None)
 
 
-LISTS = ("purchases", "moves", "curve")
+LISTS = ("purchases", "moves", "surplus", "levers", "curve")
 """The tables of a plan that have a key for a file of their own."""
 FROM_EXPORTS = (
     "parts=parts.csv bases=sites.csv input=stock.csv history=removals.csv depot=CW "
-    "target_fill_rate=95% keep_stock=true purchases=buy.csv"
+    "target_fill_rate=95% keep_stock=true purchases=buy.csv report=report.html"
 )
 """The keys that plan the exports of ``rotables example``."""
 _REPORT = settings.text("report", "HTML page to write", "written")
@@ -84,6 +84,8 @@ OPTIMIZE = Verb(
         settings.flag("move_stock", "With keep_stock: let the units that are owned go anywhere"),
         settings.text("purchases", "List of what to buy to write", "written"),
         settings.text("moves", "List of what to move to write", "written"),
+        settings.text("surplus", "List of owned units that are not needed, to write", "written"),
+        settings.text("levers", "List of the times most worth shortening, to write", "written"),
         settings.text("curve", "Table of the whole efficient curve to write", "written"),
         _REPORT,
         *settings.EXECUTION,

@@ -23,7 +23,7 @@ def facts_of(request: Request, catalogue: Catalogue) -> list[str]:
     return [
         f"{made}: {request.verb.name} {_keys_set(request)}",
         *_input_files(catalogue),
-        *_without_folders(request.account(catalogue), catalogue),
+        *without_folders(request.account(catalogue), catalogue),
         "Figures are long-run averages, and demands are served first come, first served.",
     ]
 
@@ -58,7 +58,7 @@ def _input_files(catalogue: Catalogue) -> list[str]:
     ]
 
 
-def _without_folders(lines: Sequence[str], catalogue: Catalogue) -> Sequence[str]:
+def without_folders(lines: Sequence[str], catalogue: Catalogue) -> Sequence[str]:
     """A page that is passed on need not show where the inputs are kept."""
     for path in catalogue.sheet.digests:
         lines = [line.replace(path, Path(path).name) for line in lines]

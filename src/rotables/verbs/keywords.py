@@ -114,6 +114,8 @@ class OptimizeKeywords(OptimizedValues, _ArrayKeys, _CatalogueKeys, total=False)
     time_limit: float
     purchases: FilePath | None
     moves: FilePath | None
+    surplus: FilePath | None
+    levers: FilePath | None
     curve: FilePath | None
     report: FilePath | None
 

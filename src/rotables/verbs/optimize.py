@@ -14,6 +14,8 @@ from rotables.errors import InputError
 from rotables.models.registry import MODELS
 from rotables.planning.budget.plan import Plan
 from rotables.planning.budget.stock_limits import stock_limits
+from rotables.planning.explaining.flows import flows_of
+from rotables.planning.explaining.levels import with_levels_to_type
 from rotables.planning.goals import FLOORS, GOALS, goal_of
 from rotables.planning.policies.cheapest import cheapest_policy
 from rotables.planning.policies.search import LIMITS
@@ -50,7 +52,7 @@ from rotables.verbs.model_keywords import (
     Numbers,
     OptimizedValues,
 )
-from rotables.verbs.planning import floors_of, make_plan
+from rotables.verbs.planning import explained_plan, floors_of, make_plan
 from rotables.verbs.reporting import check_report, report_on_plan
 from rotables.verbs.request import Request
 from rotables.verbs.requesting import request_of
@@ -134,6 +136,8 @@ def optimize(
     overwrite: bool = False,
     purchases: FilePath | None = None,
     moves: FilePath | None = None,
+    surplus: FilePath | None = None,
+    levers: FilePath | None = None,
     curve: FilePath | None = None,
     report: FilePath | None = None,
     backend: Backend = "jax",
@@ -179,7 +183,7 @@ def run(request: Request) -> Evaluation:
 def _planned(request: Request, catalogue: Catalogue) -> Plan:
     """Make the plan, and write its files only if all of them can be written."""
     goal = goal_of(request.settings)
-    plan = make_plan(request, catalogue, goal)
+    plan = explained_plan(request, catalogue, goal)
     lists = {path: getattr(plan, key) for key, path in request.outputs.items() if key in LISTS}
     for path, table in lists.items():
         check_length(path, len(table))
@@ -312,6 +316,8 @@ def _cheapest_policies(request: Request, catalogue: Catalogue) -> pa.Table:
     levels = {name: by_scenario[0] for name, by_scenario in chosen.items()}
     on_bound = levels.pop("on_bound") > 0
     table = with_levels(catalogue, levels, request.execution)
+    if stock_columns(model):
+        table = with_levels_to_type(catalogue, flows_of(catalogue, request.execution), table)
     return table.append_column("on_bound", pa.array(on_bound)) if on_bound.any() else table
 
 

@@ -1,16 +1,20 @@
 """Make a plan under a request's settings, for ``optimize``, ``backtest`` or a report."""
 
 import ctypes
+import dataclasses
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 from rotables.planning.budget.floors import Floors
-from rotables.planning.budget.plan import Plan, Terms, plan_catalogue
+from rotables.planning.budget.plan import Plan, Terms, details_of, plan_catalogue
 from rotables.planning.goals import USUAL_SECONDS, Goal
 from rotables.tables.catalogue import Catalogue
 from rotables.verbs.request import Request
+
+_MOST_PARTS_FOR_ADVICE = 200
+"""For more, the second plan and the further evaluations take seconds."""
 
 
 def make_plan(
@@ -34,6 +38,23 @@ def make_plan(
         options["method"] = method
     with _solver_kept_quiet() if request.invocation else nullcontext():
         return plan_catalogue(catalogue, goal, terms, options)
+
+
+def explained_plan(request: Request, catalogue: Catalogue, goal: Goal) -> Plan:
+    """With what each purchase buys. The command also works out now any advice that it will show."""
+    plan = make_plan(request, catalogue, goal)
+    details = details_of(plan)
+    if request.invocation and gives_advice(request, plan):
+        with _solver_kept_quiet():
+            _ = details.surplus, details.levers
+    return dataclasses.replace(plan, purchases=details.purchases)
+
+
+def gives_advice(request: Request, plan: Plan) -> bool:
+    """Whether the terminal shows the levers and the surplus. For many parts, only if asked."""
+    is_workbook = (request["output"] or "").lower().endswith(".xlsx")
+    is_asked = is_workbook or request.outputs.keys() & {"levers", "surplus", "report"}
+    return bool(is_asked) or len(plan.depot_stock) <= _MOST_PARTS_FOR_ADVICE
 
 
 def floors_of(request: Request) -> Floors:

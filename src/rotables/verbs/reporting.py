@@ -12,16 +12,20 @@ from rotables.declaring.combinations import EXACT
 from rotables.errors import InputError, InputWarning
 from rotables.models.two_echelon.forms import POOLED
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF
-from rotables.planning.budget.plan import Plan, rough_curve
+from rotables.planning.budget.plan import Plan, details_of
+from rotables.planning.explaining.reasons import margins_of
+from rotables.planning.explaining.what_if import WhatIf
 from rotables.planning.goals import Goal
 from rotables.report.decision import before_and_after, describe_plan
-from rotables.report.page import Study, render_page
+from rotables.report.page import render_page
+from rotables.report.study import Study
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.doubts import doubts_so_far
 from rotables.tables.evaluation import with_levels
 from rotables.tables.files.atomic import replacing
 from rotables.tables.planning_columns import stock_columns
 from rotables.tables.totals import Evaluation, evaluation_of, rows_of
-from rotables.verbs.facts import facts_of
+from rotables.verbs.facts import facts_of, without_folders
 from rotables.verbs.planning import make_plan
 from rotables.verbs.request import Request
 
@@ -122,10 +126,23 @@ def _write(
     metric: Mapping[str, Evaluation],
 ) -> None:
     source = " + ".join(Path(name).name for name in catalogue.name.split(" + "))
-    plan = stocks.get("Plan")
-    curve, is_rough = rough_curve(plan) if isinstance(plan, Plan) else (None, False)
+    plan, shown = stocks.get("Plan"), stocks[subject]
+    if isinstance(shown, Plan):
+        what_if = details_of(shown).what_if
+    else:
+        what_if = WhatIf.around(catalogue, rows_of(shown), request.execution)
     study = Study(
-        source, stocks, subject, decision, curve, is_rough, facts_of(request, catalogue), metric
+        source=source,
+        catalogue=catalogue,
+        stocks=stocks,
+        subject=subject,
+        what_if=what_if,
+        margins=margins_of(what_if, rows_of(shown)),
+        decision=decision,
+        curve=details_of(plan).rough_curve if isinstance(plan, Plan) else None,
+        facts=facts_of(request, catalogue),
+        doubts=without_folders(doubts_so_far(), catalogue),
+        metric=metric,
     )
     with replacing(request.outputs["report"]) as file:
         file.write(render_page(study).encode(errors="replace"))

@@ -21,7 +21,7 @@ from rotables.tables.catalogue import Catalogue
 from rotables.tables.checking import catalogue_of
 from rotables.tables.common_units import with_units
 from rotables.tables.files.write import check_length
-from rotables.tables.planning_columns import table_parameters
+from rotables.tables.planning_columns import LEVELS, stock_columns, table_parameters
 from rotables.tables.plausibility import warn_of_fixed_demand, warn_of_mixed_units
 from rotables.tables.questions import gathering
 from rotables.tables.read import TABLE_KEYS, sheet_of
@@ -109,6 +109,8 @@ class Request:
         if not wanted:
             return table
         unwanted = set(field_axes(self.model.result)) - {"is_exact", *self.model.keywords}
+        if self.verb.name == "optimize" and stock_columns(self.model):
+            unwanted.update(LEVELS)
         unwanted -= {f"{name}{ending}" for name in wanted for ending in ("", "_half_width")}
         unwanted |= {f"{method}_{name}" for method in self.compared for name in unwanted}
         return table.select([name for name in table.column_names if name not in unwanted])

@@ -18,7 +18,7 @@ from rotables.declaring.parameters import NON_NEGATIVE, Parameter
 from rotables.declaring.results import Result, field_axes
 from rotables.errors import InputError, ParameterError, suggestion
 from rotables.models.registry import MODELS
-from rotables.tables.planning_columns import CLASS, table_parameters
+from rotables.tables.planning_columns import CLASS, LEVELS, table_parameters
 from rotables.tables.reading_options import reading_of
 from rotables.verbs.call import Call
 from rotables.verbs.declared import Verb
@@ -139,7 +139,7 @@ def _check_numbers(
 
 def _check_results(request: Request) -> None:
     model = request.model
-    fields = field_axes(model.result)
+    fields = [*field_axes(model.result), *(LEVELS if request.verb.name == "optimize" else ())]
     for name in request.listed("results"):
         if name not in fields:
             hint = suggestion(name, fields) or f" It has {', '.join(fields)}"

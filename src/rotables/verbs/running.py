@@ -16,6 +16,7 @@ from rotables.report.decision import describe_plan
 from rotables.report.sheets import further_sheets
 from rotables.sweeps.record import save_table
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.doubts import keeping_doubts
 from rotables.tables.files.styled import Styled
 from rotables.tables.scenarios import Scenarios
 from rotables.tables.totals import Evaluation
@@ -36,7 +37,7 @@ def started(
         remedy = spelling.either("add -m and the values to sweep", "call rotables.sweep")
         raise InputError(f"plot=, totals= and shards= are for sweeps; {remedy}")
     check_outputs(request)
-    with owning_outputs(request), used_for(calls=1), each_said_once():
+    with owning_outputs(request), used_for(calls=1), each_said_once(), keeping_doubts():
         catalogue = request.catalogue({})
         check(request, catalogue, request.scenarios())
         request.tell_inherited()

@@ -1,11 +1,13 @@
 """What to buy and what to move, to get from today's stock to a plan's."""
 
 import functools
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from rotables.planning.budget.frontier import Found
 from rotables.planning.budget.stock_limits import StockLimits, by_site
 from rotables.tables.catalogue import Catalogue
 
@@ -16,18 +18,57 @@ _Transfers = tuple[tuple[int, int, int], ...]
 """Each from a site, to a site, and its units."""
 
 
+class Places(NamedTuple):
+    """Each a part at a site. The depot is site 0, and the part's rows follow."""
+
+    part: np.ndarray
+    site: np.ndarray
+
+    def rows(self, catalogue: Catalogue) -> np.ndarray:
+        """A depot's values stand on its part's first row."""
+        return catalogue.rows_of_part[self.part, np.maximum(self.site - 1, 0)]
+
+
+class Listing:
+    """Makes the lists of a plan, with the planner's names for parts and sites."""
+
+    def __init__(self, catalogue: Catalogue, depot: str) -> None:
+        bases = catalogue.base_labels
+        if depot in bases.unique().to_pylist():
+            depot += " (depot)"
+        self._catalogue = catalogue
+        self._names = pa.concat_arrays([bases, pa.array([depot])])
+        self._name_at = np.pad(catalogue.rows_of_part, [(0, 0), (1, 0)], constant_values=len(bases))
+        self._descriptions = catalogue.descriptions()
+
+    def sites(self, places: Places) -> pa.Array:
+        """The depot's name is set apart if a base has the same one."""
+        return self._names.take(self._name_at[places])
+
+    def table(self, part: np.ndarray, columns: Mapping[str, pa.Array | np.ndarray]) -> pa.Table:
+        """The parts, the planner's columns that describe them, and then these."""
+        row = self._catalogue.first_row_of_part[part]
+        cells = {"part": self._catalogue.part_labels.take(row)}
+        for name, column in self._descriptions.items():
+            cells[f"{name}_input" if name in columns else name] = column.take(row)
+        return pa.table(cells | dict(columns))
+
+
 class Orders(NamedTuple):
     """A line for each part and destination, dearest first; and one for each transfer."""
 
     purchases: pa.Table
+    places: Places
+    """Those of the purchases."""
     moves: pa.Table
 
 
-def with_surplus(plan: np.ndarray, limits: StockLimits, rows: np.ndarray) -> np.ndarray:
-    """Stock at [part, site], with the units that it has no use for: owned ones, or a pack's rest.
+def stock_of(found: Found, limits: StockLimits, rows: np.ndarray) -> np.ndarray:
+    """At [part, site], with the units that a plan has no use for: owned ones, or a pack's rest.
 
     They stay where they are today, or else go to the first site with room.
     """
+    plan = by_site(found.depot_stock, found.base_stock, rows)
     total = limits.supply.of(rows[:, 0]).at_or_above(plan.sum(1))[:, None]
     most = limits.boxes(rows).high
     today = by_site(*(limits.today or limits.least), rows)
@@ -38,37 +79,27 @@ def with_surplus(plan: np.ndarray, limits: StockLimits, rows: np.ndarray) -> np.
     return plan
 
 
-def orders_of(catalogue: Catalogue, change: np.ndarray, price: np.ndarray, depot: str) -> Orders:
-    """From the change of stock at [part, site]. What falls at one site goes to another."""
+def orders_of(change: np.ndarray, unit_cost: np.ndarray, listing: Listing) -> Orders:
+    """From changes of stock at [part, site], and prices by part. What one loses, others gain."""
     bought = np.maximum(change, 0)
     moves = _moves(change)
     np.subtract.at(bought, (moves.part, moves.target), moves.units)
-    site_names = _SiteNames(catalogue, depot)
-    descriptions = catalogue.descriptions()
-
-    def listed(part: np.ndarray, columns: dict[str, pa.Array | np.ndarray]) -> pa.Table:
-        row = catalogue.first_row_of_part[part]
-        cells = {"part": catalogue.part_labels.take(row)}
-        for name, column in descriptions.items():
-            cells[f"{name}_input" if name in columns else name] = column.take(row)
-        return pa.table(cells | columns)
 
     part, site = np.nonzero(bought)
-    unit_cost = price[catalogue.first_row_of_part[part]]
-    quantity = bought[part, site]
+    dearest_first = np.argsort(-bought[part, site] * unit_cost[part], kind="stable")
+    places = Places(part[dearest_first], site[dearest_first])
     lines = {
-        "base": site_names.of(part, site),
-        "quantity": quantity,
-        "unit_cost": unit_cost,
-        "line_cost": quantity * unit_cost,
+        "base": listing.sites(places),
+        "quantity": bought[places],
+        "unit_cost": unit_cost[places.part],
+        "line_cost": bought[places] * unit_cost[places.part],
     }
-    dearest_first = np.argsort(-lines["line_cost"], kind="stable")
     transferred = {
-        "from": site_names.of(moves.part, moves.source),
-        "to": site_names.of(moves.part, moves.target),
+        "from": listing.sites(Places(moves.part, moves.source)),
+        "to": listing.sites(Places(moves.part, moves.target)),
         "quantity": moves.units,
     }
-    return Orders(listed(part, lines).take(dearest_first), listed(moves.part, transferred))
+    return Orders(listing.table(places.part, lines), places, listing.table(moves.part, transferred))
 
 
 class _Moves(NamedTuple):
@@ -78,20 +109,6 @@ class _Moves(NamedTuple):
     source: np.ndarray
     target: np.ndarray
     units: np.ndarray
-
-
-class _SiteNames:
-    """The depot's is set apart if a base has the same one."""
-
-    def __init__(self, catalogue: Catalogue, depot: str) -> None:
-        bases = catalogue.base_labels
-        if depot in bases.unique().to_pylist():
-            depot += " (depot)"
-        self._names = pa.concat_arrays([bases, pa.array([depot])])
-        self._places = np.pad(catalogue.rows_of_part, [(0, 0), (1, 0)], constant_values=len(bases))
-
-    def of(self, part: np.ndarray, site: np.ndarray) -> pa.Array:
-        return self._names.take(self._places[part, site])
 
 
 def _moves(change: np.ndarray) -> _Moves:

@@ -4,9 +4,8 @@ A strategy finds the stock. Here it is evaluated afresh, held against the search
 turned into lists of what to buy and what to move.
 """
 
+import dataclasses
 import functools
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,11 +16,10 @@ from rotables.batch.progress import listening
 from rotables.declaring.combinations import EXACT
 from rotables.declaring.options import Options
 from rotables.declaring.results import Floats
-from rotables.errors import InputError, InputWarning, SelfCheckError
-from rotables.planning.budget.curve import curve_table
+from rotables.errors import InputError, SelfCheckError
 from rotables.planning.budget.floors import Floors
 from rotables.planning.budget.frontier import Found
-from rotables.planning.budget.orders import orders_of, with_surplus
+from rotables.planning.budget.orders import Listing, orders_of, stock_of
 from rotables.planning.budget.problem import ROUNDING, Problem
 from rotables.planning.budget.stock_limits import (
     StockLimits,
@@ -31,8 +29,13 @@ from rotables.planning.budget.stock_limits import (
 )
 from rotables.planning.budget.stock_tables import NEGLIGIBLE
 from rotables.planning.budget.strategies import MODEL_ERROR, search_for
+from rotables.planning.explaining.details import Details
+from rotables.planning.explaining.flows import flows_of
+from rotables.planning.explaining.levels import with_levels_to_type
+from rotables.planning.explaining.what_if import Service, WhatIf
 from rotables.planning.goals import Goal
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.doubts import doubt
 from rotables.tables.evaluation import with_levels
 from rotables.tables.planning_columns import stock_columns
 from rotables.tables.totals import Evaluation, evaluation_of, rows_of
@@ -50,14 +53,6 @@ class Terms(NamedTuple):
     seconds: float
     depot: str
     """Its name in the lists."""
-
-
-class Curve(NamedTuple):
-    """The efficient curve."""
-
-    table: pa.Table
-    is_rough: bool
-    """Whether it is exact only near the plan."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,22 +74,34 @@ class Plan(Evaluation):
     """At [part, base], in the order of each part's rows, padded with zeros. A single location is
     the one base of a depot without stock."""
     purchases: pa.Table = field(repr=False)
-    """A line for each part and destination. Their ``line_cost`` sums to ``spent``."""
+    """A line for each part and destination. Their ``line_cost`` sums to ``spent``. Each says
+    what it buys: ``backorders_saved``, and the part's ``fill_rate_before`` and ``_after``."""
     moves: pa.Table = field(repr=False)
     """The transfers of owned units."""
     today: Evaluation | None = field(repr=False)
     """That of the catalogue's own stock, if it has any that the model can evaluate."""
     held_fixed: tuple[str, ...] = field(repr=False)
     """What the bound takes as given, in words."""
-    _curve: Callable[[bool], Curve] = field(repr=False)
+    _details: Details = field(repr=False)
 
     @functools.cached_property
     def curve(self) -> pa.Table:
         """The whole efficient curve, with what each step buys and where."""
-        return self._curve(False).table
+        return self._details.curve.table
+
+    @functools.cached_property
+    def surplus(self) -> pa.Table:
+        """The owned units that the best plan from nothing, for the same goal, would not hold."""
+        return self._details.surplus
+
+    @functools.cached_property
+    def levers(self) -> pa.Table:
+        """The repair, ship and lead times whose shortening by a tenth saves most."""
+        return self._details.levers
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"curve": self.curve, "_curve": None}
+        tables = {"curve": self.curve, "surplus": self.surplus, "levers": self.levers}
+        return vars(self) | tables | {"_details": None}
 
 
 class _Proof(NamedTuple):
@@ -102,9 +109,9 @@ class _Proof(NamedTuple):
     gap: float | None
 
 
-def rough_curve(plan: Plan) -> Curve:
-    """The curve from few more points than the plan needed, which is quicker than the whole one."""
-    return plan._curve(True)
+def details_of(plan: Plan) -> Details:
+    """What its explanations are made from. Reports read this."""
+    return plan._details
 
 
 def plan_catalogue(catalogue: Catalogue, goal: Goal, terms: Terms, options: Options) -> Plan:
@@ -117,13 +124,21 @@ def plan_catalogue(catalogue: Catalogue, goal: Goal, terms: Terms, options: Opti
     found = search_for(problem)
 
     rows = catalogue.rows_of_part
-    stock = with_surplus(by_site(found.depot_stock, found.base_stock, rows), limits, rows)
+    stock = stock_of(found, limits, rows)
+    levels = _levels_by_row(catalogue, stock)
+    flows = flows_of(catalogue, options)
     with listening(None):
-        evaluation = _evaluated(catalogue, _levels_by_row(catalogue, stock), options)
+        table = with_levels_to_type(catalogue, flows, with_levels(catalogue, levels, options))
+        evaluation = evaluation_of(catalogue.model, table)
         today = _today(catalogue, options)
 
     change = (stock - by_site(*positions_today(catalogue, terms.keep_stock), rows)).astype(int)
-    orders = orders_of(catalogue, change, limits.price, terms.depot)
+    listing = Listing(catalogue, terms.depot)
+    orders = orders_of(change, limits.price[catalogue.first_row_of_part], listing)
+    stocked = dataclasses.replace(catalogue, values={**catalogue.values, **levels})
+    loss_of = found.loss_of or problem.loss_of
+    what_if = WhatIf(stocked, flows, Service.of(rows_of(evaluation)), options, loss_of)
+    service_today = Service.of(rows_of(today)) if today else None
     spent = max(problem.forced_cost + found.cost, 0)
     proof = _proof(problem, found, evaluation, spent)
     return Plan(
@@ -137,7 +152,9 @@ def plan_catalogue(catalogue: Catalogue, goal: Goal, terms: Terms, options: Opti
         moves=orders.moves,
         today=today,
         held_fixed=(*_held_fixed(catalogue, terms, evaluation), *limits.further),
-        _curve=functools.cache(lambda rough: _curve(problem, found, rough)),
+        _details=Details(
+            problem, terms.floors, found, stock, orders, listing, what_if, service_today
+        ),
     )
 
 
@@ -146,11 +163,9 @@ def _warn_of_free_parts(catalogue: Catalogue, limits: StockLimits) -> None:
     free = first[limits.price[first] == 0]
     if len(free):
         caps = " and ".join(f"max_{name}" for name in stock_columns(catalogue.model))
-        warnings.warn(
+        doubt(
             f"{len(free):,} of the parts, such as {catalogue.part_labels[free[0]]}, have a "
-            f"unit_cost of 0. They get stock until they are never short, unless {caps} limit it",
-            InputWarning,
-            stacklevel=4,
+            f"unit_cost of 0. They get stock until they are never short, unless {caps} limit it"
         )
 
 
@@ -164,17 +179,13 @@ def _levels_by_row(catalogue: Catalogue, stock: np.ndarray) -> dict[str, np.ndar
     return {"depot_stock": stock[catalogue.part_of_row, 0], "base_stock": at_bases}
 
 
-def _evaluated(catalogue: Catalogue, levels: dict[str, np.ndarray], options: Options) -> Evaluation:
-    return evaluation_of(catalogue.model, with_levels(catalogue, levels, options))
-
-
 def _today(catalogue: Catalogue, options: Options) -> Evaluation | None:
     if any(np.isnan(catalogue.column(name)).any() for name in stock_columns(catalogue.model)):
         return None
     try:
-        return _evaluated(catalogue, {}, options)
+        return evaluation_of(catalogue.model, with_levels(catalogue, {}, options))
     except InputError as error:
-        warnings.warn(f"today's stock is not evaluated: {error}", InputWarning, stacklevel=4)
+        doubt(f"today's stock is not evaluated: {error}")
         return None
 
 
@@ -217,11 +228,3 @@ def _held_fixed(catalogue: Catalogue, terms: Terms, evaluation: Evaluation) -> t
         "the approximation in the rows with is_exact 0": is_approximate and not named_methods,
     }
     return tuple(words for words, holds in facts.items() if holds)
-
-
-def _curve(problem: Problem, found: Found, rough: bool) -> Curve:
-    """A search at a price knows only the points near its plan, so it must look for the rest."""
-    if found.curve is None:
-        return Curve(curve_table(problem, found.frontier), is_rough=False)
-    with listening(None):
-        return Curve(curve_table(problem, found.curve(rough)), rough)

@@ -159,10 +159,15 @@ def _require(catalogue: Catalogue, name: str, who_needs_it: str) -> None:
 def _kept(catalogue: Catalogue, keep_stock: bool) -> Stock:
     if not keep_stock:
         return Stock(np.zeros(len(catalogue)), np.zeros(len(catalogue)))
-    names = stock_columns(catalogue.model)
-    for name in names:
+    for name in stock_columns(catalogue.model):
         _require(catalogue, name, "keep_stock")
-    return Stock(catalogue.column("depot_stock", 0), catalogue.column(names[-1], 0))
+    return stock_owned(catalogue)
+
+
+def stock_owned(catalogue: Catalogue) -> Stock:
+    """The catalogue's own stock. An empty cell or an absent column is none."""
+    at_base = stock_columns(catalogue.model)[-1]
+    return Stock(catalogue.column("depot_stock", 0), catalogue.column(at_base, 0))
 
 
 def positions_today(catalogue: Catalogue, keep_stock: bool) -> Stock:
@@ -188,7 +193,9 @@ def _least_and_most(catalogue: Catalogue, staying: Stock, faults: Faults) -> tup
     """What the planner's columns, the stock that stays where it is, and the model allow."""
     at_base = stock_columns(catalogue.model)[-1]
     has_a_shelf = catalogue.column("users_at_depot", 0) == 0
-    least_at_depot = np.maximum(catalogue.column("min_depot_stock", 0), _lowest_depot(catalogue))
+    least_at_depot = np.maximum(
+        catalogue.column("min_depot_stock", 0), lowest_depot_stocks(catalogue)
+    )
     least = Stock(
         np.maximum(least_at_depot, staying.depot).astype(int),
         np.maximum(catalogue.column(f"min_{at_base}", 0), staying.base).astype(int) * has_a_shelf,
@@ -241,7 +248,7 @@ def _check_orders(catalogue: Catalogue, supply: Supply, faults: Faults) -> None:
         faults.add(catalogue.first_row_of_part[[part]], name, [problem])
 
 
-def _lowest_depot(catalogue: Catalogue) -> np.ndarray:
+def lowest_depot_stocks(catalogue: Catalogue) -> np.ndarray:
     """By row, the least depot stock that the model can evaluate."""
     lowest = np.zeros(len(catalogue))
     if "order_quantity" not in catalogue.values or not catalogue.model.has_bases:

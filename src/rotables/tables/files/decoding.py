@@ -2,10 +2,10 @@
 
 import codecs
 import re
-import warnings
 
 from rotables import spelling
-from rotables.errors import InputError, InputWarning
+from rotables.errors import InputError
+from rotables.tables.doubts import doubt
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -69,11 +69,9 @@ def _decoded(source: str, data: bytes, encoding: str | None) -> str:
     text = _decoded(source, data, "cp1252")
     nearby = text[max(start - 30, 0) : start + 30]
     word = re.search(r"[^\s,;\"]*[^\x00-\x7f][^\s,;\"]*", nearby)
-    warnings.warn(
+    doubt(
         f"{source} is not Unicode, and was read as Windows-1252; line {line} has "
         f"{word[0] if word else ''!r}. If that is wrong, name the code page, such as "
-        f"{spelling.key('encoding', 'cp1251')}",
-        InputWarning,
-        stacklevel=1,
+        f"{spelling.key('encoding', 'cp1251')}"
     )
     return text

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -13,7 +12,8 @@ import numpy as np
 import pyarrow as pa
 import python_calamine as calamine
 
-from rotables.errors import InputError, InputWarning
+from rotables.errors import InputError
+from rotables.tables.doubts import doubt
 from rotables.tables.files.cell_text import Cell, plain_text, shown_text
 from rotables.tables.files.xlsx_details import Extent, LostCell, SheetDetails
 from rotables.tables.headers import HEADER_SEARCH_ROWS, HeaderRow, Vocabulary
@@ -23,6 +23,8 @@ from rotables.tables.sheet import Cells
 _BESIDE_RESULTS = {
     "summary": "Measure",
     "purchases": "line_cost",
+    "surplus": "wanted_elsewhere",
+    "levers": "stock_value_saved",
     "moves": "from",
     "structure": "cause_fraction",
     "assumptions": "Inputs and assumptions",
@@ -105,11 +107,9 @@ class Workbook:
         grid = self.grid(title)
         hidden = [r for r in self._details[title].hidden_rows() if r in rows and any(grid[r])]
         if hidden:
-            warnings.warn(
+            doubt(
                 f"{label}: {len(hidden):,} hidden or filtered rows are counted, "
-                f"from row {hidden[0] + 1}",
-                InputWarning,
-                stacklevel=1,
+                f"from row {hidden[0] + 1}"
             )
 
     def _read(self, title: str) -> Grid:

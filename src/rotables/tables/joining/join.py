@@ -68,6 +68,7 @@ def joined(name: str, sheets: Mapping[str, Sheet], model: Model, reading: Readin
         guessed_units=last.guessed_units,
         holdings=holdings,
         is_fitted="rates" in sheets,
+        past=sheets["rates"].past if "rates" in sheets else None,
     )
 
 

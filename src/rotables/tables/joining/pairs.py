@@ -1,14 +1,14 @@
 """Which parts apply at which bases, and for which fleets."""
 
 import re
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotables.errors import InputError, InputWarning, suggestion
+from rotables.errors import InputError, suggestion
+from rotables.tables.doubts import doubt
 from rotables.tables.identity import check_duplicates
 from rotables.tables.joining.source import Source
 from rotables.tables.keys import label_codes
@@ -112,7 +112,7 @@ def _check_fleets_have_parts(
             bases.faults.add(rows[:1], "fleet", [problem])
         else:
             problem = f"{bases.sheet.name}: {problem} That fleet gets only the common parts"
-            warnings.warn(problem, InputWarning, stacklevel=1)
+            doubt(problem)
     bases.faults.raise_any()
 
 

@@ -1,0 +1,1 @@
+"""What a plan says beside its stock: the levels to type in, and why each line is there."""

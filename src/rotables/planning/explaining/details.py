@@ -1,0 +1,93 @@
+"""All that a plan can say of itself but need not, each worked out when it is first asked for."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from rotables.batch.progress import listening
+from rotables.planning.budget.curve import curve_table
+from rotables.planning.budget.floors import Floors
+from rotables.planning.budget.frontier import Found
+from rotables.planning.budget.orders import Listing, Orders
+from rotables.planning.budget.problem import Problem
+from rotables.planning.budget.stock_limits import by_site, stock_owned
+from rotables.planning.explaining.levers import levers_table
+from rotables.planning.explaining.reasons import with_reasons
+from rotables.planning.explaining.surplus import stock_from_nothing, surplus_table
+from rotables.planning.explaining.what_if import Service, WhatIf
+from rotables.tables.planning_columns import stock_columns
+
+
+class Curve(NamedTuple):
+    """The efficient curve."""
+
+    table: pa.Table
+    is_rough: bool
+    """Whether it is exact only near the plan."""
+
+
+@dataclass(frozen=True)
+class Details:
+    """A plan with what it was made from."""
+
+    problem: Problem
+    floors: Floors
+    found: Found
+    stock: np.ndarray
+    """At [part, site]."""
+    orders: Orders
+    listing: Listing
+    what_if: WhatIf
+    evaluated_today: Service | None
+
+    @functools.cached_property
+    def curve(self) -> Curve:
+        """The whole of it."""
+        return self._curve(rough=False)
+
+    @functools.cached_property
+    def rough_curve(self) -> Curve:
+        """From few more points than the plan needed, which is quicker."""
+        return self._curve(rough=True)
+
+    @functools.cached_property
+    def today(self) -> Service:
+        """What the stock that is owned achieves. Without any, no demand is filled at once."""
+        if self.evaluated_today:
+            return self.evaluated_today
+        catalogue = self.problem.catalogue
+        owned = {name: catalogue.column(name, 0) for name in stock_columns(catalogue.model)}
+        if any(stock.any() for stock in owned.values()):
+            return self.what_if.with_values(owned)
+        return Service(np.full(len(catalogue), np.nan), *np.zeros((2, len(catalogue))))
+
+    @functools.cached_property
+    def purchases(self) -> pa.Table:
+        """With what each line buys."""
+        return with_reasons(self.orders.purchases, self.orders.places, self.what_if, self.today)
+
+    @functools.cached_property
+    def levers(self) -> pa.Table:
+        """The times worth shortening."""
+        return levers_table(self.what_if, self.found, self.listing)
+
+    @functools.cached_property
+    def surplus(self) -> pa.Table:
+        """It takes a second plan, if this one kept any stock."""
+        catalogue, limits = self.problem.catalogue, self.problem.limits
+        owned = by_site(*stock_owned(catalogue), catalogue.rows_of_part)
+        wanted = self.stock
+        if limits.supply.owned.any():
+            wanted = stock_from_nothing(self.problem, self.floors)
+        unit_cost = limits.price[catalogue.first_row_of_part]
+        return surplus_table(owned, wanted, unit_cost, self.listing)
+
+    def _curve(self, rough: bool) -> Curve:
+        """A search at a price knows only the points near its plan, so it must look for the rest."""
+        if self.found.curve is None:
+            return Curve(curve_table(self.problem, self.found.frontier), is_rough=False)
+        with listening(None):
+            return Curve(curve_table(self.problem, self.found.curve(rough)), rough)

@@ -1,0 +1,107 @@
+"""The repair, ship and lead times that are most worth shortening.
+
+Each time is cut by a tenth, alone, and the plan's stock is evaluated again. The shortage that this
+saves could instead be given back, by buying less. How much less is read off the efficient curve,
+so that figure is an estimate: it takes the curve as smooth, and as unchanged by the shorter time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from rotables.planning.budget.frontier import Found
+from rotables.planning.budget.hull import efficient_steps
+from rotables.planning.budget.orders import Listing, Places
+from rotables.planning.explaining.what_if import WhatIf
+from rotables.tables.catalogue import Catalogue
+from rotables.tables.doubts import doubt
+
+MOST_LEVERS = 1_000
+"""Those that save most are listed."""
+_SHORTENED = 0.9
+_TIMES = (
+    *("depot_repair_time", "repair_time", "procurement_lead_time"),
+    *("base_repair_time", "ship_time"),
+)
+_ROUNDING = 1e-12
+"""A smaller saving of backorders is none."""
+
+
+class _Levers(NamedTuple):
+    part: np.ndarray
+    site: np.ndarray
+    parameter: np.ndarray
+    time: np.ndarray
+    backorders_saved: np.ndarray
+    loss_saved: np.ndarray
+
+
+def levers_table(what_if: WhatIf, found: Found, listing: Listing) -> pa.Table:
+    """Best first, by the backorders saved."""
+    names = [name for name in _TIMES if name in what_if.catalogue.model.keywords]
+    levers = _Levers(*map(np.concatenate, zip(*(_of(what_if, n) for n in names), strict=True)))
+    _warn_of_refusals(what_if.catalogue, levers)
+    worthwhile = np.flatnonzero(levers.backorders_saved > _ROUNDING)
+    best = worthwhile[np.argsort(-levers.backorders_saved[worthwhile], kind="stable")]
+    levers = _Levers(*(values[best[:MOST_LEVERS]] for values in levers))
+    columns = {
+        "base": listing.sites(Places(levers.part, levers.site)),
+        "parameter": pa.array(levers.parameter, pa.string()),
+        "time": levers.time,
+        "backorders_saved": levers.backorders_saved,
+        "stock_value_saved": _money_for(levers.loss_saved, found),
+    }
+    return listing.table(levers.part, columns)
+
+
+def _of(what_if: WhatIf, name: str) -> _Levers:
+    catalogue = what_if.catalogue
+    places = _places_of(catalogue, name)
+    time = catalogue.column(name, 0)[places.rows(catalogue)]
+    is_used = (time > 0) & (_share_that_takes(catalogue, name)[places.rows(catalogue)] > 0)
+    places = Places(places.part[is_used], places.site[is_used])
+    time = time[is_used]
+    effects = what_if.effects(name, places.rows(catalogue), _SHORTENED * time)
+    return _Levers(*places, np.full(len(time), name), time, -effects.backorders, -effects.loss)
+
+
+def _places_of(catalogue: Catalogue, name: str) -> Places:
+    """Where a time can be shortened. A depot's turnaround that depends on the base is by base."""
+    is_by_base = any(p.repeats for p in catalogue.model.parameters if p.name == name)
+    if catalogue.model.has_bases and not is_by_base:
+        return Places(np.arange(catalogue.part_count), np.zeros(catalogue.part_count, int))
+    part, base = np.nonzero(catalogue.rows_of_part >= 0)
+    return Places(part, base + 1)
+
+
+def _share_that_takes(catalogue: Catalogue, name: str) -> np.ndarray:
+    """By row. A time that no unit takes need not be tried."""
+    scrapped = catalogue.column("condemnation_fraction", 0)
+    repaired_at_base = catalogue.column("base_repair_fraction", 0)
+    shares = {
+        "procurement_lead_time": scrapped,
+        "base_repair_time": repaired_at_base,
+        "ship_time": 1 - repaired_at_base,
+    }
+    return shares.get(name, 1 - scrapped)
+
+
+def _warn_of_refusals(catalogue: Catalogue, levers: _Levers) -> None:
+    refused = np.flatnonzero(np.isnan(levers.backorders_saved))
+    if len(refused):
+        part = catalogue.part_labels[catalogue.first_row_of_part[levers.part[refused[0]]]]
+        doubt(
+            f"the levers leave out {len(refused):,} of the times, such as the "
+            f"{levers.parameter[refused[0]]} of part {part}: the model refuses a part with that "
+            "time a tenth shorter"
+        )
+
+
+def _money_for(loss: np.ndarray, found: Found) -> np.ndarray:
+    """What the curve spends to remove so much loss, on its last stretch before the plan."""
+    steps = efficient_steps(found.frontier)
+    rising_loss, falling_cost = steps.loss[::-1], steps.cost[::-1]
+    at_the_plan = np.interp(found.loss, rising_loss, falling_cost)
+    money = at_the_plan - np.interp(found.loss + loss, rising_loss, falling_cost)
+    return np.clip(money, 0, found.cost)

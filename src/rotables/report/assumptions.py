@@ -1,0 +1,74 @@
+"""The assumptions that could change a report's answer, in a planner's words."""
+
+import numpy as np
+
+from rotables import spelling
+from rotables.planning.budget.plan import details_of
+from rotables.report.decision import counted, describe_inexact
+from rotables.report.study import FEWEST_BUSY_PERIODS, Study
+from rotables.tables.result_rows import numbers
+
+_MOST_DOUBTS = 5
+"""The others stand with the inputs, at the foot of the page."""
+
+
+def weighty_assumptions(study: Study) -> list[str]:
+    """First what is particular to this run, then what the model always takes."""
+    inexact = describe_inexact(study.stocks[study.subject])
+    lines = [
+        *(f"Warning: {doubt}" for doubt in study.doubts[:_MOST_DOUBTS]),
+        _further_doubts(study),
+        f"Not exact: {inexact}. Their parts are marked approximate." if inexact else "",
+        _thin_histories(study),
+        _demand(study),
+        *_values_assumed(study),
+        _supply(study),
+    ]
+    return list(filter(None, lines))
+
+
+def _further_doubts(study: Study) -> str:
+    count = len(study.doubts) - _MOST_DOUBTS
+    return f"See {counted(count, 'further warning')} at the foot of the page." if count > 0 else ""
+
+
+def _thin_histories(study: Study) -> str:
+    if not study.is_thin.any():
+        return ""
+    evidence = "an uncertain rate (a demand_rate_cv of 0.5 or more)"
+    if study.histories is not None:
+        evidence = f"demand in fewer than {FEWEST_BUSY_PERIODS} periods"
+    words = f"Thin history: {study.is_thin.sum():,} of {len(study.is_thin):,} parts have {evidence}"
+    if study.plan and study.plan.spent:
+        is_thin = study.is_thin[details_of(study.plan).orders.places.part]
+        share = numbers(study.plan.purchases, "line_cost")[is_thin].sum() / study.plan.spent
+        words += f", and take {share:.0%} of the money"
+    return f"{words}. They are marked."
+
+
+def _demand(study: Study) -> str:
+    if study.catalogue.sheet.is_fitted or study.rows.numbers("demand_rate_cv", 0).any():
+        backtest = spelling.either("rotables backtest", "rotables.backtest")
+        return (
+            "Demand is taken to go on as it was. Plans often deliver a little less than they "
+            f"promise, as demand shifts; {backtest} measures that on your history."
+        )
+    is_lumpy = not np.allclose(study.rows.unit_demand, study.rows.numbers("demand_rate"))
+    singly = "" if is_lumpy else ", and units are asked for one at a time"
+    return f"Demand rates are taken as known{singly}. If they are guesses, expect more shortages."
+
+
+def _values_assumed(study: Study) -> list[str]:
+    assumed = [fact for fact in study.facts if fact.startswith("assumed ")]
+    return [f"Not given, and so {fact}." for fact in assumed]
+
+
+def _supply(study: Study) -> str:
+    facts = {
+        "Figures are long-run averages": True,
+        "all that is bought has arrived": study.plan is not None,
+        "repairs never wait for a free line": not study.rows.has("repair_servers"),
+        "bases do not lend to each other": study.rows.has_bases,
+        "no unit is taken from another system": True,
+    }
+    return "; ".join(words for words, holds in facts.items() if holds) + "."

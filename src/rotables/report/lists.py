@@ -1,0 +1,90 @@
+"""A plan's lists as sections of its page: purchases, moves, levers and surplus."""
+
+import pyarrow as pa
+
+from rotables.planning.budget.plan import Plan
+from rotables.report.decision import (
+    TIME_NAMES,
+    describe_dearest,
+    describe_levers,
+    describe_unneeded,
+)
+from rotables.report.document import TOP_ROWS, figure, listing, paragraphs
+from rotables.report.study import Study
+from rotables.tables.result_rows import numbers
+
+_MOST_DESCRIPTIONS = 3
+"""Of the planner's own columns. The files have them all."""
+_MONEY = "{:,.2f}".format
+_COUNT = "{:,.0f}".format
+
+
+def _share(value: float) -> str:
+    return f"{value:.1%}" if value == value else ""
+
+
+_FIGURES = {
+    "quantity": ("Quantity", _COUNT),
+    "unit_cost": ("Unit cost", _MONEY),
+    "line_cost": ("Line cost", _MONEY),
+    "time": ("Now", figure),
+    "backorders_saved": ("Backorders saved", figure),
+    "fill_rate_before": ("Fill rate today", _share),
+    "fill_rate_after": ("Fill rate, plan", _share),
+    "stock_value_saved": ("Stock saved, about", _COUNT),
+    "value": ("Value", _MONEY),
+    "wanted_elsewhere": ("Wanted elsewhere", _COUNT),
+}
+_WORDS = {"base": "Site", "from": "From", "to": "To", "parameter": "Time"}
+
+
+def order_sections(study: Study, plan: Plan) -> list[str]:
+    """What to buy, and what to move."""
+    largest_first = plan.moves.sort_by([("quantity", "descending")])
+    sections = [
+        *_section(study, "What to buy", describe_dearest(plan), plan.purchases),
+        *_section(study, "What to move", "", largest_first),
+    ]
+    return ['<section class="orders">', *sections, "</section>"]
+
+
+def advice_sections(study: Study, plan: Plan) -> list[str]:
+    """The times worth shortening, and the stock that is not needed."""
+    return [
+        *_section(study, "Times worth shortening", describe_levers(plan), plan.levers),
+        *_section(study, "Surplus", describe_unneeded(plan), plan.surplus),
+    ]
+
+
+def _section(study: Study, title: str, remark: str, lines: pa.Table) -> list[str]:
+    if not len(lines):
+        return []
+    if len(lines) > TOP_ROWS:
+        remark += f" There are {len(lines):,} lines, largest first."
+    columns: dict[str, list[object]] = {"Part": study.links(lines["part"])}
+    columns |= _descriptions(lines)
+    for name in [name for name in lines.column_names if name in _WORDS and _is_ours(lines, name)]:
+        words = lines[name].to_pylist()
+        columns[_WORDS[name]] = [TIME_NAMES[w] for w in words] if name == "parameter" else words
+    text = list(columns)
+    for name in lines.column_names:
+        if name in _FIGURES and _is_ours(lines, name):
+            header, style = _FIGURES[name]
+            columns[header] = list(map(style, numbers(lines, name).tolist()))
+    return [f"<h2>{title}</h2>", paragraphs([remark.strip()]), listing(columns, text, "lines")]
+
+
+def _first_of_ours(lines: pa.Table) -> int:
+    """The planner's columns stand between the part and the first site."""
+    names = lines.column_names
+    return names.index("base" if "base" in names else "from")
+
+
+def _is_ours(lines: pa.Table, name: str) -> bool:
+    return lines.column_names.index(name) >= _first_of_ours(lines)
+
+
+def _descriptions(lines: pa.Table) -> dict[str, list[object]]:
+    """A space keeps each apart from any header of ours."""
+    names = lines.column_names[1 : _first_of_ours(lines)][:_MOST_DESCRIPTIONS]
+    return {f"{name[:1].upper()}{name[1:]} ": lines[name].to_pylist() for name in names}
