@@ -25,6 +25,7 @@ SECTIONS = (
     "sites",
     "planning",
     "fitted",
+    "explaining",
     "history",
     "records",
     "networks",

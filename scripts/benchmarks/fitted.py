@@ -24,8 +24,8 @@ SCRAP = (
 
 def run(options: Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        table = _read(options.fitted) if options.fitted else _made_up()
-        bench = _Bench(folder, options.device)
+        table = fitted_table(options)
+        bench = Bench(folder, options.device)
         plain = bench.seconds("evaluate", catalogue_path(options, folder), repeats=2)
         note("evaluate, single units", plain, "s")
         seconds = _beside_the_baseline(bench, table, plain)
@@ -34,7 +34,7 @@ def run(options: Namespace) -> None:
         _few_parts(bench, table, plain)
 
 
-class _Bench:
+class Bench:
     """Runs commands on tables, which it writes into a folder."""
 
     def __init__(self, folder: str, device: str) -> None:
@@ -55,7 +55,7 @@ class _Bench:
         return warm_command(verb, *where, *keys, repeats=repeats)
 
 
-def _beside_the_baseline(bench: _Bench, table: pa.Table, plain: float) -> float:
+def _beside_the_baseline(bench: Bench, table: pa.Table, plain: float) -> float:
     source = bench.saved(table)
     baseline = min(python_process(BASELINE, source, str(BUDGET)).seconds for _ in range(3))
     ours = bench.command("optimize", source, f"budget={BUDGET}", repeats=2)
@@ -71,10 +71,15 @@ def _beside_the_baseline(bench: _Bench, table: pa.Table, plain: float) -> float:
     return ours.seconds
 
 
-def _other_goals(bench: _Bench, table: pa.Table, seconds: float) -> None:
+def with_stock(table: pa.Table) -> pa.Table:
+    """About one requisition's units at the depot, and half as many at each base."""
     size = (table["variance_to_mean"].to_numpy() + 1) / 2
     owned = table.append_column("base_stock", [np.floor(size / 2)])
-    owned = owned.append_column("depot_stock", [np.floor(size)])
+    return owned.append_column("depot_stock", [np.floor(size)])
+
+
+def _other_goals(bench: Bench, table: pa.Table, seconds: float) -> None:
+    owned = with_stock(table)
     cases = {
         "target_fill_rate=0.95": (table, "target_fill_rate=0.95"),
         "5% scrap, pooled": (table, f"budget={BUDGET}", *SCRAP),
@@ -87,7 +92,7 @@ def _other_goals(bench: _Bench, table: pa.Table, seconds: float) -> None:
         )
 
 
-def _larger(bench: _Bench, table: pa.Table, seconds: float) -> None:
+def _larger(bench: Bench, table: pa.Table, seconds: float) -> None:
     at_more_bases = _copies(table, "base", 6)
     rates = pc.divide(at_more_bases["demand_rate"], 6)
     at_more_bases = at_more_bases.drop_columns("demand_rate").append_column("demand_rate", rates)
@@ -101,7 +106,7 @@ def _larger(bench: _Bench, table: pa.Table, seconds: float) -> None:
         at_most("its GB", usage.peak_bytes / 1e9, 4)
 
 
-def _few_parts(bench: _Bench, table: pa.Table, plain: float) -> None:
+def _few_parts(bench: Bench, table: pa.Table, plain: float) -> None:
     rng = np.random.default_rng(0)
     fast_movers = {
         "part": np.arange(30),
@@ -117,6 +122,11 @@ def _few_parts(bench: _Bench, table: pa.Table, plain: float) -> None:
     eighty = table.filter(pc.is_in(table["part"], table["part"].unique()[:80]))
     seconds = bench.seconds("optimize", bench.saved(eighty), "budget=50000", *SCRAP)
     at_most("80 parts with scrap, pooled, over evaluate", seconds / plain, 3)
+
+
+def fitted_table(options: Namespace) -> pa.Table:
+    """The user's, or a made-up one."""
+    return _read(options.fitted) if options.fitted else _made_up()
 
 
 def _read(path: str) -> pa.Table:

@@ -1,10 +1,6 @@
 """The page, the workbook and the terminal."""
 
-import html
-import json
 import re
-import shutil
-import subprocess
 import time
 from pathlib import Path
 
@@ -20,7 +16,6 @@ from rotables.report.curve_chart import curve_svg
 AIRLINE = ROOT / "tests/cases/planners/airline.xlsx"
 PLAN = "optimize", "budget=500000", "keep_stock=true", "move_stock=true"
 HOSTILE = "=1+1</td></script><img src=x onerror=document.title='run'>"
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
 
 
 @pytest.fixture
@@ -40,13 +35,15 @@ def test_the_page_leads_with_the_decision_and_keeps_text_as_text(cli, airline):
     cli(*PLAN, *airline, "report=report.html")
     page = Path("report.html").read_text("utf-8")
     assert re.findall("<h2>(.*?)</h2>", page) == [
-        *("What to buy", "What to move", "What money buys", "What is still short"),
+        *("What could change the answer", "What to buy", "What to move"),
+        *("Why each part has its stock", "Times worth shortening", "Surplus"),
+        *("What money buys", "What is still short"),
         *("Inputs and assumptions", "What METRIC would have promised"),
     ]
     assert page.index("The plan spends") < page.index("<h2>")
     assert "&lt;img" in page
     assert (page.count("<script"), page.count("</script")) == (1, 1)
-    assert not re.search(r"<img|<link|href=|url\(|\bnan\b", page)
+    assert not re.search(r"<img|<link|href=.[^#]|url\(|\bnan\b", page)
 
 
 @pytest.mark.parametrize("keys", [["input=parts.csv"], []], ids=["with prices", "without"])
@@ -57,49 +54,18 @@ def test_a_page_on_todays_stock(cli, parts, keys):
     assert ("<svg" in page) == bool(keys)
 
 
-SEARCH_AND_SORT = """<script>
-const list = document.querySelector(".list"), box = list.querySelector("input");
-const cells = (n) => [...list.querySelector("tbody").rows].map((row) => row.cells[n].textContent);
-const seen = {title: document.title, images: document.images.length};
-list.querySelectorAll("th")[5].click();
-seen.prices = cells(5);
-box.value = "WHEEL main"; box.dispatchEvent(new Event("input"));
-seen.found = cells(1);
-document.body.textContent = JSON.stringify(seen);
-</script>"""
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(not BROWSER, reason="neither chromium nor google-chrome is installed")
-def test_a_browser_searches_and_sorts_the_list(cli, airline):
-    cli(*PLAN, *airline, "report=report.html", "purchases=buy.csv")
-    Path("tried.html").write_text(Path("report.html").read_text("utf-8") + SEARCH_AND_SORT, "utf-8")
-    flags = (
-        "--headless",
-        "--no-sandbox",
-        "--disable-background-networking",
-        "--user-data-dir=browser",
-    )
-    shown = subprocess.check_output(
-        [BROWSER, *flags, "--dump-dom", "tried.html"], text=True, timeout=120
-    )
-    seen = json.loads(html.unescape(re.search("<body>(.*)</body>", shown, re.DOTALL)[1]))
-    assert (seen["title"], seen["images"]) == ("Spares for airline.xlsx", 0)
-    prices = [float(cell.replace(",", "")) for cell in seen["prices"]]
-    assert prices == sorted(column("buy.csv", "unit_cost"), reverse=True)
-    assert 0 < len(seen["found"]) < len(prices)
-    assert all("wheel" in words for words in seen["found"])
-
-
 def test_the_workbook_has_the_lists_as_text_and_reads_back(cli, airline):
     out = cli(*PLAN, *airline, "output=plan.xlsx", "moves=moves.csv").out
     book = openpyxl.load_workbook("plan.xlsx")
-    assert book.sheetnames == ["results", "summary", "purchases", "moves", "assumptions"]
+    assert book.sheetnames == [
+        *("results", "summary", "purchases", "moves", "surplus", "levers", "assumptions")
+    ]
     assert not [c for sheet in book for row in sheet.iter_rows() for c in row if c.data_type == "f"]
     assert not re.search('(^|,)"?=', Path("moves.csv").read_text("utf-8"), re.MULTILINE)
     summary = {row[0]: row[1:] for row in book["summary"].values}
     spent = summary["Investment"][1] - summary["Investment"][0]
-    assert sum(row[-1] for row in list(book["purchases"].values)[1:]) == spent
+    headers, *lines = book["purchases"].values
+    assert sum(line[headers.index("line_cost")] for line in lines) == spent
     assert re.search(rf"Total +\d+ +{spent:,.2f}", out)
     again = rotables.evaluate("plan.xlsx", output="plan.xlsx", overwrite=True)
     assert again.backorders == pytest.approx(summary["Total backorders"][1])

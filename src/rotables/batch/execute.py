@@ -15,7 +15,7 @@ from rotables.batch import progress
 from rotables.batch.chunks import Chunk, cpu_chunks, gpu_chunks, gpu_width, streaming_chunks
 from rotables.batch.compiling import run_tiles
 from rotables.batch.devices import local_devices, platform_of
-from rotables.batch.grouping import Group, group_systems, size_codes
+from rotables.batch.grouping import Group, as_last_time, group_systems, size_codes
 from rotables.batch.kernel import Kernel, Layout, StreamingKernel, refuse_defects
 from rotables.batch.memory import CALLS_IN_FLIGHT, call_bytes, system_bytes
 from rotables.batch.systems import Arrays, Rows, Systems, row_numbers
@@ -134,6 +134,8 @@ def _groups(kernel: Kernel, systems: Systems, workers: int) -> list[Group]:
 
     list(in_threads(measure, list(systems.blocks()), workers))
     groups = group_systems(codes, kernel.common_sizes, kernel.cost)
+    if kernel.common_sizes:
+        groups = as_last_time(kernel, groups, codes, kernel.cost)
     return sorted(groups, key=lambda group: -float(kernel.cost(group.sizes)))
 
 

@@ -5,7 +5,7 @@ up a ladder, and groups are merged for as long as the padding costs next to noth
 stays in a group of its own, because padding the others up to it would not be cheap.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
@@ -26,6 +26,9 @@ _MOST_GROUPS = 12
 # Nanoseconds of padding that are worth spending to save a compilation. This is far less than a
 # compilation takes, since the padding is paid again by every call that reuses it.
 _BUDGET = ContextVar("padding_budget", default=6e6)
+_LAST_SIZES: ContextVar[dict[Hashable, list[tuple[int, ...]]] | None] = ContextVar(
+    "last_sizes", default=None
+)
 _TRIFLES_IN_A_BUDGET = 10
 # For kernels that serve one call, it is of the order of loading or compiling one.
 _SHORT_RUN_BUDGET = 5e8
@@ -49,10 +52,46 @@ def used_for(calls: int) -> Iterator[None]:
     Even from the disk cache, loading a kernel takes a third of a second.
     """
     token = _BUDGET.set(max(_BUDGET.get(), _SHORT_RUN_BUDGET / calls**0.5))
+    remembered = _LAST_SIZES.set({})
     try:
         yield
     finally:
+        _LAST_SIZES.reset(remembered)
         _BUDGET.reset(token)
+
+
+def as_last_time(
+    kernel: Hashable, groups: list[Group], codes: np.ndarray, cost: Cost
+) -> list[Group]:
+    """In a short run, the kernel's last lengths, if they hold these systems nearly as cheaply.
+
+    A plan evaluates its catalogue many times with small changes, and none should compile anew.
+    """
+    last_sizes = _LAST_SIZES.get()
+    if last_sizes is None:
+        return groups
+    if kernel in last_sizes:
+        again = _within(last_sizes[kernel], codes, cost)
+        new = {group.sizes for group in groups} - set(last_sizes[kernel])
+        if again and _total(again, cost) <= _total(groups, cost) + len(new) * _BUDGET.get():
+            return again
+    last_sizes[kernel] = [group.sizes for group in groups]
+    return groups
+
+
+def _within(offered: list[tuple[int, ...]], codes: np.ndarray, cost: Cost) -> list[Group]:
+    """Each system at the cheapest lengths that hold it. No groups, if any system fits none."""
+    offered = sorted(offered, key=lambda sizes: float(cost(sizes)))
+    distinct, kind = np.unique(codes, return_inverse=True)
+    holds = (np.array(offered) >= _lengths_of(distinct, len(offered[0]))[:, None]).all(-1)
+    if not holds.any(1).all():
+        return []
+    choice = holds.argmax(1)[kind]
+    return [Group(offered[n], np.flatnonzero(choice == n)) for n in np.unique(choice)]
+
+
+def _total(groups: list[Group], cost: Cost) -> float:
+    return sum(len(group.rows) * float(cost(group.sizes)) for group in groups)
 
 
 def size_codes(needed: Sequence[Numbers]) -> np.ndarray:

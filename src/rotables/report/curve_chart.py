@@ -13,7 +13,7 @@ import numpy as np
 from rotables.report.document import figure
 
 # The picture and its margins, in pixels.
-_WIDTH, _HEIGHT = 440, 290
+_WIDTH, _HEIGHT = 440, 320
 _LEFT, _RIGHT, _TOP, _BOTTOM = 66, 20, 16, 50
 _COLOURS = {"Plan": "#1a7f4b", "Today": "#b3541e"}
 _SAMPLES = 240
@@ -64,10 +64,13 @@ def curve_svg(
     )
 
 
+def reach_past(places: np.ndarray) -> float:
+    """The picture passes its marks by over half the distance between them, or a fifth of a cost."""
+    return max(0.6 * np.ptp(places), 0.2 * places.max())
+
+
 def _investments_shown(investment: np.ndarray, places: np.ndarray) -> tuple[float, float]:
-    """Reach past the marks by over half the distance between them, or by a fifth of their cost."""
-    reach = max(0.6 * np.ptp(places), 0.2 * places.max())
-    reach = reach or float(investment[min(_FIRST_STEPS, len(investment) - 1)]) or 1
+    reach = reach_past(places) or float(investment[min(_FIRST_STEPS, len(investment) - 1)]) or 1
     start_of_curve = max(places.min() - reach, investment[0])
     just_before_marks = max(places.min() - reach / 10, 0)
     return min(start_of_curve, just_before_marks), places.max() + reach

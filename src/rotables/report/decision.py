@@ -186,12 +186,12 @@ def describe_unneeded(plan: Plan) -> str:
         numbers(plan.surplus, name).sum() for name in ("quantity", "wanted_elsewhere", "value")
     )
     words = (
-        f"The best plan from nothing would not hold {counted(int(units), 'owned unit')} where "
-        f"they are, worth {value:,.2f}."
+        f"Surplus where it is: {counted(int(units), 'unit')}, worth {value:,.2f}, that the best "
+        "plan from nothing would not hold."
     )
-    return (
-        f"{words} It would hold {elsewhere:,.0f} of them at another site." if elsewhere else words
-    )
+    if elsewhere:
+        words += f" It would hold {elsewhere:,.0f} of them at another site."
+    return words
 
 
 def _part_in(lines: pa.Table) -> str:

@@ -1,10 +1,12 @@
 """The frame and the tables of a self-contained HTML page. All text in them is escaped."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from html import escape
 from importlib import resources
 from typing import NamedTuple
+
+import numpy as np
 
 from rotables.declaring.display import format_cell
 
@@ -72,7 +74,7 @@ def head_html(columns: Columns, text: Collection[str]) -> str:
 def rows_html(columns: Columns, text: Collection[str]) -> list[str]:
     """The rows of a table."""
     cells = [
-        [f"<td{kind}>{_text_html(cell)}" for cell in column] if kind else _figures_html(column)
+        _words_html(column) if kind else _figures_html(column)
         for kind, column in zip(_kinds(columns, text), columns.values(), strict=True)
     ]
     return [f"<tr>{''.join(row)}\n" for row in zip(*cells, strict=True)]
@@ -80,6 +82,12 @@ def rows_html(columns: Columns, text: Collection[str]) -> list[str]:
 
 def _kinds(columns: Columns, text: Collection[str]) -> list[str]:
     return [' class="t"' if n == 0 or name in text else "" for n, name in enumerate(columns)]
+
+
+def _words_html(column: Sequence[object]) -> list[str]:
+    """Parts and sites come up many times, and each is escaped once."""
+    known = {cell: f'<td class="t">{_text_html(cell)}' for cell in set(column)}
+    return [known[cell] for cell in column]
 
 
 def _text_html(cell: object) -> str:
@@ -116,6 +124,12 @@ def listing(columns: Columns, text: Collection[str], noun: str) -> str:
         f'<details class="list"><summary>All {len(rows):,} {escape(noun)}</summary>'
         f"{search_box()}{table_around(head, rows)}</details>"
     )
+
+
+def styled(values: np.ndarray, style: Callable[[float], str]) -> list[object]:
+    """Many numbers as text. Counts and prices repeat, and each is formatted once."""
+    distinct, place = np.unique(values, return_inverse=True)
+    return np.array([*map(style, distinct.tolist())], object)[place].tolist()
 
 
 def figure(value: float) -> str:

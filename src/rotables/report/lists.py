@@ -9,7 +9,7 @@ from rotables.report.decision import (
     describe_levers,
     describe_unneeded,
 )
-from rotables.report.document import TOP_ROWS, figure, listing, paragraphs
+from rotables.report.document import TOP_ROWS, figure, listing, paragraphs, styled
 from rotables.report.study import Study
 from rotables.tables.result_rows import numbers
 
@@ -70,7 +70,7 @@ def _section(study: Study, title: str, remark: str, lines: pa.Table) -> list[str
     for name in lines.column_names:
         if name in _FIGURES and _is_ours(lines, name):
             header, style = _FIGURES[name]
-            columns[header] = list(map(style, numbers(lines, name).tolist()))
+            columns[header] = styled(numbers(lines, name), style)
     return [f"<h2>{title}</h2>", paragraphs([remark.strip()]), listing(columns, text, "lines")]
 
 

@@ -30,7 +30,7 @@ _KEY = (
 
 
 def part_sections(study: Study) -> list[str]:
-    """Those that take most money come first, or else those that are shortest. One is open."""
+    """In the order of the purchases, and then of their backorders. The first is open."""
     parts = _Parts(study)
     order = parts.order.tolist()
     shown = [parts.section(part, is_open=part == order[0]) for part in order[:_MOST_UNPACKED]]
@@ -76,15 +76,16 @@ class _Parts:
         self._is_approximate = np.bincount(part, rows.numbers("is_exact", 1) == 0) > 0
         self._fill_rate = fill_rate_by_part(catalogue, what_if.flows, what_if.service)
         self._fill_rate_today = np.full(catalogue.part_count, np.nan)
-        self._bought, self._spent = np.zeros((2, catalogue.part_count))
+        self._bought, self._spent, dearest_line = np.zeros((3, catalogue.part_count))
         if study.plan:
             details = details_of(study.plan)
             lines, part_of_line = study.plan.purchases, details.orders.places.part
             np.add.at(self._bought, part_of_line, numbers(lines, "quantity"))
             np.add.at(self._spent, part_of_line, numbers(lines, "line_cost"))
+            np.maximum.at(dearest_line, part_of_line, numbers(lines, "line_cost"))
             if "Today" in study.stocks:
                 self._fill_rate_today = fill_rate_by_part(catalogue, what_if.flows, details.today)
-        self.order = np.lexsort((-np.bincount(part, rows.backorders), -self._spent))
+        self.order = np.lexsort((-np.bincount(part, rows.backorders), -dearest_line))
 
         rate_unit, self._time_unit = _unit(study, "rate_unit"), _unit(study, "time_unit")
         self.per_period = f" per {rate_unit or 'unit of time'}"

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
+from rotables.declaring.display import format_cell
 from rotables.declaring.nanoseconds import python_cells
 from rotables.report.document import figure, listing, table_html
 from rotables.report.study import Study
@@ -89,7 +90,8 @@ def _description(evaluation: Evaluation, rows: np.ndarray) -> _Columns:
     """Pass on the first of the planner's own columns that is headed like a description."""
     for header in evaluation.table.column_names:
         if re.search("(?i)descr|name", header):
-            return {"Description": python_cells(evaluation.table[header].take(rows))}
+            cells = python_cells(evaluation.table[header].take(rows))
+            return {"Description": list(map(format_cell, cells))}
     return {}
 
 

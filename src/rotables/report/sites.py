@@ -9,7 +9,7 @@ from rotables.planning.budget.orders import Listing, Places
 from rotables.planning.budget.plan import details_of
 from rotables.planning.budget.stock_limits import by_site, stock_owned
 from rotables.planning.explaining.levels import depot_pipeline
-from rotables.report.document import figure, head_html, rows_html
+from rotables.report.document import figure, head_html, rows_html, styled
 from rotables.report.study import Study
 from rotables.tables.holdings import holdings_by_row
 from rotables.tables.planning_columns import stock_columns
@@ -36,7 +36,7 @@ def site_rows(study: Study) -> SiteRows:
     places = Places(*np.nonzero(is_a_site))
 
     def cells(values: np.ndarray, style: Callable[[float], str] = figure) -> list[object]:
-        return list(map(style, values[places].tolist()))
+        return styled(values[places], style)
 
     def at_sites(at_depot: np.ndarray, at_bases: np.ndarray) -> np.ndarray:
         return by_site(at_depot, at_bases, catalogue.rows_of_part)
@@ -94,5 +94,9 @@ def _todays_stock(study: Study, places: Places) -> list[object]:
     cells: list[object] = []
     for total, counts in zip(totals, np.column_stack(units).tolist(), strict=True):
         held = [f"{count:,.0f} {word}" for count, word in zip(counts, words, strict=True) if count]
-        cells.append(f"{total}: {', '.join(held)}" if held else total)
+        says_the_total = len(held) == 1 and held[0].startswith(f"{total} ")
+        if says_the_total or not held:
+            cells.append(held[0] if held else total)
+        else:
+            cells.append(f"{total}: {', '.join(held)}")
     return cells

@@ -63,8 +63,11 @@ class Study:
 
     def links(self, labels: pa.Array | pa.ChunkedArray) -> list[object]:
         """Parts by their labels, as cells that open their sections."""
-        numbers = pc.index_in(labels, self.part_labels).to_pylist()
-        return list(map(PartLink, labels.to_pylist(), numbers))
+        return [self._links[part] for part in pc.index_in(labels, self.part_labels).to_pylist()]
+
+    @functools.cached_property
+    def _links(self) -> list[PartLink]:
+        return [PartLink(label, part) for part, label in enumerate(self.part_labels.to_pylist())]
 
     @functools.cached_property
     def histories(self) -> np.ndarray | None:

@@ -11,11 +11,14 @@ from rotables.batch.progress import listening
 from rotables.declaring.combinations import EXACT
 from rotables.errors import InputError, InputWarning
 from rotables.models.two_echelon.forms import POOLED
+from rotables.planning.budget.frontier import Span
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF
 from rotables.planning.budget.plan import Plan, details_of
+from rotables.planning.explaining.details import Curve
 from rotables.planning.explaining.reasons import margins_of
 from rotables.planning.explaining.what_if import WhatIf
 from rotables.planning.goals import Goal
+from rotables.report.curve_chart import reach_past
 from rotables.report.decision import before_and_after, describe_plan
 from rotables.report.page import render_page
 from rotables.report.study import Study
@@ -117,6 +120,16 @@ def _beside_metric(
     }
 
 
+def _curve_around(stocks: Mapping[str, Evaluation]) -> Curve | None:
+    """As much of the plan's as the page shows."""
+    plan = stocks.get("Plan")
+    if not isinstance(plan, Plan):
+        return None
+    places = np.array([evaluation.investment or 0 for evaluation in stocks.values()])
+    reach = reach_past(places) or np.inf
+    return details_of(plan).curve(Span(places.min() - reach, places.max() + reach))
+
+
 def _write(
     request: Request,
     catalogue: Catalogue,
@@ -126,7 +139,7 @@ def _write(
     metric: Mapping[str, Evaluation],
 ) -> None:
     source = " + ".join(Path(name).name for name in catalogue.name.split(" + "))
-    plan, shown = stocks.get("Plan"), stocks[subject]
+    shown = stocks[subject]
     if isinstance(shown, Plan):
         what_if = details_of(shown).what_if
     else:
@@ -139,7 +152,7 @@ def _write(
         what_if=what_if,
         margins=margins_of(what_if, rows_of(shown)),
         decision=decision,
-        curve=details_of(plan).rough_curve if isinstance(plan, Plan) else None,
+        curve=_curve_around(stocks),
         facts=facts_of(request, catalogue),
         doubts=without_folders(doubts_so_far(), catalogue),
         metric=metric,

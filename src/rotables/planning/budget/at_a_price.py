@@ -9,7 +9,7 @@ import numpy as np
 
 from rotables.batch.progress import advance
 from rotables.planning.budget.aim import Aim
-from rotables.planning.budget.frontier import Found, Frontier, Loss, Tally, best_at, joined
+from rotables.planning.budget.frontier import Found, Frontier, Loss, Span, Tally, best_at, joined
 from rotables.planning.budget.hull import efficient_steps, hull_points
 from rotables.planning.budget.knapsack import MOST_PARTS_FOR_PROOF
 from rotables.planning.budget.leftover import offer_at_the_margin, offer_remainder
@@ -39,8 +39,8 @@ _CURVE_SPACING = 0.1
 """On the whole curve, a step adds one unit, or at most this share to a part's stock."""
 _CURVE_ROUNDS = 16
 """The most that the whole curve takes. Each about doubles a part's points."""
-_ROUGH_CURVE = (50, 8, 2, 0.2, 0.01)
-"""Its prices, over the plan's. They reach from little stock to some twice the plan's."""
+_DEARER, _CHEAPER = (2, 8, 50), (0.2, 0.01)
+"""A rough curve's prices, over the plan's. They reach from little stock to twice the plan's."""
 _SECONDS_AMONG_POINTS = 1
 """For integer programming, which can improve a plan of a few parts here, but proves nothing."""
 _SHARE_OF_WORK = 0.12
@@ -223,13 +223,17 @@ class PriceSearch:
             plan = min(plan, self._chosen(aim, seconds), key=aim.figure)
         return plan
 
-    def curve(self, rough: bool) -> Frontier:
-        """Points for the efficient curve. Unless ``rough``, up to where no stock saves anything."""
-        if rough:
+    def curve(self, span: Span | None) -> Frontier:
+        """Points for the efficient curve: roughly over a span, or all that save anything."""
+        if span:
             usual = Aim(2 * self._cost_of_pipelines, is_a_budget=True)
             price = self._usual_price or self._guess(usual)
-            for factor in _ROUGH_CURVE:
-                self.search(factor * price, _ROUGH)
+            for factors in (_DEARER, _CHEAPER):
+                for factor in factors:
+                    self.search(factor * price, _ROUGH)
+                    cost = best_at(self.frontier(), factor * price).cost
+                    if cost <= span.least if factor > 1 else cost >= span.most:
+                        break
             return self.frontier()
         self.search(self._dearest_price, _FAIR)
         self.search(0, _FAIR)

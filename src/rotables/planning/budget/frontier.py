@@ -50,6 +50,13 @@ class Frontier(NamedTuple):
         return chosen_runs(self.bases, points)[1]
 
 
+class Span(NamedTuple):
+    """Of money."""
+
+    least: float
+    most: float
+
+
 class Found(NamedTuple):
     """A plan, with the frontier that it was found on."""
 
@@ -62,8 +69,8 @@ class Found(NamedTuple):
     loss: float
     bound: float | None
     """On what the goal wants least: the loss for a budget, and else the cost."""
-    curve: Callable[[bool], Frontier] | None = None
-    """If the frontier holds only the points near the plan, this finds the rest: roughly, or all."""
+    curve: Callable[[Span | None], Frontier] | None = None
+    """If the frontier holds only points near the plan, this finds those of a span, or all."""
     loss_of: Loss | None = None
     """The frontier's loss, if it is not the plain shortage."""
 

@@ -87,7 +87,7 @@ class Plan(Evaluation):
     @functools.cached_property
     def curve(self) -> pa.Table:
         """The whole efficient curve, with what each step buys and where."""
-        return self._details.curve.table
+        return self._details.curve().table
 
     @functools.cached_property
     def surplus(self) -> pa.Table:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from rotables.batch.progress import listening
 from rotables.planning.budget.curve import curve_table
 from rotables.planning.budget.floors import Floors
-from rotables.planning.budget.frontier import Found
+from rotables.planning.budget.frontier import Found, Span
 from rotables.planning.budget.orders import Listing, Orders
 from rotables.planning.budget.problem import Problem
 from rotables.planning.budget.stock_limits import by_site, stock_owned
@@ -43,15 +43,17 @@ class Details:
     what_if: WhatIf
     evaluated_today: Service | None
 
-    @functools.cached_property
-    def curve(self) -> Curve:
-        """The whole of it."""
-        return self._curve(rough=False)
+    def curve(self, investments: Span | None = None) -> Curve:
+        """The whole of it; or, more quickly and roughly, enough to cover some investments.
 
-    @functools.cached_property
-    def rough_curve(self) -> Curve:
-        """From few more points than the plan needed, which is quicker."""
-        return self._curve(rough=True)
+        A search at a price knows only the points near its plan, so it must look for the rest.
+        """
+        if self.found.curve is None:
+            return Curve(curve_table(self.problem, self.found.frontier), is_rough=False)
+        least = self.problem.limits.least_investment
+        costs = investments and Span(investments.least - least, investments.most - least)
+        with listening(None):
+            return Curve(curve_table(self.problem, self.found.curve(costs)), costs is not None)
 
     @functools.cached_property
     def today(self) -> Service:
@@ -84,10 +86,3 @@ class Details:
             wanted = stock_from_nothing(self.problem, self.floors)
         unit_cost = limits.price[catalogue.first_row_of_part]
         return surplus_table(owned, wanted, unit_cost, self.listing)
-
-    def _curve(self, rough: bool) -> Curve:
-        """A search at a price knows only the points near its plan, so it must look for the rest."""
-        if self.found.curve is None:
-            return Curve(curve_table(self.problem, self.found.frontier), is_rough=False)
-        with listening(None):
-            return Curve(curve_table(self.problem, self.found.curve(rough)), rough)

@@ -40,7 +40,11 @@ class _Levers(NamedTuple):
 def levers_table(what_if: WhatIf, found: Found, listing: Listing) -> pa.Table:
     """Best first, by the backorders saved."""
     names = [name for name in _TIMES if name in what_if.catalogue.model.keywords]
-    levers = _Levers(*map(np.concatenate, zip(*(_of(what_if, n) for n in names), strict=True)))
+    levers = _of(what_if, names[0], least=0)
+    for name in names[1:]:
+        best_first = -np.sort(-np.nan_to_num(levers.backorders_saved))
+        to_beat = best_first[MOST_LEVERS - 1] if len(best_first) >= MOST_LEVERS else 0
+        levers = _Levers(*map(np.append, levers, _of(what_if, name, least=to_beat)))
     _warn_of_refusals(what_if.catalogue, levers)
     worthwhile = np.flatnonzero(levers.backorders_saved > _ROUNDING)
     best = worthwhile[np.argsort(-levers.backorders_saved[worthwhile], kind="stable")]
@@ -55,11 +59,12 @@ def levers_table(what_if: WhatIf, found: Found, listing: Listing) -> pa.Table:
     return listing.table(levers.part, columns)
 
 
-def _of(what_if: WhatIf, name: str) -> _Levers:
+def _of(what_if: WhatIf, name: str, least: float) -> _Levers:
+    """Those of one parameter, less any that surely save no more than the ``least``."""
     catalogue = what_if.catalogue
     places = _places_of(catalogue, name)
     time = catalogue.column(name, 0)[places.rows(catalogue)]
-    is_used = (time > 0) & (_share_that_takes(catalogue, name)[places.rows(catalogue)] > 0)
+    is_used = (time > 0) & (_most_saved(what_if, name)[places.rows(catalogue)] > least)
     places = Places(places.part[is_used], places.site[is_used])
     time = time[is_used]
     effects = what_if.effects(name, places.rows(catalogue), _SHORTENED * time)
@@ -75,16 +80,17 @@ def _places_of(catalogue: Catalogue, name: str) -> Places:
     return Places(part, base + 1)
 
 
-def _share_that_takes(catalogue: Catalogue, name: str) -> np.ndarray:
-    """By row. A time that no unit takes need not be tried."""
+def _most_saved(what_if: WhatIf, name: str) -> np.ndarray:
+    """By row. A base's own time saves no more backorders than the units that it keeps away."""
+    catalogue = what_if.catalogue
     scrapped = catalogue.column("condemnation_fraction", 0)
     repaired_at_base = catalogue.column("base_repair_fraction", 0)
-    shares = {
-        "procurement_lead_time": scrapped,
-        "base_repair_time": repaired_at_base,
-        "ship_time": 1 - repaired_at_base,
-    }
-    return shares.get(name, 1 - scrapped)
+    of_a_base = {"base_repair_time": repaired_at_base, "ship_time": 1 - repaired_at_base}
+    if name in of_a_base and not catalogue.model.links:
+        time_saved = (1 - _SHORTENED) * catalogue.column(name, 0) * catalogue.sheet.time_scale
+        return what_if.flows.by_users * of_a_base[name] * time_saved
+    share_that_takes_it = {**of_a_base, "procurement_lead_time": scrapped}.get(name, 1 - scrapped)
+    return np.where(share_that_takes_it > 0, np.inf, 0)
 
 
 def _warn_of_refusals(catalogue: Catalogue, levers: _Levers) -> None:

@@ -30,6 +30,8 @@ from rotables.tables.scenarios import Scenarios, block_arguments
 
 _OF_ONE_BASE = ("base_stock", "ship_time", "base_repair_time")
 """The columns that the rest of a network does not feel."""
+_FEWEST_EVALUATED = 1_000
+"""Parts. Fewer could take a kernel of another shape, which costs more than it saves."""
 _Values = Mapping[str, np.ndarray]
 
 
@@ -92,10 +94,10 @@ class WhatIf:
             is_too_low = values["depot_stock"] < lowest_depot_stocks(self.catalogue)
             lots = np.where(is_too_low, values["depot_stock"] + 1, values["order_quantity"])
             values = {**values, "order_quantity": lots}
-        service = Service(*np.ones((len(Service._fields), len(self.catalogue))))
+        service = Service(*map(np.array, self.service))
         with warnings.catch_warnings(action="ignore", category=InputWarning), listening(None):
             for block in self.catalogue.blocks:
-                self._evaluate(block, values, service)
+                self._evaluate(self._changed_parts(block, values), values, service)
         return service
 
     def _is_local(self, name: str, family_at_base: np.ndarray) -> np.ndarray:
@@ -112,6 +114,18 @@ class WhatIf:
             leading_row[part[rows]] = rows
             return column[leading_row[part]]
         return column
+
+    def _changed_parts(self, block: Block, values: _Values) -> Block:
+        """Those that the values change, and a few more. A network's parts are numbered, so stay."""
+        if self.catalogue.model.links:
+            return block
+        is_changed = np.zeros(len(self.catalogue), bool)
+        for name, planned in self.catalogue.values.items():
+            if values[name] is not planned:
+                is_changed |= ~np.isclose(values[name], planned, 0, 0, equal_nan=True)
+        chosen = (is_changed[block.rows] & (block.rows >= 0)).any(1)
+        chosen[:_FEWEST_EVALUATED] = True
+        return block._replace(rows=block.rows[chosen])
 
     def _evaluate(self, block: Block, values: _Values, service: Service) -> None:
         """Fill in one block's rows. A family that is refused goes back to the plan's values."""
