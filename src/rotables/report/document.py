@@ -77,7 +77,7 @@ def rows_html(columns: Columns, text: Collection[str]) -> list[str]:
         _words_html(column) if kind else _figures_html(column)
         for kind, column in zip(_kinds(columns, text), columns.values(), strict=True)
     ]
-    return [f"<tr>{''.join(row)}\n" for row in zip(*cells, strict=True)]
+    return [f"<tr>{''.join(row)}</tr>\n" for row in zip(*cells, strict=True)]
 
 
 def _kinds(columns: Columns, text: Collection[str]) -> list[str]:
