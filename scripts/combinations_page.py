@@ -36,10 +36,13 @@ def features_table() -> list[str]:
 def rules_table() -> list[str]:
     """Every pair that is not always exact."""
     lines = [row("Model", "Feature", "With", "Is", "Where or why"), row(*["---"] * 5)]
+    owners: dict[Rule, list[str]] = {}
     for combinations, models in declarations().items():
         for rule in combinations.rules:
-            pair = words(rule.first), words(rule.second)
-            lines.append(row(models, *pair, verdict(rule), rule.reason))
+            owners.setdefault(rule, []).append(models)
+    for rule, names in owners.items():
+        pair = words(rule.first), words(rule.second)
+        lines.append(row(", ".join(names), *pair, verdict(rule), rule.reason))
     return lines
 
 

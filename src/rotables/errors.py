@@ -9,6 +9,9 @@ from rotables import spelling
 class InputError(ValueError):
     """Input that Rotables refuses. The message says where, what, and what is allowed."""
 
+    _row: int | None = None
+    """That of a catalogue, if one of its cells is refused."""
+
 
 class UnreachableGoalError(InputError):
     """A budget or a target that no allowed stock meets."""

@@ -83,7 +83,8 @@ def _within(offered: list[tuple[int, ...]], codes: np.ndarray, cost: Cost) -> li
     """Each system at the cheapest lengths that hold it. No groups, if any system fits none."""
     offered = sorted(offered, key=lambda sizes: float(cost(sizes)))
     distinct, kind = np.unique(codes, return_inverse=True)
-    holds = (np.array(offered) >= _lengths_of(distinct, len(offered[0]))[:, None]).all(-1)
+    needed = _lengths_of(distinct, len(offered[0]))
+    holds = np.asarray((np.array(offered) >= needed[:, None]).all(-1))
     if not holds.any(1).all():
         return []
     choice = holds.argmax(1)[kind]

@@ -33,9 +33,23 @@ class Pipelines(NamedTuple):
     """1 for users who draw on the depot's own shelf."""
 
 
+class Mixture(NamedTuple):
+    """Stands in for a base's three numbers, if its shortage is a weighted sum of steady ones.
+
+    Arrays are at [part, base, term]. A base's weights sum to 1, and may be negative.
+    """
+
+    depot_mean: AnyArray
+    local_mean: AnyArray
+    share: AnyArray
+    weight: AnyArray
+
+
 class Searchable(NamedTuple):
     """What a model says of its systems, with the systems on the first axis."""
 
     applies: np.ndarray
     """Whether the model, under the options given, computes just what the pipelines describe."""
     pipelines: Pipelines
+    mixture: Mixture | None = None
+    time_of_term: np.ndarray | None = None

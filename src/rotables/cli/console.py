@@ -24,7 +24,7 @@ _QUIET_SECONDS = 1
 """Work that ends sooner shows no bar."""
 _SECONDS_APART = 5
 """The least time between two lines in a log."""
-_FURTHER_FILES = (*LISTS, "totals", "report", "plot")
+_FURTHER_FILES = (*LISTS, "timeline", "totals", "report", "plot")
 
 
 @contextmanager
@@ -102,7 +102,10 @@ def _chief_columns(
     parameters = requests[0].model.parameters
     stocks = sorted((p.name for p in parameters if p.domain is STOCK), reverse=True)
     results = [name for request in requests for name in STEPS[request.verb.name].shown(request)]
-    wanted = dict.fromkeys(["scenario", "part", "base", "mode", *stocks, *swept, *results])
+    with_times = ["time"] if requests[0].settings.get("times") is not None else []
+    wanted = dict.fromkeys(
+        ["scenario", *with_times, "part", "base", "mode", *stocks, *swept, *results]
+    )
     return table.select([name for name in wanted if name in table.column_names])
 
 

@@ -39,14 +39,19 @@ def _simulate(name: str, /, **keywords: object) -> Result:
     if not len(systems):
         raise InputError("there is no system to simulate")
     results = _run(model, systems, model.choices(keywords), controls)
-    if missed := int((results["converged"] == 0).sum()):
+    warn_unless_converged(results["converged"])
+    return result_of(model.result, model, given, results)
+
+
+def warn_unless_converged(converged: Floats) -> None:
+    """From the result of that name, by system."""
+    if missed := int((converged == 0).sum()):
         warnings.warn(
-            f"{missed:,} of {len(systems):,} systems reached max_requisitions before the "
+            f"{missed:,} of {len(converged):,} systems reached max_requisitions before the "
             "half-width asked for; see the result converged",
             SimulationWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
-    return result_of(model.result, model, given, results)
 
 
 def _run(model: Model, systems: Systems, options: Options, controls: Controls) -> Arrays:

@@ -36,7 +36,7 @@ def simulate_systems(
         one = systems.subset(np.array([number]))
         sample = _replicated(model, one, options, controls, generator(controls, number))
         _complete(model, one, sample)
-        outcomes.append(_means_and_half_widths(sample))
+        outcomes.append(means_and_half_widths(sample))
         progress.advance(1)
     results = {name: pad_stack([outcome[name] for outcome in outcomes]) for name in outcomes[0]}
     for name, levels in results.items():
@@ -87,7 +87,8 @@ def _complete(model: Model, one: Systems, sample: Sample) -> None:
             events[name] = events["shortfall_pmf"]
 
 
-def _means_and_half_widths(sample: Sample) -> Arrays:
+def means_and_half_widths(sample: Sample) -> Arrays:
+    """The results of one system."""
     outcome = {
         "requisitions": np.array(sample.requisitions),
         "converged": np.array(sample.converged),

@@ -12,7 +12,7 @@ import numpy as np
 
 from rotables import spelling
 from rotables.errors import InputError
-from rotables.history.labels import Moment, first_day
+from rotables.history.labels import Moment, first_day, moment_of
 from rotables.tables.questions import ask
 from rotables.tables.reading_options import DAYS, HistoryOptions
 
@@ -79,6 +79,27 @@ def timeline_of(
             f"set {spelling.key('date_order', 'dmy')} or {spelling.key('date_order', 'mdy')}"
         )
     return (gapless or timelines)[0]
+
+
+def days_of(source: str, labels: Sequence[str], order: str | None) -> np.ndarray:
+    """Dates, or the first days of months and the like, as ordinals."""
+    days = np.zeros(len(labels), int)
+    dated = {}
+    for place, label in enumerate(labels):
+        moment = moment_of(label)
+        if moment is None or moment.is_counted or moment.kind == "fiscal":
+            raise InputError(
+                f"{source}: {label!r} is no date; give all as dates, or all as numbers"
+            )
+        if moment.family == "date":
+            dated[place] = moment
+        else:
+            days[place] = first_day(moment.kind, moment.values[0])
+    if dated:
+        options = HistoryOptions(date_order=order)
+        named = [labels[place] for place in dated]
+        days[list(dated)] = timeline_of(source, named, list(dated.values()), options, False).days
+    return days
 
 
 def _fiscal(source: str, moments: Sequence[Moment], period: str | None) -> Timeline:

@@ -1,7 +1,5 @@
 """The assumptions that could change a report's answer, in a planner's words."""
 
-import numpy as np
-
 from rotables import spelling
 from rotables.planning.budget.plan import details_of
 from rotables.report.decision import counted, describe_inexact
@@ -40,7 +38,7 @@ def _thin_histories(study: Study) -> str:
         evidence = f"demand in fewer than {FEWEST_BUSY_PERIODS} periods"
     words = f"Thin history: {study.is_thin.sum():,} of {len(study.is_thin):,} parts have {evidence}"
     if study.plan and study.plan.spent:
-        is_thin = study.is_thin[details_of(study.plan).orders.places.part]
+        is_thin = study.is_thin[details_of(study.plan).lines.places.part]
         share = numbers(study.plan.purchases, "line_cost")[is_thin].sum() / study.plan.spent
         words += f", and take {share:.0%} of the money"
     return f"{words}. They are marked."
@@ -50,10 +48,10 @@ def _demand(study: Study) -> str:
     if study.catalogue.sheet.is_fitted or study.rows.numbers("demand_rate_cv", 0).any():
         backtest = spelling.either("rotables backtest", "rotables.backtest")
         return (
-            "Demand is taken to go on as it was. Plans often deliver a little less than they "
+            "Past demand is taken to hold. Plans often deliver a little less than they "
             f"promise, as demand shifts; {backtest} measures that on your history."
         )
-    is_lumpy = not np.allclose(study.rows.unit_demand, study.rows.numbers("demand_rate"))
+    is_lumpy = (study.rows.mean_size > 1).any()
     singly = "" if is_lumpy else ", and units are asked for one at a time"
     return f"Demand rates are taken as known{singly}. If they are guesses, expect more shortages."
 
@@ -65,9 +63,10 @@ def _values_assumed(study: Study) -> list[str]:
 
 def _supply(study: Study) -> str:
     facts = {
-        "Figures are long-run averages": True,
+        "Figures are long-run averages": study.catalogue.horizon is None,
+        "Each repair, ship and lead time is constant": study.catalogue.horizon is not None,
         "all that is bought has arrived": study.plan is not None,
-        "repairs never wait for a free line": not study.rows.has("repair_servers"),
+        "repairs never queue for capacity": not study.rows.has("repair_servers"),
         "bases do not lend to each other": study.rows.has_bases,
         "no unit is taken from another system": True,
     }

@@ -15,7 +15,7 @@ from rotables.report.document import figure
 # The picture and its margins, in pixels.
 _WIDTH, _HEIGHT = 440, 320
 _LEFT, _RIGHT, _TOP, _BOTTOM = 66, 20, 16, 50
-_COLOURS = {"Plan": "#1a7f4b", "Today": "#b3541e"}
+COLOURS = {"Plan": "#1a7f4b", "Today": "#b3541e"}
 _SAMPLES = 240
 """Along the curve: one for every second pixel or so."""
 _LABEL_WIDTH = 170
@@ -57,9 +57,14 @@ def curve_svg(
     window = _Window(left, right, *_values_shown(ys, levels, rising), rising)
     shapes = [*_axes(window, measure), _line(window, xs, ys)]
     shapes += [_mark(window, label, x, y) for label, (x, y) in marks.items()]
+    return svg_around(shapes, f"{measure} against investment", _WIDTH, _HEIGHT)
+
+
+def svg_around(shapes: list[str], title: str, width: int, height: int) -> str:
+    """A whole picture."""
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" '
-        f'font-family="sans-serif" font-size="13"><title>{measure} against investment</title>'
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}" role="img" '
+        f'font-family="sans-serif" font-size="13"><title>{title}</title>'
         f'<rect width="100%" height="100%" fill="white"/>{"".join(shapes)}</svg>'
     )
 
@@ -86,15 +91,17 @@ def _values_shown(curve: np.ndarray, levels: np.ndarray, rising: bool) -> tuple[
 
 def _axes(window: _Window, measure: str) -> list[str]:
     shapes = []
-    for tick in _ticks(window.bottom, window.top):
+    for tick in ticks_between(window.bottom, window.top):
         y = window.down(tick)
-        label = f"{100 * tick:.6g}%" if window.rising else _short(tick)
+        label = f"{100 * tick:.6g}%" if window.rising else short(tick)
         shapes.append(f'<path d="M{_LEFT} {y:.1f}H{_WIDTH - _RIGHT}" stroke="#e3e6ea"/>')
-        shapes.append(_text(_LEFT - 8, y + 4, label, "end"))
-    for tick in _ticks(window.left, window.right):
-        shapes.append(_text(window.across(tick), _HEIGHT - _BOTTOM + 18, _short(tick)))
-    shapes.append(_text((_LEFT + _WIDTH) / 2, _HEIGHT - 8, "Investment"))
-    shapes.append(f'<g transform="rotate(-90)">{_text(-(_HEIGHT - _BOTTOM) / 2, 16, measure)}</g>')
+        shapes.append(svg_text(_LEFT - 8, y + 4, label, "end"))
+    for tick in ticks_between(window.left, window.right):
+        shapes.append(svg_text(window.across(tick), _HEIGHT - _BOTTOM + 18, short(tick)))
+    shapes.append(svg_text((_LEFT + _WIDTH) / 2, _HEIGHT - 8, "Investment"))
+    shapes.append(
+        f'<g transform="rotate(-90)">{svg_text(-(_HEIGHT - _BOTTOM) / 2, 16, measure)}</g>'
+    )
     return shapes
 
 
@@ -108,30 +115,31 @@ def _mark(window: _Window, label: str, investment: float, value: float) -> str:
     """The curve leaves two corners of a mark free. The plan takes the left one if it has room."""
     x = window.across(investment)
     y = window.down(value)
-    dot = f'<circle cx="{x:.1f}" cy="{y:.1f}" r="5" fill="{_COLOURS[label]}"/>'
+    dot = f'<circle cx="{x:.1f}" cy="{y:.1f}" r="5" fill="{COLOURS[label]}"/>'
     words = f"{label}: {value:.1%}" if window.rising else f"{label}: {figure(value)}"
     above, below = y - 10, y + 20
     on_left, on_right = (above, below) if window.rising else (below, above)
     highest, lowest = _TOP + 4, _HEIGHT - _BOTTOM - 4
     if label == "Plan" and x > _LABEL_WIDTH and highest <= on_left <= lowest:
-        return dot + _text(x - 8, on_left, words, "end")
-    return dot + _text(x + 8, np.clip(on_right, highest, lowest), words, "start")
+        return dot + svg_text(x - 8, on_left, words, "end")
+    return dot + svg_text(x + 8, np.clip(on_right, highest, lowest), words, "start")
 
 
-def _text(x: float, y: float, words: str, anchor: str = "middle") -> str:
-    return (
-        f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" fill="#333">{escape(words)}</text>'
-    )
+def svg_text(x: float, y: float, words: str, anchor: str = "middle", colour: str = "#333") -> str:
+    """A label."""
+    place = f'x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}"'
+    return f'<text {place} fill="{colour}">{escape(words)}</text>'
 
 
-def _ticks(low: float, high: float) -> np.ndarray:
+def ticks_between(low: float, high: float) -> np.ndarray:
     """At most seven steps, each 1, 2 or 5 times a power of ten."""
     power = 10 ** np.floor(np.log10((high - low) / 6))
     step = next(power * k for k in (1, 2, 5, 10) if (high - low) / (power * k) <= 7)
     return step * np.arange(np.ceil(low / step), np.floor(high / step * (1 + 1e-9)) + 1)
 
 
-def _short(value: float) -> str:
+def short(value: float) -> str:
+    """A tick of an axis."""
     for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
         if value >= size:
             return f"{value / size:.6g}{suffix}"

@@ -1,14 +1,17 @@
 """What a plan decides, in the words and figures that the terminal, workbook and page share."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from rotables import spelling
 from rotables.declaring.display import format_cell
-from rotables.planning.budget.plan import Plan
+from rotables.planning.budget.plan import Plan, details_of
+from rotables.planning.explaining.levers import TIME_NAMES
 from rotables.planning.goals import Goal
 from rotables.tables.keys import label_codes
 from rotables.tables.result_rows import numbers
@@ -24,13 +27,6 @@ _LONGEST_DESCRIPTION = 60
 
 SHARES = ("Fill rate", "availability")
 """How the labels of the totals that are shown as percentages end."""
-TIME_NAMES = {
-    "depot_repair_time": "depot repair time",
-    "repair_time": "repair time",
-    "procurement_lead_time": "lead time",
-    "base_repair_time": "base repair time",
-    "ship_time": "ship time",
-}
 
 
 def totals_of(evaluation: Evaluation) -> dict[str, float]:
@@ -93,7 +89,7 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def describe_surplus(plan: Plan) -> str:
+def describe_fresh_start(plan: Plan) -> str:
     """How a plan that started from nothing differs from the stock that is owned."""
     keeps_stock = plan.spent < (plan.investment or 0) * (1 - _ROUNDING)
     if keeps_stock:
@@ -141,7 +137,12 @@ def describe_bound(goal: Goal, plan: Plan) -> str:
 
 def describe_plan(goal: Goal, plan: Plan) -> list[str]:
     """The decision, in a few sentences."""
-    sentences = [describe_spending(goal, plan), describe_surplus(plan), describe_bound(goal, plan)]
+    sentences = [
+        describe_goal(goal, plan),
+        describe_spending(goal, plan),
+        describe_fresh_start(plan),
+        describe_bound(goal, plan),
+    ]
     return list(filter(None, sentences))
 
 
@@ -155,11 +156,14 @@ def describe_dearest(plan: Plan) -> str:
         f"{format_cell(line['base'])}, at {line['line_cost']:,.2f}."
     )
     if line["backorders_saved"] is not None:
-        saved = _short(line["backorders_saved"])
-        words += f" Without it, users would be waiting for {saved} more units on average."
+        saved = line["backorders_saved"]
+        words += f" Without it, backorders would be {_short(saved)} higher"
+        if details_of(plan).problem.catalogue.horizon is None:
+            words += f": like {_short(365 * saved)} more days a year of waiting for a unit"
+        words += "."
     if line["fill_rate_before"] is not None:
         before, after = line["fill_rate_before"], line["fill_rate_after"]
-        words += f" The plan takes that part's fill rate from {before:.1%} to {after:.1%}."
+        words += f" That part's fill rate, over all sites, goes from {before:.1%} to {after:.1%}."
     return words
 
 
@@ -174,11 +178,11 @@ def describe_levers(plan: Plan) -> str:
         "backorders"
     )
     if lever["stock_value_saved"] >= 1:
-        words += f", or instead about {lever['stock_value_saved']:,.0f} of stock"
+        words += f", or instead stock worth about {lever['stock_value_saved']:,.0f}"
     return f"{words}."
 
 
-def describe_unneeded(plan: Plan) -> str:
+def describe_surplus(plan: Plan) -> str:
     """What the surplus comes to."""
     if not len(plan.surplus):
         return ""
@@ -186,19 +190,70 @@ def describe_unneeded(plan: Plan) -> str:
         numbers(plan.surplus, name).sum() for name in ("quantity", "wanted_elsewhere", "value")
     )
     words = (
-        f"Surplus where it is: {counted(int(units), 'unit')}, worth {value:,.2f}, that the best "
-        "plan from nothing would not hold."
+        f"If you were buying everything anew for this goal, you would not put {units:,.0f} of "
+        f"today's units, worth {value:,.2f}, where they are."
     )
     if elsewhere:
-        words += f" It would hold {elsewhere:,.0f} of them at another site."
+        words += f" You would want {elsewhere:,.0f} of them at another site, so keep those."
     return words
 
 
+def describe_savings_by_moving(plan: Plan) -> str:
+    """A plan that leaves stock where it is may buy a part at one site that is idle at another."""
+    limits = details_of(plan).problem.limits
+    if limits.today or not limits.owned or not len(plan.surplus):
+        return ""
+    is_wanted = pc.greater(plan.surplus["wanted_elsewhere"], 0)
+    is_bought = pc.is_in(plan.purchases["part"], plan.surplus["part"].filter(is_wanted).unique())
+    cost = numbers(plan.purchases.filter(is_bought), "line_cost").sum()
+    if not cost:
+        return ""
+    return (
+        f"It spends {cost:,.2f} on parts that are surplus at another site. To let it move units "
+        f"on hand instead, add {spelling.key('move_stock', True)}."
+    )
+
+
+def describe_goal(goal: Goal, plan: Plan) -> str:
+    """What was asked for."""
+    words = {
+        "budget": f"the fewest backorders for a budget of {goal.value:,.2f}",
+        "target_backorders": f"the least cost for at most {goal.value:,.6g} backorders",
+    }
+    measure = goal.name.removeprefix("target_").replace("_", " ")
+    asked = words.get(goal.name, f"the least cost for {100 * goal.value:.6g}% {measure}")
+    horizon = details_of(plan).problem.catalogue.horizon
+    if horizon:
+        which = "at the worst" if horizon.is_for_the_worst else "on average over all"
+        asked += f", {which} of {counted(len(horizon.times), 'time')}"
+    return f"The goal is {asked}."
+
+
+def planners_columns(lines: pa.Table) -> list[str]:
+    """Those that stand between the part and the first site, with the best description first."""
+    names = lines.column_names
+    theirs = names[1 : names.index("base" if "base" in names else "from")]
+    return by_use_as_a_description({name: lines[name] for name in theirs})
+
+
+def by_use_as_a_description(columns: Mapping[str, pa.ChunkedArray]) -> list[str]:
+    """Those headed like one first. A column without letters, such as an old level, is none."""
+    in_words = [
+        n for n, c in columns.items() if pc.any(pc.match_substring_regex(c, r"\pL")).as_py()
+    ]
+    return sorted(in_words, key=lambda header: not re.search("(?i)descr|name", header))
+
+
 def _part_in(lines: pa.Table) -> str:
-    """The first line's, with the first of the planner's columns that describe it."""
+    """The first line's, with its description."""
     part = format_cell(lines["part"][0].as_py())
-    description = None if lines.column_names[1] == "base" else lines.column(1)[0].as_py()
+    description = next((lines[name][0].as_py() for name in planners_columns(lines)), None)
     return f"{part} ({format_cell(description)[:_LONGEST_DESCRIPTION]})" if description else part
+
+
+def time_text(cell: object) -> str:
+    """A time or a date, or nothing."""
+    return f"{cell:z,.6g}" if isinstance(cell, float) else str(cell or "")
 
 
 def _short(value: float) -> str:

@@ -3,11 +3,13 @@
 import pyarrow as pa
 
 from rotables.planning.budget.plan import Plan
+from rotables.planning.explaining.levers import TIME_NAMES
 from rotables.report.decision import (
-    TIME_NAMES,
     describe_dearest,
     describe_levers,
-    describe_unneeded,
+    describe_surplus,
+    planners_columns,
+    time_text,
 )
 from rotables.report.document import TOP_ROWS, figure, listing, paragraphs, styled
 from rotables.report.study import Study
@@ -27,15 +29,16 @@ _FIGURES = {
     "quantity": ("Quantity", _COUNT),
     "unit_cost": ("Unit cost", _MONEY),
     "line_cost": ("Line cost", _MONEY),
-    "time": ("Now", figure),
+    "time": ("Takes now", figure),
     "backorders_saved": ("Backorders saved", figure),
-    "fill_rate_before": ("Fill rate today", _share),
-    "fill_rate_after": ("Fill rate, plan", _share),
-    "stock_value_saved": ("Stock saved, about", _COUNT),
+    "fill_rate_before": ("Part's fill rate today", _share),
+    "fill_rate_after": ("In the plan", _share),
+    "stock_value_saved": ("Or money saved, about", _COUNT),
     "value": ("Value", _MONEY),
     "wanted_elsewhere": ("Wanted elsewhere", _COUNT),
 }
-_WORDS = {"base": "Site", "from": "From", "to": "To", "parameter": "Time"}
+_WORDS = {"base": "Site", "from": "From", "to": "To", "parameter": "What"}
+_DATES = {"needed_by": "Needed by", "order_by": "Order by"}
 
 
 def order_sections(study: Study, plan: Plan) -> list[str]:
@@ -52,7 +55,7 @@ def advice_sections(study: Study, plan: Plan) -> list[str]:
     """The times worth shortening, and the stock that is not needed."""
     return [
         *_section(study, "Times worth shortening", describe_levers(plan), plan.levers),
-        *_section(study, "Surplus", describe_unneeded(plan), plan.surplus),
+        *_section(study, "Surplus", describe_surplus(plan), plan.surplus),
     ]
 
 
@@ -63,28 +66,22 @@ def _section(study: Study, title: str, remark: str, lines: pa.Table) -> list[str
         remark += f" There are {len(lines):,} lines, largest first."
     columns: dict[str, list[object]] = {"Part": study.links(lines["part"])}
     columns |= _descriptions(lines)
-    for name in [name for name in lines.column_names if name in _WORDS and _is_ours(lines, name)]:
+    names = lines.column_names
+    ours = names[names.index("base" if "base" in names else "from") :]
+    for name in [name for name in ours if name in _WORDS]:
         words = lines[name].to_pylist()
         columns[_WORDS[name]] = [TIME_NAMES[w] for w in words] if name == "parameter" else words
     text = list(columns)
-    for name in lines.column_names:
-        if name in _FIGURES and _is_ours(lines, name):
+    for name in ours:
+        if name in _DATES:
+            columns[_DATES[name]] = list(map(time_text, lines[name].to_pylist()))
+        if name in _FIGURES:
             header, style = _FIGURES[name]
             columns[header] = styled(numbers(lines, name), style)
     return [f"<h2>{title}</h2>", paragraphs([remark.strip()]), listing(columns, text, "lines")]
 
 
-def _first_of_ours(lines: pa.Table) -> int:
-    """The planner's columns stand between the part and the first site."""
-    names = lines.column_names
-    return names.index("base" if "base" in names else "from")
-
-
-def _is_ours(lines: pa.Table, name: str) -> bool:
-    return lines.column_names.index(name) >= _first_of_ours(lines)
-
-
 def _descriptions(lines: pa.Table) -> dict[str, list[object]]:
     """A space keeps each apart from any header of ours."""
-    names = lines.column_names[1 : _first_of_ours(lines)][:_MOST_DESCRIPTIONS]
+    names = planners_columns(lines)[:_MOST_DESCRIPTIONS]
     return {f"{name[:1].upper()}{name[1:]} ": lines[name].to_pylist() for name in names}

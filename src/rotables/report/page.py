@@ -6,12 +6,13 @@ from html import escape
 from rotables.planning.budget.plan import Plan
 from rotables.report.assumptions import weighty_assumptions
 from rotables.report.curve_chart import curve_svg
-from rotables.report.decision import SHARES, side_by_side, totals_of
+from rotables.report.decision import SHARES, describe_savings_by_moving, side_by_side, totals_of
 from rotables.report.document import bullets, document, figure, paragraphs, table_html
 from rotables.report.lists import advice_sections, order_sections
 from rotables.report.parts import part_sections
 from rotables.report.shortages import shortage_sections
 from rotables.report.study import Study
+from rotables.report.time_chart import time_sections
 from rotables.tables.result_rows import numbers
 from rotables.tables.totals import Evaluation
 
@@ -19,7 +20,10 @@ from rotables.tables.totals import Evaluation
 def render_page(study: Study) -> str:
     """The whole page."""
     sections = [_cards(study), paragraphs(study.decision)]
+    if study.plan:
+        sections.append(paragraphs([describe_savings_by_moving(study.plan)]))
     sections += ["<h2>What could change the answer</h2>", bullets(weighty_assumptions(study))]
+    sections += time_sections(study)
     if study.plan:
         sections += order_sections(study, study.plan)
     elif "Plan" in study.stocks:
@@ -37,7 +41,13 @@ def render_page(study: Study) -> str:
             paragraphs([remark]),
             _totals(study.metric),
         ]
-    return document(f"Spares for {study.source}", sections)
+    return document(_title(study), sections)
+
+
+def _title(study: Study) -> str:
+    """Tables in memory have no names to show."""
+    has_files = any(study.catalogue.sheet.digests.values())
+    return f"Spares for {study.source}" if has_files else "Spares for the catalogue"
 
 
 def _total(label: str, value: float | None) -> str:

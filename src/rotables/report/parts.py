@@ -13,18 +13,18 @@ import numpy as np
 from rotables.declaring.display import format_cell
 from rotables.planning.budget.plan import details_of
 from rotables.planning.explaining.reasons import fill_rate_by_part
-from rotables.report.decision import counted
+from rotables.report.decision import by_use_as_a_description, counted
 from rotables.report.document import TOP_ROWS, figure, paragraphs, search_box, table_around
 from rotables.report.history_chart import history_html
 from rotables.report.sites import site_rows
 from rotables.report.study import Study
-from rotables.tables.keys import labels_of
 from rotables.tables.result_rows import numbers
 
 _MOST_UNPACKED = 200
 _KEY = (
     "Demand is in units{per}. The pipeline is what a site is waiting for, on average: units in "
-    "repair, in transit or on order. Stock covers it, and a margin for bad luck. The last two "
+    "repair, in transit or on order. Safety stock is the reorder point less that, and may be "
+    "negative. A reorder point of -1 means: hold none, and order when one is needed. The last two "
     "columns are the backorders that one unit at that site would save or add, over the whole fleet."
 )
 
@@ -65,29 +65,31 @@ class _Parts:
         self._study = study
         self._sites = site_rows(study)
         self._labels = study.part_labels.to_pylist()
-        description = next(iter(catalogue.descriptions().values()), None)
+        described = catalogue.descriptions()
         self._descriptions = [None] * catalogue.part_count
-        if description is not None:
-            self._descriptions = description.take(catalogue.first_row_of_part).to_pylist()
+        for name in by_use_as_a_description(described)[:1]:
+            self._descriptions = described[name].take(catalogue.first_row_of_part).to_pylist()
 
         part = catalogue.part_of_row
         self._demand = np.bincount(part, rows.unit_demand)
-        self._is_lumpy = self._demand > np.bincount(part, rows.numbers("demand_rate")) * (1 + 1e-9)
+        flows = what_if.flows
+        self._is_demanded = np.bincount(part, flows.into_base + flows.into_depot) > 0
+        self._is_lumpy = np.bincount(part, rows.mean_size > 1) > 0
         self._is_approximate = np.bincount(part, rows.numbers("is_exact", 1) == 0) > 0
-        self._fill_rate = fill_rate_by_part(catalogue, what_if.flows, what_if.service)
+        self._fill_rate = fill_rate_by_part(what_if, what_if.service)
         self._fill_rate_today = np.full(catalogue.part_count, np.nan)
         self._bought, self._spent, dearest_line = np.zeros((3, catalogue.part_count))
         if study.plan:
             details = details_of(study.plan)
-            lines, part_of_line = study.plan.purchases, details.orders.places.part
+            lines, part_of_line = study.plan.purchases, details.lines.places.part
             np.add.at(self._bought, part_of_line, numbers(lines, "quantity"))
             np.add.at(self._spent, part_of_line, numbers(lines, "line_cost"))
             np.maximum.at(dearest_line, part_of_line, numbers(lines, "line_cost"))
             if "Today" in study.stocks:
-                self._fill_rate_today = fill_rate_by_part(catalogue, what_if.flows, details.today)
+                self._fill_rate_today = fill_rate_by_part(what_if, details.today)
         self.order = np.lexsort((-np.bincount(part, rows.backorders), -dearest_line))
 
-        rate_unit, self._time_unit = _unit(study, "rate_unit"), _unit(study, "time_unit")
+        rate_unit, self._time_unit = catalogue.unit("rate_unit"), catalogue.unit("time_unit")
         self.per_period = f" per {rate_unit or 'unit of time'}"
         first = catalogue.first_row_of_part
         repair_time = "depot_repair_time" if rows.has_bases else "repair_time"
@@ -148,12 +150,8 @@ class _Parts:
 
     def _service(self, part: int) -> str:
         today, planned = self._fill_rate_today[part], self._fill_rate[part]
+        if not self._is_demanded[part]:
+            return ""
         if np.isnan(today):
             return f"Its fill rate is {planned:.1%}."
         return f"Its fill rate is {today:.1%} today, and {planned:.1%} in the plan."
-
-
-def _unit(study: Study, key: str) -> str:
-    """The name of the rates' or the times' unit, if it has one."""
-    table = study.catalogue.sheet.table
-    return labels_of(table, key)[0].as_py() if key in table.column_names else ""

@@ -12,7 +12,7 @@ from rotables.tables.totals import Evaluation
 _FORMATS = {
     **dict.fromkeys(("quantity", "wanted_elsewhere", "stock_value_saved"), "#,##0"),
     **dict.fromkeys(("unit_cost", "line_cost", "value"), "#,##0.00"),
-    **dict.fromkeys(("fill_rate_before", "fill_rate_after"), "0.0%"),
+    **dict.fromkeys(("fill_rate_before", "fill_rate_after", "fill_rate", "availability"), "0.0%"),
     "backorders_saved": "0.0000",
 }
 
@@ -28,6 +28,8 @@ def further_sheets(
     if isinstance(evaluation, Plan):
         for title in ("purchases", "moves", "surplus", "levers"):
             sheets[title] = Styled(getattr(evaluation, title), by_column=_FORMATS, filtered=True)
+    if evaluation.timeline is not None:
+        sheets["timeline"] = Styled(evaluation.timeline, by_column=_FORMATS)
     notes = pa.table({"Inputs and assumptions": pa.array(facts, pa.string())})
     return sheets | {
         "assumptions": Styled(notes, widths={"Inputs and assumptions": 110}, wrapped=True)

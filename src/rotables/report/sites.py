@@ -14,7 +14,6 @@ from rotables.report.study import Study
 from rotables.tables.holdings import holdings_by_row
 from rotables.tables.planning_columns import stock_columns
 from rotables.tables.reading_options import STATUSES
-from rotables.tables.result_rows import numbers
 
 _COUNT = "{:,.0f}".format
 
@@ -48,13 +47,11 @@ def site_rows(study: Study) -> SiteRows:
     columns: dict[str, list[object]] = {"Site": _marked(study, places, names)}
     if stock_columns(catalogue.model)[-1] in catalogue.values:
         columns["Today"] = _todays_stock(study, places)
-    columns["Demand"] = cells(at_sites(flows.into_depot, flows.by_users + flows.for_base_repairs))
+    columns["Demand"] = cells(at_sites(flows.into_depot, flows.into_base))
     pipeline = at_sites(depot_pipeline(catalogue, flows, rows), rows.numbers("pipeline_mean"))
     columns["Pipeline"] = cells(pipeline)
     if study.plan:
-        bought = np.zeros(is_a_site.shape)
-        bought[details_of(study.plan).orders.places] = numbers(study.plan.purchases, "quantity")
-        columns["Buy"] = cells(bought, _COUNT)
+        columns["Buy"] = cells(details_of(study.plan).orders.bought, _COUNT)
         columns["Max level"] = cells(result("max_stock_level"), _COUNT)
         columns["Reorder point"] = cells(result("reorder_point"), _COUNT)
         columns["Safety stock"] = cells(result("safety_stock"), "{:z,.1f}".format)

@@ -17,8 +17,11 @@ from rotables.report.decision import (
     describe_inexact,
     describe_levers,
     describe_plan,
-    describe_unneeded,
+    describe_savings_by_moving,
+    describe_surplus,
+    planners_columns,
     side_by_side,
+    time_text,
     totals_of,
 )
 from rotables.tables.keys import first_rows, label_codes
@@ -89,7 +92,7 @@ def format_summary(evaluation: Evaluation, compared: Sequence[str] = ()) -> str:
         lines["Investment"] = "unknown, as some parts have no unit_cost"
     if inexact := describe_inexact(evaluation):
         lines["Not exact"] = inexact
-    return _sections(format_labelled(lines), _worst_parts(rows, part))
+    return _sections(format_labelled(lines), _timelines({"": evaluation}), _worst_parts(rows, part))
 
 
 def _worst_parts(rows: ResultRows, part: np.ndarray) -> str:
@@ -112,16 +115,33 @@ def format_plan(goal: Goal, plan: Plan, with_advice: bool) -> str:
     inexact = describe_inexact(plan)
     advice = [f"For more advice, add {_KEYS_FOR_ADVICE}."]
     if with_advice:
-        advice = [_levers(plan), _surplus(plan)]
+        advice = [_levers(plan), _surplus(plan), describe_savings_by_moving(plan)]
     return _sections(
         format_columns({"": labels} | totals, figures=totals),
         f"Not exact: {inexact}" if inexact else "",
+        _timelines(before_and_after(plan)),
         _purchases(plan),
         _moves(plan.moves),
         _levels(plan),
         *advice,
         "\n".join(describe_plan(goal, plan)),
     )
+
+
+def _timelines(evaluations: Mapping[str, Evaluation]) -> str:
+    """The totals at each time, if there are times."""
+    columns: dict[str, list[object]] = {}
+    for label, evaluation in evaluations.items():
+        cells = {} if evaluation.timeline is None else evaluation.timeline[:MOST_ROWS].to_pydict()
+        for name, values in cells.items():
+            header = f"{name} {label.lower()}".strip()
+            if name == "time":
+                columns[name] = list(map(time_text, values))
+            elif None not in values:
+                columns[header] = [
+                    format(v, ",.4f" if name == "backorders" else ".2%") for v in values
+                ]
+    return f"Over time\n{format_columns(columns, figures=columns)}" if columns else ""
 
 
 def _sections(*texts: str) -> str:
@@ -134,7 +154,11 @@ def _purchases(plan: Plan) -> str:
     if not len(lines):
         return ""
     names = ["base", "quantity", "unit_cost", "line_cost", "backorders_saved"]
+    if plan.timeline is not None:
+        names += ["needed_by", "order_by"]
     columns = _first_lines(lines, names)
+    for name in set(names) & {"needed_by", "order_by"}:
+        columns[name] = list(map(time_text, columns[name]))
     rest = lines.slice(_LARGEST_LINES)
     sums = [_sum_of(f"{len(rest):,} more lines", rest)] if len(rest) else []
     sums.append(_sum_of("Total", lines))
@@ -148,7 +172,7 @@ def _levels(plan: Plan) -> str:
     if not len(plan.purchases):
         return ""
     details, rows = details_of(plan), rows_of(plan)
-    places = Places(*(values[:_FEW_LINES] for values in details.orders.places))
+    places = Places(*(values[:_FEW_LINES] for values in details.lines.places))
     row = places.rows(details.problem.catalogue)
     levels = {
         name: np.where(places.site, rows.numbers(name)[row], rows.numbers(f"depot_{name}")[row])
@@ -166,9 +190,9 @@ def _levers(plan: Plan) -> str:
 
 
 def _surplus(plan: Plan) -> str:
-    names = ["base", "quantity", "value"]
+    names = ["base", "quantity", "value", "wanted_elsewhere"]
     table = format_columns(_first_lines(plan.surplus.slice(0, _FEW_LINES), names), _STYLES)
-    return f"Surplus\n{table}\n{describe_unneeded(plan)}" if len(plan.surplus) else ""
+    return f"Surplus\n{table}\n{describe_surplus(plan)}" if len(plan.surplus) else ""
 
 
 def _sum_of(label: str, lines: pa.Table) -> dict[str, object]:
@@ -193,9 +217,8 @@ def _first_lines(lines: pa.Table, names: list[str]) -> dict[str, list[object]]:
     """The part, the first of the planner's columns that describe it, and these."""
     cells = lines.slice(0, _LARGEST_LINES).to_pydict()
     columns = {"part": cells["part"]}
-    after_part = lines.column_names[1]
-    if after_part not in names:
-        columns[after_part] = [(text or "")[:_LONGEST_DESCRIPTION] for text in cells[after_part]]
+    for name in planners_columns(lines)[:1]:
+        columns[name] = [(text or "")[:_LONGEST_DESCRIPTION] for text in cells[name]]
     for name in names:
         style = _STYLES.get(name)
         columns[name] = [format(c, style) if style and c is not None else c for c in cells[name]]

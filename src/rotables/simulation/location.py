@@ -7,6 +7,7 @@ import numpy as np
 from rotables.simulation.replication import Pace
 from rotables.simulation.stock_point import (
     Observed,
+    Path,
     Period,
     Tally,
     Units,
@@ -17,6 +18,7 @@ from rotables.simulation.stock_point import (
 )
 from rotables.simulation.supply import (
     Inflow,
+    Supply,
     default_repair_cv,
     lead_time_law,
     settling_time,
@@ -44,12 +46,8 @@ def run(rng: np.random.Generator, system: System, period: Period) -> Observed:
     if system.get("lost_sales", False):
         return _with_lost_sales(rng, system, streams, period)
     early = _JUST_EARLY if (system["arrival_cv"] == 0).any() else 1.0
-    inflows = []
-    for units, condemned, law in zip(streams, _condemned(system), _repairs(system), strict=True):
-        scrapped, repairable = units.split(rng, condemned, system["inspection"])
-        inflows.append(Inflow(scrapped, repairable, TimeLaw(early * law.mean, law.cv)))
+    flows = _supply(rng, system, streams, period, early)
     lead_time = lead_time_law(system)
-    flows = supply(rng, inflows, system, period, TimeLaw(early * lead_time.mean, lead_time.cv))
 
     demand, _ = merged(*streams)
     tallies, due = observe(demand, flows.resupply, system["stock"], period)
@@ -59,6 +57,25 @@ def run(rng: np.random.Generator, system: System, period: Period) -> Observed:
     back, _ = merged(flows.repaired, flows.scrapped.after(rng, TimeLaw(early * lead_time.mean)))
     pipeline = occupancy(demand, back, period).tallies("pipeline", system["distributions"])
     return Observed(tallies | pipeline | flows.tallies, len(demand.time))
+
+
+def paths(rng: np.random.Generator, system: System, period: Period) -> list[Path]:
+    """One run of a single stream, as the location's path."""
+    demand = failures(rng, system, 0, period.end)
+    flows = _supply(rng, system, [demand], period, early=1)
+    back, _ = merged(flows.repaired, flows.scrapped.after(rng, TimeLaw(lead_time_law(system).mean)))
+    return [Path(demand, flows.resupply, back)]
+
+
+def _supply(
+    rng: np.random.Generator, system: System, streams: list[Units], period: Period, early: float
+) -> Supply:
+    inflows = []
+    for units, condemned, law in zip(streams, _condemned(system), _repairs(system), strict=True):
+        scrapped, repairable = units.split(rng, condemned, system["inspection"])
+        inflows.append(Inflow(scrapped, repairable, TimeLaw(early * law.mean, law.cv)))
+    lead_time = lead_time_law(system)
+    return supply(rng, inflows, system, period, TimeLaw(early * lead_time.mean, lead_time.cv))
 
 
 def _with_lost_sales(

@@ -8,6 +8,7 @@ from rotables.simulation.replication import Pace
 from rotables.simulation.stock_point import (
     Observed,
     Occupancy,
+    Path,
     Period,
     Tally,
     Units,
@@ -22,6 +23,7 @@ from rotables.simulation.stock_point import (
 )
 from rotables.simulation.supply import (
     Inflow,
+    Supply,
     default_repair_cv,
     lead_time_law,
     settling_time,
@@ -79,12 +81,7 @@ def run(rng: np.random.Generator, system: System, period: Period) -> Observed:
     if "depot_repair_law" in system:
         # Later failures can shorten the wait of an order that is still open when the period ends.
         end += period.start
-    bases = [
-        _failures_at(rng, system, number, turnaround, end)
-        for number, turnaround in enumerate(_turnarounds(system))
-    ]
-    flows = supply(rng, [base.inflow for base in bases], system, period, lead_time_law(system))
-    depot = _serve_depot(bases, system["depot_stock"], flows.resupply, period)
+    bases, flows, depot = _up_to_the_depot(rng, system, period, end)
     tallies = side_by_side(
         [_serve_base(rng, system, number, base, depot, period) for number, base in enumerate(bases)]
     )
@@ -93,6 +90,27 @@ def run(rng: np.random.Generator, system: System, period: Period) -> Observed:
     if system["distributions"]:
         tallies["shortfall_pmf"] = depot.shortfall.pmf
     return Observed(tallies | flows.tallies, sum(len(base.failed.time) for base in bases))
+
+
+def paths(rng: np.random.Generator, system: System, period: Period) -> list[Path]:
+    """One run, as the depot's path and then each base's."""
+    bases, _, depot = _up_to_the_depot(rng, system, period, period.end)
+    at_bases = [
+        Path(base.failed, _resupply(rng, system, number, base, depot, period))
+        for number, base in enumerate(bases)
+    ]
+    return [Path(depot.demand, depot.resupply), *at_bases]
+
+
+def _up_to_the_depot(
+    rng: np.random.Generator, system: System, period: Period, end: float
+) -> tuple[list[_Base], Supply, _Depot]:
+    bases = [
+        _failures_at(rng, system, number, turnaround, end)
+        for number, turnaround in enumerate(_turnarounds(system))
+    ]
+    flows = supply(rng, [base.inflow for base in bases], system, period, lead_time_law(system))
+    return bases, flows, _serve_depot(bases, system["depot_stock"], flows.resupply, period)
 
 
 def _failures_at(
@@ -113,6 +131,23 @@ def _serve_depot(bases: list[_Base], stock: float, resupply: Units, period: Peri
     return _Depot(demand, sender, resupply, issued, sender[owner], tallies, shortfall)
 
 
+def _resupply(
+    rng: np.random.Generator,
+    system: System,
+    number: int,
+    base: _Base,
+    depot: _Depot,
+    period: Period,
+) -> Units:
+    """A base is resupplied by the depot's shipments and by its repair shop."""
+    departures = depot.issued.at(depot.bound_for == number)
+    in_time = departures.at(slice(np.searchsorted(departures.time, period.end)))
+    ship_time = TimeLaw(system["ship_time"][number], system["ship_cv"][number])
+    shipped = Units(ship(rng, ship_time, in_time.time), in_time.count)
+    repair_time = TimeLaw(system["base_repair_time"][number], system["base_repair_cv"][number])
+    return merged(base.kept.after(rng, repair_time), shipped)[0]
+
+
 def _serve_base(
     rng: np.random.Generator,
     system: System,
@@ -121,14 +156,7 @@ def _serve_base(
     depot: _Depot,
     period: Period,
 ) -> dict[str, Tally]:
-    """A base is resupplied by the depot's shipments and by its repair shop."""
-    departures = depot.issued.at(depot.bound_for == number)
-    in_time = departures.at(slice(np.searchsorted(departures.time, period.end)))
-    ship_time = TimeLaw(system["ship_time"][number], system["ship_cv"][number])
-    shipped = Units(ship(rng, ship_time, in_time.time), in_time.count)
-    repair_time = TimeLaw(system["base_repair_time"][number], system["base_repair_cv"][number])
-    resupply, _ = merged(base.kept.after(rng, repair_time), shipped)
-
+    resupply = _resupply(rng, system, number, base, depot, period)
     tallies, due = observe(base.failed, resupply, system["base_stock"][number], period)
     tallies |= due.tallies("pipeline", system["distributions"])
     if "users_at_depot" in system and system["users_at_depot"][number]:
@@ -136,7 +164,7 @@ def _serve_base(
         filled = issued_at_once(depot.demand, depot.resupply, system["depot_stock"], period, theirs)
         tallies |= shelf_tallies(depot.tallies, filled)
     if "depot_repair_law" in system:
-        waits = departures.time - base.sent.time
+        waits = depot.issued.time[depot.bound_for == number] - base.sent.time
         tallies |= _waits(system, number, waits[base.sent.during(period)])
     return tallies
 

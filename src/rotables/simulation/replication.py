@@ -76,24 +76,35 @@ def replicate(
     pace: Pace,
     controls: Mapping[str, float],
 ) -> Sample:
-    """Run until the half-width of every base's backorders is small enough, or the limit is hit.
-
-    A half-width falls with the root of the number of runs, which says how many more to make.
-    """
+    """Run until the half-width of every base's backorders is small enough, or the limit is hit."""
     schedule = _schedule(pace, controls["max_requisitions"])
     events = event_sizes(system, pace.unit_rates, pace.settling + pace.cycle, schedule.length)
+
+    def one_run() -> Observed:
+        # A start that is uniform over whole ordering cycles favours no position.
+        start = schedule.warm_up - 2 * pace.cycle * rng.random()
+        return run(rng, system, Period(start, start + schedule.length))
+
+    return until_known(one_run, events, schedule.most_runs, controls)
+
+
+def until_known(
+    one_run: Callable[[], Observed],
+    events: dict[str, np.ndarray],
+    most_runs: int,
+    controls: Mapping[str, float],
+) -> Sample:
+    """A half-width falls with the root of the number of runs, which says how many more to make."""
     runs: list[Observed] = []
-    wanted = min(_FIRST_RUNS, schedule.most_runs)
+    wanted = min(_FIRST_RUNS, most_runs)
     while True:
         while len(runs) < wanted:
-            # A start that is uniform over whole ordering cycles favours no position.
-            start = schedule.warm_up - 2 * pace.cycle * rng.random()
-            runs.append(run(rng, system, Period(start, start + schedule.length)))
+            runs.append(one_run())
         excess = _width_over_allowed(_pooled(runs, "backorders"), events["backorders"], controls)
-        if excess <= 1 or len(runs) >= schedule.most_runs:
+        if excess <= 1 or len(runs) >= most_runs:
             break
         growth = min(_RUNS_TO_SPARE * excess**2, _MOST_GROWTH)
-        wanted = min(int(len(runs) * growth) + 1, schedule.most_runs)
+        wanted = min(int(len(runs) * growth) + 1, most_runs)
     values = {name: _pooled(runs, name) for name in runs[0].tallies}
     requisitions = sum(observed.requisitions for observed in runs)
     return Sample(values, events, requisitions, converged=excess <= 1)

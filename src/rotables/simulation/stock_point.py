@@ -93,6 +93,15 @@ class Units(NamedTuple):
         return np.append(0, self.count.cumsum())[np.searchsorted(self.time, times)]
 
 
+class Path(NamedTuple):
+    """All that a stock point is asked for, and all that reaches it."""
+
+    demand: Units
+    resupply: Units
+    back: Units | None = None
+    """When units leave its pipeline, if that is not when they reach it."""
+
+
 def merged(*streams: Units) -> tuple[Units, np.ndarray]:
     """The streams as one, and each group's place among their groups laid end to end."""
     units = Units(*map(np.concatenate, zip(*streams, strict=True)))
@@ -112,6 +121,13 @@ def failures(rng: np.random.Generator, system: System, stream: int, end: float) 
         return system["history"][stream]
     cv = system["arrival_cv"][stream] if "arrival_cv" in system else 1
     times = arrival_times(rng, system["demand_rate"][stream], cv, end)
+    return requisitions_at(rng, system, stream, times)
+
+
+def requisitions_at(
+    rng: np.random.Generator, system: System, stream: int, times: np.ndarray
+) -> Units:
+    """Each with a size from the stream's law."""
     if "variance_to_mean" in system and system["variance_to_mean"][stream] > 1:
         return Units(times, rng.geometric(2 / (system["variance_to_mean"][stream] + 1), len(times)))
     if "order_size" in system:

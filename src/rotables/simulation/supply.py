@@ -60,7 +60,7 @@ def supply(
         repaired = _repaired_on_lines(rng, inflows, system["repair_servers"])
     else:
         repaired, _ = merged(*(flow.repairable.after(rng, flow.repair_time) for flow in inflows))
-    placed = procure(scrapped, int(system.get("order_quantity", 1)), system.get("policy", "sS"))
+    placed = _placed(scrapped, system)
     delivered = Units(placed.time + lead_time.draw(rng, len(placed.time)), placed.count)
     resupply, _ = merged(repaired, delivered)
 
@@ -69,6 +69,24 @@ def supply(
     if system["distributions"]:
         tallies["drawdown_pmf"] = occupancy(scrapped, placed, period).pmf
     return Supply(resupply, repaired, scrapped, tallies)
+
+
+def _placed(scrapped: Units, system: System) -> Units:
+    """The orders. At each of any ``restarts``, what is left of a lot is ordered too."""
+    quantity, policy = int(system.get("order_quantity", 1)), system.get("policy", "sS")
+    if "restarts" not in system or quantity == 1:
+        return procure(scrapped, quantity, policy)
+    ends = np.searchsorted(scrapped.time, system["restarts"])
+    pieces = []
+    for start, end, restart in zip([0, *ends], ends, system["restarts"], strict=False):
+        some = scrapped.at(slice(start, end))
+        placed = procure(some, quantity, policy)
+        pieces += [
+            placed,
+            Units(np.array([restart]), some.count.sum(keepdims=True) - placed.count.sum()),
+        ]
+    placed, _ = merged(*pieces)
+    return placed.at(placed.count > 0)
 
 
 def _repaired_on_lines(rng: np.random.Generator, inflows: Sequence[Inflow], lines: float) -> Units:

@@ -32,10 +32,12 @@ ByStream = Literal[
     "wait_time",
     "wait_level",
     "factor_of_stream",
+    "restarts",
 ]
 """Arrays whose first axis is the *stream*: a failure mode, a base, or a node of a family.
 
-``factor_of_stream`` says which entry of ``demand_rate_cv`` each stream's rate follows.
+``factor_of_stream`` says which entry of ``demand_rate_cv`` each stream's rate follows. ``restarts``
+is no stream's: it has the times at which a run over time ends one repeat of its programme.
 """
 Single = Literal[
     "stock",

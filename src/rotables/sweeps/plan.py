@@ -131,7 +131,8 @@ class SweepPlan:
     ) -> pa.Table:
         """Put the scenario first, then the swept keys that are not parameters already."""
         number = combination * self.grid.size + np.arange(points.start, points.stop)
-        scenario = number[:, None] * self.copies + catalogue.scenario_of_row
+        times = len(table) // (len(points) * len(catalogue))
+        scenario = number[:, None] * self.copies + np.tile(catalogue.scenario_of_row, times)
         labels = {"scenario": pa.array(scenario.ravel())}
         for key, value in self.axes.job_values()[combination].items():
             if not (key.startswith("model.") and column_name(key) in table.column_names):
@@ -139,7 +140,7 @@ class SweepPlan:
                 labels[column_name(key)] = pa.repeat(plain, len(table))
         for key, values in self.grid.values(points).items():
             if key.startswith("scale."):
-                labels[column_name(key)] = pa.array(np.repeat(values, len(catalogue)))
+                labels[column_name(key)] = pa.array(np.repeat(values, times * len(catalogue)))
         return pa.table(labels | {n: table[n] for n in table.column_names if n not in labels})
 
 

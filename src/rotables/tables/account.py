@@ -22,7 +22,8 @@ def account_of(catalogue: Catalogue, given: Collection[str]) -> tuple[str, ...]:
     if assumed := [f"{name}={value}" for name, value in defaults.items() if name not in known]:
         lines.append(f"assumed {', '.join(assumed)}")
     if "procurement_lead_time" in known and "condemnation_fraction" in defaults.keys() - known:
-        lines.append("nothing is scrapped, so procurement_lead_time has no effect")
+        ending = " but on when to order" if catalogue.horizon else ""
+        lines.append("nothing is scrapped, so procurement_lead_time has no effect" + ending)
     if catalogue.column("users_at_depot", 0).any():
         lines.append(
             "users at the depot draw on its own stock, so their base_stock, ship_time and "

@@ -5,6 +5,7 @@ Its ``sheet`` is kept only to name a row in a message, and to pass the planner's
 an output.
 """
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,9 +17,14 @@ import pyarrow as pa
 from rotables.declaring.combinations import EXACT
 from rotables.declaring.features import Choices
 from rotables.declaring.model import Model
+from rotables.tables.common_units import UNKNOWN_UNIT
 from rotables.tables.headers import column_names, is_ours
-from rotables.tables.keys import first_rows, label_codes, labels_of, member_rows
+from rotables.tables.keys import as_text, first_rows, label_codes, labels_of, member_rows
+from rotables.tables.over_time.horizon import Horizon
+from rotables.tables.reading_options import unit_named
 from rotables.tables.sheet import Sheet
+
+_FEWEST_EVALUATED = 1_000
 
 
 class Block(NamedTuple):
@@ -41,6 +47,8 @@ class Catalogue:
     """Each parameter column, with a part's own values on all its rows. NaN is an empty cell."""
     blocks: tuple[Block, ...]
     fleets_in_row: np.ndarray
+    horizon: Horizon | None = None
+    """The times at which it is evaluated, if not in the steady state."""
 
     def __len__(self) -> int:
         return len(self.part_of_row)
@@ -54,6 +62,32 @@ class Catalogue:
     def name(self) -> str:
         """What messages call it."""
         return self.sheet.name
+
+    def only(self, rows: np.ndarray) -> "Catalogue":
+        """With blocks that hold the parts of the rows in a mask, to evaluate no more than those.
+
+        A block keeps its first thousand in any case. Fewer could take a kernel of another shape,
+        which costs more than it saves. Linked parts are known by their numbers, and all stay.
+        """
+        if self.model.links:
+            return self
+        blocks = []
+        for block in self.blocks:
+            chosen = (rows[block.rows] & (block.rows >= 0)).any(1)
+            chosen[:_FEWEST_EVALUATED] = True
+            blocks.append(block._replace(rows=block.rows[chosen]))
+        return dataclasses.replace(self, blocks=tuple(blocks))
+
+    def is_by_base(self, name: str) -> bool:
+        """Whether a part's rows may differ in one of the model's parameters."""
+        return any(p.repeats for p in self.model.parameters if p.name == name)
+
+    def unit(self, key: str) -> str:
+        """The ``rate_unit`` or the ``time_unit``, or nothing if none was named or stated."""
+        table = self.sheet.table
+        words = as_text(table[key]).unique().to_pylist() if key in table.column_names else []
+        named = [word for word in words if word not in ("", UNKNOWN_UNIT)]
+        return unit_named(key, named[0]) if named else ""
 
     @property
     def part_count(self) -> int:
@@ -110,7 +144,7 @@ class Catalogue:
             name: table[name]
             for name in table.column_names
             if name not in understood
-            and not is_ours(self.model, name)
+            and not is_ours(self.model, name, table.column_names)
             and self._describes_parts(table[name])
         }
 

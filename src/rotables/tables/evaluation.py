@@ -1,13 +1,11 @@
 """Run a model over a catalogue, and put its results beside the input's columns."""
 
-import dataclasses
 from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 import pyarrow as pa
 
 from rotables.declaring.model import Model
-from rotables.declaring.options import Options
 from rotables.declaring.results import (
     Field,
     Result,
@@ -16,7 +14,6 @@ from rotables.declaring.results import (
     present_fields,
     time_fields,
 )
-from rotables.models.registry import MODELS
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.numbers import as_cells
 from rotables.tables.planning_columns import LEVELS, table_parameters
@@ -59,20 +56,13 @@ def by_row(
     return columns
 
 
-def with_levels(
-    catalogue: Catalogue, levels: Mapping[str, np.ndarray], options: Options
+def with_columns(
+    table: pa.Table, columns: Mapping[str, pa.Array | np.ndarray], reserved: Collection[str] = ()
 ) -> pa.Table:
-    """Evaluate a catalogue at chosen levels. Those that it had are kept as ``<name>_before``."""
-    model = MODELS[catalogue.model.name]
-    chosen = dataclasses.replace(catalogue, model=model, values={**catalogue.values, **levels})
-    before = {
-        f"{name}_before": catalogue.values[name][None]
-        for name in levels
-        if name in catalogue.values
-    }
-    return output_table(
-        chosen, Scenarios(), before | by_row(chosen, Scenarios(), model.function, **options)
-    )
+    """Add ours. A planner's column with one of their names, or a reserved one, gets an ending."""
+    taken = {*columns, *reserved}
+    given = {f"{n}_input" if n in taken else n: table[n] for n in table.column_names}
+    return pa.table(given | dict(columns))
 
 
 def input_rows(catalogue: Catalogue) -> ResultRows:
@@ -168,6 +158,8 @@ def _earlier_results(model: Model, headers: Collection[str]) -> set[str]:
     }
     simulated = {f"{name}_half_width" for name in results} | {"requisitions", "converged"}
     slopes = {f"sensitivity_{parameter.name}" for parameter in model.parameters}
-    stale = (results | compared | simulated | slopes | {"on_bound", *LEVELS}) & set(headers)
+    stale = (results | compared | simulated | slopes | {"on_bound", "is_exact", *LEVELS}) & set(
+        headers
+    )
     # Alone, a column such as "cost" or "on_hand" is more likely the planner's own than ours.
     return stale if stale >= set(model.headline[:2]) else set()

@@ -14,7 +14,7 @@ from rotables.errors import InputError
 from rotables.models.two_echelon.forms import POOLED
 from rotables.tables.advice import ANY_VALUE, column_key
 from rotables.tables.headers import Vocabulary
-from rotables.tables.reading_options import HistoryOptions, Reading, unit_named
+from rotables.tables.reading_options import Reading, unit_named
 from rotables.tables.sheet import PastDemand, Sheet
 from rotables.tables.sources import RawTable
 from rotables.tables.units import Unit
@@ -45,9 +45,11 @@ class Fitter(Protocol):
         """Also for those of the ``parts`` that have no record."""
 
 
-def refuse_keys_of_a_history(options: HistoryOptions) -> None:
-    """For a run that has none."""
-    given = [name for name, value in vars(options).items() if value and name != "columns"]
+def refuse_keys_of_a_history(reading: Reading) -> None:
+    """For a run that has none. Times may be dates too."""
+    options = reading.history
+    shared = ("columns", "date_order") if reading.has_times else ("columns",)
+    given = [name for name, value in vars(options).items() if value and name not in shared]
     given += [spelling.entry_name("columns", name) for name in options.columns]
     if given:
         raise InputError(f"{given[0]} is about a history, but none is given as history=")

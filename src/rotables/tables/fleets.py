@@ -32,7 +32,7 @@ class Fleets(NamedTuple):
     @property
     def shares(self) -> np.ndarray:
         """Each group's share of all systems."""
-        return self.sizes / self.sizes.sum()
+        return self.sizes / (self.sizes.sum() or 1)
 
     def missing(self, rows: np.ndarray, backorders: np.ndarray) -> np.ndarray:
         """The share of each slot's places that are empty."""
@@ -68,16 +68,16 @@ def fleets_of(table: pa.Table) -> Fleets | None:
     """Those of an output table, if any has a size. Each scenario has its own groups."""
     if "fleet_size" not in table.column_names:
         return None
-    counts = fleet_counts(table)
-    slots = _Slots(table, is_used=np.arange(counts.max()) < counts[:, None])
-    size = slots.of("fleet_size", 0) * slots.is_used
+    slots = Slots.of_table(table)
+    size = slots.fleet_sizes()
     if not size.any():
         return None
     quantity = slots.of("quantity_per_system", 1)
-    burden = _demand_shares(slots, size, quantity) * np.minimum(slots.of("shortage_weight", 1), 1)
+    burden = slots.demand_shares() * np.minimum(slots.of("shortage_weight", 1), 1)
 
     # An entry is a slot that is used. They are in the order of the rows.
-    labels = _fleet_labels(table)
+    counts = slots.is_used.sum(1)
+    labels = slots.fleet_labels()
     keys = [key for key in ("scenario", "base") if key in table.column_names]
     key_codes = [label_codes(table[key]).repeat(counts) for key in keys]
     group_of_entry = group_codes([*key_codes, label_codes(labels)])
@@ -89,11 +89,17 @@ def fleets_of(table: pa.Table) -> Fleets | None:
     return Fleets(group, size * quantity, quantity, burden, sizes, names)
 
 
-class _Slots(NamedTuple):
+class Slots(NamedTuple):
     """A table's columns at [row, slot]."""
 
     table: pa.Table
     is_used: np.ndarray
+
+    @classmethod
+    def of_table(cls, table: pa.Table) -> "Slots":
+        """With as many as any row has fleets."""
+        counts = fleet_counts(table)
+        return cls(table, is_used=np.arange(counts.max()) < counts[:, None])
 
     def of(self, name: str, missing: float) -> np.ndarray:
         """A list has an entry for each slot, and a number holds for them all."""
@@ -108,19 +114,23 @@ class _Slots(NamedTuple):
             values[:] = column.cast(pa.float64()).fill_null(missing).to_numpy()[:, None]
         return values
 
+    def fleet_sizes(self) -> np.ndarray:
+        """0 where there is none."""
+        return self.of("fleet_size", 0) * self.is_used
 
-def _demand_shares(slots: _Slots, size: np.ndarray, quantity: np.ndarray) -> np.ndarray:
-    """Each fleet's share of a row's demand: as stated, or else by its use, or else by its size."""
-    demand = slots.of("fleet_share", 0) * slots.is_used
-    by_use = size * quantity * slots.of("utilisation", 1) / slots.of("mtbf", 1)
-    for fallback in (by_use, size):
-        demand = np.where(demand.any(1, keepdims=True), demand, fallback)
-    return demand / np.maximum(demand.sum(1, keepdims=True), 1e-300)
+    def demand_shares(self) -> np.ndarray:
+        """Each fleet's share of a row's demand: as stated, or by its use, its size, or equal."""
+        size = self.fleet_sizes()
+        installed = size * self.of("quantity_per_system", 1)
+        by_use = installed * self.of("utilisation", 1) / self.of("mtbf", 1)
+        demand = self.of("fleet_share", 0) * self.is_used
+        for fallback in (by_use, size, self.is_used):
+            demand = np.where(demand.any(1, keepdims=True), demand, fallback)
+        return demand / demand.sum(1, keepdims=True)
 
-
-def _fleet_labels(table: pa.Table) -> pa.Array:
-    """Those of all rows' fleets, one after another."""
-    if "fleet" not in table.column_names:
-        return pa.repeat("", len(table))
-    text = table["fleet"].cast(pa.string()).fill_null("")
-    return pc.split_pattern(text, BETWEEN_FLEETS).combine_chunks().flatten()
+    def fleet_labels(self) -> pa.Array:
+        """Those of all rows' fleets, one after another."""
+        if "fleet" not in self.table.column_names:
+            return pa.repeat("", len(self.table))
+        text = self.table["fleet"].cast(pa.string()).fill_null("")
+        return pc.split_pattern(text, BETWEEN_FLEETS).combine_chunks().flatten()

@@ -95,7 +95,8 @@ def is_ours(model: Model, header: str, beside: Collection[str] = ()) -> bool:
     if header in LEVELS:
         return set(model.headline[:2]) <= set(beside)
     compared = header.startswith(tuple(f"{method}_" for method in model.methods))
-    return compared or bool(_OUR_AFFIXES.search(header)) or header in field_axes(model.result)
+    is_a_result = header in (*field_axes(model.result), "is_exact")
+    return compared or bool(_OUR_AFFIXES.search(header)) or is_a_result
 
 
 class Vocabulary:

@@ -18,6 +18,7 @@ from rotables.errors import InputError, suggestion
 from rotables.tables.advice import as_input, table_key
 from rotables.tables.common_units import with_units
 from rotables.tables.doubts import doubt
+from rotables.tables.files.frames import cells_of_frame
 from rotables.tables.files.read import load
 from rotables.tables.fitted_rates import Fitter, rates_beside, refuse_keys_of_a_history, with_rates
 from rotables.tables.headers import Vocabulary, places_of
@@ -32,6 +33,7 @@ from rotables.tables.sources import (
     JOINED_KEYS,
     RawTable,
     contents_of,
+    file_contents,
     file_digest,
     path_name,
     vocabulary_for,
@@ -40,6 +42,7 @@ from rotables.tables.status_columns import NO_STATUSES, status_columns
 from rotables.tables.store_demand import fleet_columns, with_store_demand
 
 TABLE_KEYS = (*JOINED_KEYS, "history", "structure")
+_BESIDE_A_CATALOGUE = ("structure", "programme")
 
 
 def sheet_of(
@@ -69,13 +72,43 @@ def sheet_of(
     digests |= dict.fromkeys(sources.keys() - paths.keys())
 
     structure = _structure(contents.tables.get("structure"), model, reading)
-    tables = {key: table for key, table in contents.tables.items() if key != "structure"}
+    tables = {k: table for k, table in contents.tables.items() if k not in _BESIDE_A_CATALOGUE}
     sheet = _one_sheet(_joint_name(sources), tables, model, reading, fitter)
     sheet = _as_consumables(sheet, model, reading)
     account = (*contents.account, *(structure.account if structure else ()), *sheet.account)
-    return dataclasses.replace(
+    sheet = dataclasses.replace(
         sheet, digests=digests, account=account, structure=structure, depot=reading.depot
     )
+    programme = contents.tables.get("programme")
+    return _with_programme_table(sheet, programme, model, reading) if programme else sheet
+
+
+def with_programme(
+    sheet: Sheet, source: object, model: Model, reading: Reading, loaded: dict[str, bytes]
+) -> Sheet:
+    """From its own key, which may stand beside tables, arrays or the command's example."""
+    if isinstance(source, str):
+        if source not in loaded:
+            loaded[source] = load("programme", source)
+        vocabulary = vocabulary_for("programme", model, reading)
+        alone = dataclasses.replace(reading, sheet=None)
+        contents = file_contents(
+            "programme", source, loaded[source], ["programme"], vocabulary, alone
+        )
+        table = contents.tables["programme"]
+        digest: dict[str, str | None] = {path_name(source): file_digest(loaded[source])}
+    else:
+        table = RawTable("The programme", cells_of_frame(source, "programme"))
+        digest = {"programme": None}
+    sheet = dataclasses.replace(sheet, digests={**sheet.digests, **digest})
+    return _with_programme_table(sheet, table, model, reading)
+
+
+def _with_programme_table(sheet: Sheet, table: RawTable, model: Model, reading: Reading) -> Sheet:
+    vocabulary = vocabulary_for("programme", model, reading)
+    programme = named_sheet(table.name, table.cells, vocabulary, reading.decimal)
+    account = (*sheet.account, *programme.account, f"the programme is {programme.name}")
+    return dataclasses.replace(sheet, programme=programme, account=account)
 
 
 def _structure(table: RawTable | None, model: Model, reading: Reading) -> Sheet | None:
@@ -109,7 +142,7 @@ def _one_sheet(
         raise InputError(f"structure= needs a catalogue; give it as {as_input()}")
     has_rates = bool(tables.keys() & {"history", "rates"})
     if "history" not in tables:
-        refuse_keys_of_a_history(reading.history)
+        refuse_keys_of_a_history(reading)
     joins = len(tables) > 1 or (reading.depot is not None and model.has_bases)
     joins |= has_rates and bool(model.inventory) and not model.member
 

@@ -62,6 +62,9 @@ class Reading:
     """The parameters that have a value for every row from elsewhere."""
     statuses: Mapping[str, str] = field(default_factory=dict)
     status_columns: Mapping[str, str] = field(default_factory=dict)
+    has_times: bool = False
+    seeks_a_programme: bool = False
+    """Whether a workbook's sheet of that name is wanted."""
     history: HistoryOptions = field(default_factory=HistoryOptions)
 
     @property
@@ -95,6 +98,8 @@ def reading_of(keywords: Mapping[str, object], set_elsewhere: Iterable[str] = ()
         given=frozenset(set_elsewhere),
         statuses=_words_by_name(keywords.get("statuses")),
         status_columns=of_statuses,
+        has_times=keywords.get("times") is not None,
+        seeks_a_programme=keywords.get("times") is not None and keywords.get("programme") is None,
         history=_history_options(keywords, of_history),
     )
 

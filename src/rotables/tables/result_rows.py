@@ -16,7 +16,7 @@ from rotables.declaring.results import field_axes
 from rotables.tables.fleets import Fleets, fleets_of
 from rotables.tables.headers import column_names
 from rotables.tables.keys import first_rows, group_codes, label_codes, labels_of
-from rotables.tables.planning_columns import LEVELS, stock_columns
+from rotables.tables.planning_columns import stock_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class ResultRows:
     @classmethod
     def of(cls, model: Model, output: pa.Table) -> "ResultRows":
         """Those of a table that ``output_table`` made for this model."""
-        known = {"scenario", "base", *column_names(model), *field_axes(model.result), *LEVELS}
+        known = {"scenario", "base", *column_names(model), *field_axes(model.result), "is_exact"}
         known |= {f"{name}_before" for name in stock_columns(model)}
         known |= {f"{method}_{name}" for method in model.methods for name in model.headline}
         table = output.select([name for name in output.column_names if name in known])
@@ -83,13 +83,23 @@ class ResultRows:
     @property
     def unit_demand(self) -> np.ndarray:
         """The units asked for per unit time."""
+        return self.numbers("demand_rate", 1) * self.mean_size
+
+    @property
+    def mean_size(self) -> np.ndarray:
+        """The units in a requisition."""
         size = (self.numbers("variance_to_mean", 1) + 1) / 2
         if self.has("order_size"):
             lists = self.table["order_size"].combine_chunks()
             rows = lists.value_parent_indices().to_numpy()
             further_units = np.arange(len(rows)) - np.searchsorted(rows, rows)
             size = size + np.bincount(rows, further_units * lists.flatten().to_numpy(), len(self))
-        return self.numbers("demand_rate", 1) * size
+        return size
+
+    @property
+    def demand_by_time(self) -> np.ndarray:
+        """The same at [time, row], for the times that these rows are the mean of."""
+        return self.unit_demand[None]
 
     def stock_by_site(self, ending: str = "") -> np.ndarray:
         """At [site, row]: any depot's units, on the part's first row, and then the row's own."""

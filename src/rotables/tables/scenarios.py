@@ -233,7 +233,7 @@ def naming_rows(catalogue: Catalogue, block: Block) -> Iterator[None]:
     except ParameterError as error:
         if len(error.index) < 2:
             raise
-        repeats = any(p.repeats for p in catalogue.model.parameters if p.name == error.parameter)
+        repeats = catalogue.is_by_base(error.parameter)
         part, base = error.index[1], (*error.index, 0)[2] if repeats else 0
         row = block.rows[part, base]
         raise catalogue.sheet.error(

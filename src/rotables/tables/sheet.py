@@ -68,6 +68,7 @@ class Sheet:
     """Whether the rows were made from several tables, and so are in no file."""
     structure: "Sheet | None" = None
     """The assemblies and their components."""
+    programme: "Sheet | None" = None
     depot: str | None = None
     holdings: pa.Table | None = None
     """The units of each status at each site, if the stock came from statuses."""
@@ -108,7 +109,9 @@ class Sheet:
 
     def error(self, row: int, column: str | None, problem: str) -> InputError:
         """The refusal of one cell."""
-        return InputError(f"{self.name}, {self.place(row, column)}: {problem}")
+        error = InputError(f"{self.name}, {self.place(row, column)}: {problem}")
+        error._row = int(row)
+        return error
 
 
 def refusal(source: str, faults: list[str], count: int) -> InputError:

@@ -4,7 +4,7 @@ The first of these decides: the user's choice; the results, in a workbook that w
 as "parts" and "stock"; the headers. A visible sheet goes before a hidden one, and a tie is refused.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from rotables.errors import InputError
@@ -24,7 +24,7 @@ def chosen_sheets(
     wanted: str | None,
     key: str,
     open_keys: Sequence[str],
-    history: str | None = None,
+    aside: Collection[str | None] = (),
 ) -> dict[str, str]:
     """By key, the title of the sheet for ``key``, or those of several for the ``open_keys``."""
     if wanted:
@@ -32,8 +32,9 @@ def chosen_sheets(
     if "results" in book.titles and not book.foreign_titles():
         return {key: "results"}
     headers = _header_rows(book, vocabulary)
-    if history and len(headers) > 1:
-        del headers[history]
+    for title in aside:
+        if title in headers and len(headers) > 1:
+            del headers[title]
     names = {title: set(filter(None, vocabulary.meanings(row))) for title, row in headers.items()}
     by_title = _by_title(book, names, open_keys)
     if key != "input" and by_title:
@@ -44,9 +45,9 @@ def chosen_sheets(
     return {key: _by_headers(book, headers, vocabulary)}
 
 
-def structure_sheet(book: "Workbook") -> str | None:
-    """The first that is titled like a bill of materials, and has cells."""
-    titles = [t for t in book.titles if squash(t) in SHEETS["structure"] and book.grid(t)]
+def titled_sheet(book: "Workbook", key: str) -> str | None:
+    """The first that is titled like a ``structure`` or a ``programme``, and has cells."""
+    titles = [t for t in book.titles if squash(t) in SHEETS[key] and book.grid(t)]
     return titles[0] if titles else None
 
 

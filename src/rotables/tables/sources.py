@@ -13,9 +13,10 @@ from rotables.models.multi_echelon.structure import CAUSE_FRACTION
 from rotables.tables.files.frames import cells_of_frame
 from rotables.tables.files.read import cells_of, open_workbook, unpacked
 from rotables.tables.headers import Vocabulary
+from rotables.tables.over_time.programme import programme_vocabulary
 from rotables.tables.reading_options import Reading
 from rotables.tables.sheet import Cells
-from rotables.tables.sheet_choice import chosen_sheets, history_sheet, structure_sheet
+from rotables.tables.sheet_choice import chosen_sheets, history_sheet, titled_sheet
 from rotables.tables.trade_words import STRUCTURE_WORDS
 
 if TYPE_CHECKING:
@@ -71,6 +72,8 @@ def contents_of(
 
 def vocabulary_for(key: str, model: Model, reading: Reading) -> Vocabulary:
     """The headers of one table among several. Beside others, ``input`` is a stock list."""
+    if key == "programme":
+        return programme_vocabulary(model)
     if key == "structure":
         return Vocabulary(model, Reading(), "stock", STRUCTURE_WORDS, [CAUSE_FRACTION])
     return Vocabulary(model, reading, "stock" if key in ("input", "rates") else key)
@@ -104,6 +107,9 @@ def file_contents(
             titles = {key: title for key, title in titles.items() if title != history}
             titles["history"] = history
             vocabularies["history"] = of_history
+        if key == "input" and reading.seeks_a_programme and titled_sheet(book, "programme"):
+            titles["programme"] = str(titled_sheet(book, "programme"))
+            vocabularies["programme"] = programme_vocabulary(vocabulary.model)
         words = {key: vocabularies.get(key, vocabulary) for key in titles}
         return _workbook_contents(book, titles, words, is_alone=len(given_keys) == 1)
     if wanted_sheet:
@@ -124,9 +130,10 @@ def _titles(
         return chosen_sheets(book, vocabulary, wanted_sheet, key, [key])
     open_keys = [other for other in JOINED_KEYS if other == key or other not in given_keys]
     open_keys = [other for other in open_keys if other != "rates"]
-    titles = chosen_sheets(book, vocabulary, wanted_sheet, key, open_keys, history)
+    aside = history, titled_sheet(book, "programme")
+    titles = chosen_sheets(book, vocabulary, wanted_sheet, key, open_keys, aside)
     if "structure" not in given_keys:
-        title = structure_sheet(book)
+        title = titled_sheet(book, "structure")
         if title is not None and title not in titles.values():
             titles["structure"] = title
     return titles

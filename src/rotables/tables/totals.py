@@ -31,6 +31,9 @@ class Evaluation(Tabular):
     availability_by_fleet: Mapping[str, float] = field(default_factory=dict, repr=False)
     account: tuple[str, ...] = field(default=(), repr=False)
     """How the input was understood: headers, units, unused columns and assumed values."""
+    timeline: pa.Table | None = field(default=None, repr=False)
+    """With ``times``: the ``backorders``, ``fill_rate`` and ``availability`` at each ``time``."""
+    _by_time: Mapping[str, np.ndarray] | None = field(default=None, repr=False)
     _rows: ResultRows | None = field(default=None, repr=False)
     _labels: Labels | None = field(default=None, repr=False)
 
@@ -42,6 +45,15 @@ def rows_of(evaluation: Evaluation) -> ResultRows:
     """What its totals were made from. Reports read this, and not its table."""
     assert evaluation._rows is not None
     return evaluation._rows
+
+
+def results_by_time(evaluation: Evaluation) -> Mapping[str, np.ndarray]:
+    """At [time, row]. The steady state is one time."""
+    if evaluation._by_time is not None:
+        return evaluation._by_time
+    rows = rows_of(evaluation)
+    names = [name for name in ("backorders", "fill_rate", "depot_fill_rate") if rows.has(name)]
+    return {name: rows.numbers(name)[None] for name in names}
 
 
 def evaluation_of(model: Model, table: pa.Table) -> Evaluation:

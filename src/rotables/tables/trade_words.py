@@ -64,6 +64,7 @@ SHEETS = {
     "structure": ("structure", "bom", "billofmaterials"),
     "history": ("history", "removals", "usage", "issues"),
     "rates": ("rates",),
+    "programme": ("programme", "program", "flyingprogramme", "flyingprogram"),
 }
 """What a workbook's sheets may be called."""
 
@@ -127,6 +128,18 @@ NOT_MODELLED = {
     "needs more stock than is planned",
 }
 """Patterns for squashed headers, and the assumption that leaves such a column out."""
+
+PROGRAMME_WORDS = {
+    "time": "day, week, month, quarter, year, period, from, start, start time, from time",
+    "date": "from, start, start date, from date, effective date, effective from, valid from, day, "
+    "month",
+    "base": WORDS["base"],
+    "factor": "multiplier, demand factor, surge, surge factor, activity, tempo",
+    "fleet_size": WORDS["fleet_size"],
+    "fleet": WORDS["fleet"],
+    "utilisation": WORDS["utilisation"],
+}
+"""The columns of a programme. A word under both of the first two is a time if it heads numbers."""
 
 STRUCTURE_WORDS = {
     "assembly": "lru, next higher assembly, nha, parent, parent part",

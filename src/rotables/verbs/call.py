@@ -36,7 +36,7 @@ class Call(NamedTuple):
     @property
     def has_tables(self) -> bool:
         """Whether it describes a catalogue, and not one model's arrays."""
-        tables = self.keywords.keys() & {"parts", "bases", "history", "rates"}
+        tables = self.keywords.keys() & {"parts", "bases", "history", "rates", "times", "programme"}
         return self.source is not None or bool(tables)
 
     def with_keywords(self, **keywords: object) -> "Call":

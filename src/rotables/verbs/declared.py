@@ -56,6 +56,7 @@ EVALUATE = Verb(
         ),
         settings.flag("sensitivities", "Add how backorders move with each rate, fraction and time"),
         _REPORT,
+        *settings.OVER_TIME,
         *settings.SWEEPING,
     ),
     (
@@ -89,6 +90,7 @@ OPTIMIZE = Verb(
         settings.text("curve", "Table of the whole efficient curve to write", "written"),
         _REPORT,
         *settings.EXECUTION,
+        *settings.OVER_TIME,
         *settings.SWEEPING,
     ),
     (
@@ -107,6 +109,7 @@ SIMULATE = Verb(
     (
         *settings.FILES,
         *map(settings.number_for, CONTROLS),
+        *settings.OVER_TIME,
         *settings.SWEEPING,
     ),
     ("input=plan.csv seed=1 output=check.csv", "model.depot_repair_cv=0.5"),

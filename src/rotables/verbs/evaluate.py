@@ -11,9 +11,10 @@ from rotables.declaring.results import Floats
 from rotables.derived.slopes import slopes
 from rotables.errors import InputError
 from rotables.models.registry import INVENTORIES
+from rotables.tables.assessing import check_catalogue
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import Columns, by_row, output_table
-from rotables.tables.scenarios import Scenarios, applied, check_scenarios
+from rotables.tables.scenarios import Scenarios, applied
 from rotables.tables.totals import Evaluation, evaluation_of
 from rotables.verbs.call import call_with
 from rotables.verbs.declared import EVALUATE
@@ -25,6 +26,7 @@ from rotables.verbs.keywords import (
     Device,
     Factors,
     FilePath,
+    GoalOver,
     Headers,
     InventoryChoice,
     Label,
@@ -34,14 +36,17 @@ from rotables.verbs.keywords import (
     SensitivityArrayKeywords,
     SensitivityKeywords,
     Sign,
+    Start,
     Statuses,
     Structure,
     Table,
+    Times,
 )
 from rotables.verbs.model_keywords import (
     InventoryValues,
     ModelValues,
 )
+from rotables.verbs.over_time import at_each_time, rows_at_each_time
 from rotables.verbs.reporting import check_report, report_on_today
 from rotables.verbs.request import Request
 from rotables.verbs.requesting import request_of
@@ -75,6 +80,12 @@ def evaluate(
     demand_sign: Sign | None = None,
     blanks: Blanks | None = None,
     movements: Movements | None = None,
+    times: Times | None = None,
+    programme: Table | None = None,
+    start: Start = "steady",
+    goal_over: GoalOver = "worst",
+    time_zero: Day | None = None,
+    timeline: FilePath | None = None,
     output: FilePath | None = None,
     results: Names | None = None,
     overwrite: bool = False,
@@ -147,6 +158,12 @@ def sensitivities(
     demand_sign: Sign | None = None,
     blanks: Blanks | None = None,
     movements: Movements | None = None,
+    times: Times | None = None,
+    programme: Table | None = None,
+    start: Start = "steady",
+    goal_over: GoalOver = "worst",
+    time_zero: Day | None = None,
+    timeline: FilePath | None = None,
     output: FilePath | None = None,
     results: Names | None = None,
     overwrite: bool = False,
@@ -180,7 +197,10 @@ def sensitivities(
 def run(request: Request) -> Evaluation:
     """A single run, with all its files."""
     with started(request, check) as catalogue:
-        evaluation = evaluation_of(request.model, rows(request, catalogue, request.scenarios()))
+        if catalogue.horizon:
+            evaluation = at_each_time(applied(catalogue, request.scenarios()), request.execution)
+        else:
+            evaluation = evaluation_of(request.model, rows(request, catalogue, request.scenarios()))
         result = delivered(request, catalogue, evaluation)
         if request["report"]:
             report_on_today(request, applied(catalogue, request.scenarios()), evaluation)
@@ -198,14 +218,20 @@ def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
     if request["sensitivities"] and not has_slopes:
         backend = spelling.key("backend", "jax")
         raise InputError(f"sensitivities need {backend} and one of {', '.join(INVENTORIES)}")
-    check_scenarios(catalogue, scenarios)
+    if request.compared and catalogue.horizon:
+        raise InputError(
+            f"compare cannot go with times, for which there is no {request.compared[0]}"
+        )
+    check_catalogue(catalogue, scenarios)
     if request["sensitivities"]:
-        check_scenarios(catalogue, scenarios, sensitivities=True)
+        check_catalogue(catalogue, scenarios, sensitivities=True)
     check_report(request, catalogue)
 
 
 def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Table:
     """The output table of these scenarios."""
+    if catalogue.horizon:
+        return rows_at_each_time(catalogue, scenarios, request.execution)
     results = by_row(catalogue, scenarios, request.model.function, **request.execution)
     for method in request.compared:
         results |= _under_method(method, request, catalogue, scenarios)

@@ -19,12 +19,13 @@ _DIGITS_OF_DIGEST = 16
 
 def facts_of(request: Request, catalogue: Catalogue) -> list[str]:
     """When a run was made, from what, and with which assumptions."""
+    figures = "means at the given times" if catalogue.horizon else "long-run averages"
     made = f"Made on {datetime.date.today()} by Rotables {rotables.__version__}"
     return [
         f"{made}: {request.verb.name} {_keys_set(request)}",
         *_input_files(catalogue),
         *without_folders(request.account(catalogue), catalogue),
-        "Figures are long-run averages, and demands are served first come, first served.",
+        f"Figures are {figures}, and demands are served first come, first served.",
     ]
 
 

@@ -55,6 +55,10 @@ Device = Literal["auto", "cpu", "gpu"]
 DateOrder = Literal["dmy", "mdy"]
 Day = str | int | datetime.date
 """A date, a month, a year, or one of a history's own periods."""
+Times = Sequence[float] | Sequence[str | datetime.date] | np.ndarray
+"""Numbers in the time unit, or dates."""
+Start = Literal["steady", "full"]
+GoalOver = Literal["worst", "mean"]
 Sign = Literal["positive", "negative"]
 Blanks = Literal["zero", "unobserved"]
 Movements = Mapping[str, Literal["issue", "return", "ignore"]]
@@ -90,6 +94,12 @@ class _CatalogueKeys(TypedDict, total=False):
     demand_sign: Sign | None
     blanks: Blanks | None
     movements: Movements | None
+    times: Times | None
+    programme: Table | None
+    start: Start
+    goal_over: GoalOver
+    time_zero: Day | None
+    timeline: FilePath | None
     output: FilePath | None
     results: Names | None
     overwrite: bool

@@ -19,12 +19,13 @@ from rotables.planning.explaining.levels import with_levels_to_type
 from rotables.planning.goals import FLOORS, GOALS, goal_of
 from rotables.planning.policies.cheapest import cheapest_policy
 from rotables.planning.policies.search import LIMITS
+from rotables.tables.assessing import assessed, check_catalogue
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.evaluation import by_row, with_levels
+from rotables.tables.evaluation import by_row
 from rotables.tables.files.write import check_length, write_tables
 from rotables.tables.planning_columns import stock_columns, table_parameters
-from rotables.tables.scenarios import Scenarios, applied, check_scenarios
-from rotables.tables.totals import Evaluation, evaluation_of
+from rotables.tables.scenarios import Scenarios, applied
+from rotables.tables.totals import Evaluation, evaluation_of, rows_of
 from rotables.verbs.call import call_with
 from rotables.verbs.declared import LISTS, OPTIMIZE
 from rotables.verbs.example import example_catalogue
@@ -36,6 +37,7 @@ from rotables.verbs.keywords import (
     Device,
     Factors,
     FilePath,
+    GoalOver,
     Headers,
     Label,
     ModelChoice,
@@ -44,9 +46,11 @@ from rotables.verbs.keywords import (
     OptimizeKeywords,
     Share,
     Sign,
+    Start,
     Statuses,
     Structure,
     Table,
+    Times,
 )
 from rotables.verbs.model_keywords import (
     Numbers,
@@ -131,6 +135,12 @@ def optimize(
     demand_sign: Sign | None = None,
     blanks: Blanks | None = None,
     movements: Movements | None = None,
+    times: Times | None = None,
+    programme: Table | None = None,
+    start: Start = "steady",
+    goal_over: GoalOver = "worst",
+    time_zero: Day | None = None,
+    timeline: FilePath | None = None,
     output: FilePath | None = None,
     results: Names | None = None,
     overwrite: bool = False,
@@ -245,7 +255,7 @@ def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
         else:
             _check_for_policies(request, scenario)
         with_levels_required = dataclasses.replace(scenario, model=MODELS[request.model.name])
-        check_scenarios(with_levels_required, _stand_in_levels(request), **goals)
+        check_catalogue(with_levels_required, _stand_in_levels(request), **goals)
     check_report(request, catalogue)
 
 
@@ -270,6 +280,8 @@ def _check_for_a_plan(request: Request, catalogue: Catalogue) -> None:
 
 
 def _check_for_policies(request: Request, catalogue: Catalogue) -> None:
+    if catalogue.horizon:
+        raise InputError("times needs a budget or a target; it cannot go with the search by costs")
     is_priced = catalogue.values.keys() & _HOLDING_COSTS
     if request.model.inventory and not (is_priced or _floors(request)):
         keys = ", ".join(goal.name for goal in (*GOALS, *FLOORS))
@@ -315,9 +327,11 @@ def _cheapest_policies(request: Request, catalogue: Catalogue) -> pa.Table:
     chosen = by_row(_with_order_limits(catalogue), Scenarios(), choose, **request.execution)
     levels = {name: by_scenario[0] for name, by_scenario in chosen.items()}
     on_bound = levels.pop("on_bound") > 0
-    table = with_levels(catalogue, levels, request.execution)
+    evaluation = assessed(catalogue, levels, request.execution)
     if stock_columns(model):
-        table = with_levels_to_type(catalogue, flows_of(catalogue, request.execution), table)
+        flows = flows_of(catalogue, rows_of(evaluation), request.execution)
+        evaluation = with_levels_to_type(catalogue, flows, evaluation)
+    table = evaluation.table
     return table.append_column("on_bound", pa.array(on_bound)) if on_bound.any() else table
 
 

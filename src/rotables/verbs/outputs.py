@@ -46,7 +46,7 @@ def _check_path(key: str, path: str) -> None:
 
 
 def _refuse_an_input(request: Request, key: str, path: str) -> None:
-    for name, source in request.sources.items():
+    for name, source in request.all_sources.items():
         if isinstance(source, str) and source != STANDARD_STREAM and _same(source, path):
             what = "the input" if name == "input" else f"the input {name}="
             raise InputError(

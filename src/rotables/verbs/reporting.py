@@ -22,12 +22,12 @@ from rotables.report.curve_chart import reach_past
 from rotables.report.decision import before_and_after, describe_plan
 from rotables.report.page import render_page
 from rotables.report.study import Study
+from rotables.tables.assessing import assessed
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.doubts import doubts_so_far
-from rotables.tables.evaluation import with_levels
 from rotables.tables.files.atomic import replacing
 from rotables.tables.planning_columns import stock_columns
-from rotables.tables.totals import Evaluation, evaluation_of, rows_of
+from rotables.tables.totals import Evaluation, rows_of
 from rotables.verbs.facts import facts_of, without_folders
 from rotables.verbs.planning import make_plan
 from rotables.verbs.request import Request
@@ -57,7 +57,7 @@ def report_on_plan(request: Request, catalogue: Catalogue, goal: Goal, plan: Pla
     """Report on a plan, beside today's stock if there is any, and beside METRIC."""
     metric = {}
     with _left_out_if_refused("METRIC"):
-        if len(plan.depot_stock) > MOST_PARTS_FOR_PROOF or "metric" not in catalogue.model.methods:
+        if len(plan.depot_stock) > MOST_PARTS_FOR_PROOF or not _has_metric(catalogue):
             metric = _beside_metric(request, catalogue, _levels_of(plan, catalogue), plan)
         else:
             metric = _beside_metrics_plan(request, catalogue, goal, plan)
@@ -71,6 +71,10 @@ def _left_out_if_refused(comparison: str) -> Iterator[None]:
         yield
     except InputError as error:
         warnings.warn(f"the report leaves out {comparison}: {error}", InputWarning, stacklevel=1)
+
+
+def _has_metric(catalogue: Catalogue) -> bool:
+    return "metric" in catalogue.model.methods and not catalogue.horizon
 
 
 def _levels_of(plan: Plan, catalogue: Catalogue) -> dict[str, np.ndarray]:
@@ -88,8 +92,7 @@ def _evaluated(
     request: Request, catalogue: Catalogue, levels: Mapping[str, np.ndarray], method: str | None
 ) -> Evaluation:
     with listening(None):
-        table = with_levels(catalogue, levels, {**request.execution, "method": method})
-    return evaluation_of(catalogue.model, table)
+        return assessed(catalogue, levels, {**request.execution, "method": method})
 
 
 def _beside_metrics_plan(
@@ -109,7 +112,7 @@ def _beside_metric(
     request: Request, catalogue: Catalogue, levels: Mapping[str, np.ndarray], known: Evaluation
 ) -> dict[str, Evaluation]:
     """These levels under METRIC and under the best method. One of the two may be ``known``."""
-    if "metric" not in catalogue.model.methods:
+    if not _has_metric(catalogue):
         return {}
     methods = {"METRIC's estimate": "metric", "This model": _best_method(request)}
     return {
@@ -123,7 +126,7 @@ def _beside_metric(
 def _curve_around(stocks: Mapping[str, Evaluation]) -> Curve | None:
     """As much of the plan's as the page shows."""
     plan = stocks.get("Plan")
-    if not isinstance(plan, Plan):
+    if not isinstance(plan, Plan) or plan.timeline is not None:
         return None
     places = np.array([evaluation.investment or 0 for evaluation in stocks.values()])
     reach = reach_past(places) or np.inf
@@ -143,7 +146,7 @@ def _write(
     if isinstance(shown, Plan):
         what_if = details_of(shown).what_if
     else:
-        what_if = WhatIf.around(catalogue, rows_of(shown), request.execution)
+        what_if = WhatIf.around(catalogue, shown, request.execution)
     study = Study(
         source=source,
         catalogue=catalogue,

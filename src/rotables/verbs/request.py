@@ -24,7 +24,7 @@ from rotables.tables.files.write import check_length
 from rotables.tables.planning_columns import LEVELS, stock_columns, table_parameters
 from rotables.tables.plausibility import warn_of_fixed_demand, warn_of_mixed_units
 from rotables.tables.questions import gathering
-from rotables.tables.read import TABLE_KEYS, sheet_of
+from rotables.tables.read import TABLE_KEYS, sheet_of, with_programme
 from rotables.tables.reading_options import Reading
 from rotables.tables.scenarios import Scenarios, applied, scenario_of
 from rotables.tables.sheet import Sheet
@@ -32,6 +32,7 @@ from rotables.verbs.call import Invocation
 from rotables.verbs.declared import Verb
 from rotables.verbs.example import example_catalogue
 from rotables.verbs.settings import plain
+from rotables.verbs.timing import with_horizon
 
 # The settings by the type that their check leaves them with.
 _Path = Literal["output", "report", "totals", "plot"]
@@ -78,6 +79,12 @@ class Request:
         return {} if is_matrix_beside_arrays else given
 
     @property
+    def all_sources(self) -> dict[str, object]:
+        """The same, with any programme."""
+        programme = self.settings.get("programme")
+        return self.sources | ({} if programme is None else {"programme": programme})
+
+    @property
     def outputs(self) -> dict[str, str]:
         """The paths to write, by key."""
         keys = [setting.name for setting in self.verb.settings if setting.role == "written"]
@@ -120,7 +127,7 @@ class Request:
         """The request in the form of the command's config."""
         if self.invocation:
             return self.invocation.config
-        in_memory = [key for key, source in self.sources.items() if not isinstance(source, str)]
+        in_memory = [key for key, source in self.all_sources.items() if not isinstance(source, str)]
         config = {
             key: "a table in memory" if key in in_memory else plain(value)
             for key, value in self.settings.items()
@@ -159,6 +166,12 @@ class Request:
         """The one scenario that the values and factors describe."""
         return scenario_of(self.model, self.values, self.scale)
 
+    def rows_for(self, catalogue: Catalogue) -> int:
+        """Those of one scenario's output. Only a plan has each row once for all times."""
+        if catalogue.horizon is None or self.verb.name == "optimize":
+            return len(catalogue)
+        return len(catalogue) * len(catalogue.horizon.times)
+
     def systems(self, catalogue: Catalogue) -> int:
         """The systems that one scenario makes the verb compute, for a progress bar."""
         return catalogue.part_count * (1 + len(self.compared))
@@ -171,15 +184,18 @@ class Request:
         changes = self.scenarios()
         with gathering():
             sheet = self._sheet(changes, loaded)
+            if (programme := self.settings.get("programme")) is not None:
+                sheet = with_programme(sheet, programme, self.model, self.reading, loaded)
             try:
                 options = self._options_in_force()
                 catalogue = catalogue_of(sheet, self.model, options, changes.replace)
+                catalogue = with_horizon(catalogue, self.settings)
             except InputError:
                 self.tell(sheet.account)  # How the table was understood may explain the refusal.
                 raise
         if self.sources:
             self.tell(self.account(catalogue))
-        check_length(self["output"], len(catalogue))
+        check_length(self["output"], self.rows_for(catalogue))
         if self.sources:
             warn_of_mixed_units(applied(catalogue, changes))
         warn_of_fixed_demand(catalogue, changes)

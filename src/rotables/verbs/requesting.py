@@ -25,6 +25,7 @@ from rotables.verbs.declared import Verb
 from rotables.verbs.foreign_keys import refuse_foreign_keys
 from rotables.verbs.request import Request
 from rotables.verbs.settings import ByName, plain
+from rotables.verbs.timing import check_timing
 
 _NO_MODEL = dataclasses.replace(
     MODELS["standby"], name="none", parameters=(), options=(), result=Result
@@ -50,6 +51,7 @@ def request_of(verb: Verb, call: Call) -> Request:
 
     _refuse_other_keywords(verb, model, given)
     settings = _checked_settings(verb, given, call.source)
+    check_timing(model, settings)
     _check_model_keywords(model, values, options)
     factors = {name: _checked_factor(model, name, factor) for name, factor in scale.items()}
     request = Request(verb, model, settings, values, options, factors, reading, call.invocation)

@@ -18,10 +18,12 @@ from rotables.sweeps.record import save_table
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.doubts import keeping_doubts
 from rotables.tables.files.styled import Styled
+from rotables.tables.files.write import write_tables
+from rotables.tables.over_time.programme import programme_table
 from rotables.tables.scenarios import Scenarios
 from rotables.tables.totals import Evaluation
 from rotables.verbs.facts import facts_of, record_of
-from rotables.verbs.frame_labels import labels_of_run
+from rotables.verbs.frame_labels import labels_of_run, labels_of_sweep
 from rotables.verbs.outputs import check_outputs, owning_outputs
 from rotables.verbs.request import Request
 
@@ -54,22 +56,27 @@ def delivered(request: Request, catalogue: Catalogue, evaluation: _Evaluation) -
         is_workbook = output.lower().endswith(".xlsx")
         further = _further_sheets(request, catalogue, evaluation) if is_workbook else None
         save_table(output, table.schema, table, record, further)
+    if evaluation.timeline is not None and "timeline" in request.outputs:
+        write_tables(request.outputs["timeline"], evaluation.timeline.schema, [evaluation.timeline])
+    labels = labels_of_run if len(table) == len(catalogue) else labels_of_sweep
     return dataclasses.replace(
         evaluation,
         table=table,
         account=request.account(catalogue),
-        _labels=labels_of_run(request, catalogue),
+        _labels=labels(request, catalogue),
     )
 
 
 def _further_sheets(
     request: Request, catalogue: Catalogue, evaluation: Evaluation
 ) -> dict[str, Styled]:
-    """The structure goes along, so that the workbook can be read back as an input."""
+    """Any structure and programme go along, so that the workbook can be read back."""
     decision = []
     if isinstance(evaluation, Plan):
         decision = describe_plan(goal_of(request.settings), evaluation)
     sheets = further_sheets(evaluation, decision, facts_of(request, catalogue))
     if catalogue.sheet.structure:
         sheets["structure"] = Styled(catalogue.sheet.structure.table)
+    if catalogue.horizon and catalogue.horizon.programme:
+        sheets["programme"] = Styled(programme_table(catalogue.horizon))
     return sheets

@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 
 from rotables import spelling
+from rotables.declaring.arguments import is_number
 from rotables.declaring.parameters import BACKEND, DEVICE, FRACTION, Domain, Option, Parameter
 from rotables.errors import InputError
 from rotables.tables.reading_options import IGNORE, READING_KEYS, STATUSES
@@ -63,6 +64,8 @@ def plain(value: object) -> object:
         return [plain(entry) for entry in value]
     if hasattr(value, "__array__"):
         array = np.asarray(value)
+        if array.dtype.kind == "M":  # Nanoseconds would come out as numbers.
+            array = array.astype("datetime64[s]")
         return plain(array.tolist()) if array.dtype == object and array.ndim else array.tolist()
     return value
 
@@ -148,6 +151,13 @@ def day(name: str, help: str) -> Setting:
     return Setting(name, help, None, "a date", lambda value: isinstance(value, kinds), "words")
 
 
+def _are_times(value: object) -> bool:
+    entries = value if isinstance(value, list) else [value]
+    if all(isinstance(entry, str | datetime.date) for entry in entries):
+        return bool(entries)
+    return all(is_number(entry) and abs(entry) < 1e100 for entry in entries)
+
+
 def number_for(parameter: Parameter) -> Setting:
     """A key for a keyword that is declared already."""
     assert not isinstance(parameter.default, str)
@@ -190,6 +200,20 @@ FILES = (
         example=("quarantine", IGNORE),
     ),
     *_OF_A_HISTORY,
+)
+OVER_TIME = (
+    Setting(
+        "times",
+        "When to look, such as [0,30,60]; else the steady state",
+        None,
+        "a rising list of numbers, or of dates",
+        _are_times,
+    ),
+    text("programme", "With times: table of the changes to demand and fleets", "read"),
+    choice(Option("start", "Demand was steady before, or shelves are full", ("steady", "full"))),
+    choice(Option("goal_over", "Which of the times totals and goals are for", ("worst", "mean"))),
+    day("time_zero", "The date of time 0; else the first of times, if those are dates"),
+    text("timeline", "Table of the totals at each time to write", "written"),
 )
 EXECUTION = (choice(BACKEND), choice(DEVICE))
 SWEEPING = (

@@ -1,5 +1,6 @@
 """``simulate``: simulated results, with half-widths, for every row of a catalogue."""
 
+import functools
 from typing import Unpack, cast, overload
 
 import pyarrow as pa
@@ -7,9 +8,11 @@ import pyarrow as pa
 from rotables.declaring.model import model_among
 from rotables.declaring.results import Floats, Result
 from rotables.derived.simulated import CONTROLS, SIMULATED
+from rotables.tables.assessing import check_catalogue
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import by_row, output_table
-from rotables.tables.scenarios import Scenarios, check_scenarios
+from rotables.tables.over_time.evaluating import Solve
+from rotables.tables.scenarios import Scenarios, applied
 from rotables.tables.totals import Evaluation, evaluation_of
 from rotables.verbs.call import call_with
 from rotables.verbs.declared import SIMULATE
@@ -21,6 +24,7 @@ from rotables.verbs.keywords import (
     Device,
     Factors,
     FilePath,
+    GoalOver,
     Headers,
     InventoryChoice,
     Label,
@@ -30,13 +34,16 @@ from rotables.verbs.keywords import (
     Sign,
     SimulateArrayKeywords,
     SimulateKeywords,
+    Start,
     Statuses,
     Structure,
     Table,
+    Times,
 )
 from rotables.verbs.model_keywords import (
     SimulatedValues,
 )
+from rotables.verbs.over_time import at_each_time, rows_at_each_time
 from rotables.verbs.request import Request
 from rotables.verbs.requesting import request_of
 from rotables.verbs.running import delivered, started
@@ -106,6 +113,12 @@ def simulate(
     demand_sign: Sign | None = None,
     blanks: Blanks | None = None,
     movements: Movements | None = None,
+    times: Times | None = None,
+    programme: Table | None = None,
+    start: Start = "steady",
+    goal_over: GoalOver = "worst",
+    time_zero: Day | None = None,
+    timeline: FilePath | None = None,
     output: FilePath | None = None,
     results: Names | None = None,
     overwrite: bool = False,
@@ -140,20 +153,34 @@ def simulate(
 def run(request: Request) -> Evaluation:
     """A single run, with all its files."""
     with started(request, check) as catalogue:
+        if catalogue.horizon:
+            chosen = applied(catalogue, request.scenarios())
+            return delivered(request, catalogue, at_each_time(chosen, {}, _simulator(request)))
         table = rows(request, catalogue, request.scenarios())
         return delivered(request, catalogue, evaluation_of(request.model, table))
 
 
 def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
     """Refuse all that ``rows`` would refuse."""
-    check_scenarios(catalogue, scenarios)
+    check_catalogue(catalogue, scenarios)
 
 
 def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Table:
     """The output table of these scenarios."""
-    controls = request.numbers(control.name for control in CONTROLS)
-    results = by_row(catalogue, scenarios, request.model.function, **controls)
+    if catalogue.horizon:
+        return rows_at_each_time(catalogue, scenarios, {}, _simulator(request))
+    results = by_row(catalogue, scenarios, request.model.function, **_controls(request))
     return output_table(catalogue, scenarios, results)
+
+
+def _controls(request: Request) -> dict[str, float]:
+    return request.numbers(control.name for control in CONTROLS)
+
+
+def _simulator(request: Request) -> Solve:
+    from rotables.derived.simulated_over_time import simulate_over_time  # It imports SciPy.
+
+    return functools.partial(simulate_over_time, controls=_controls(request))
 
 
 def shown(request: Request) -> list[str]:

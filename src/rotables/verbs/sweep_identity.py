@@ -18,8 +18,8 @@ from rotables.verbs.request import Request
 
 # These say where results go and how they are shown, so a change does not spoil finished chunks.
 PRESENTATION = ("output", "restart", "plot", "plot_measure", "plot_base", "overwrite", "totals")
-# These fields of a sheet only word its messages.
-_WORDING = ("name", "row_numbers", "written", "account")
+# These fields of a sheet only word its messages and its report.
+_WORDING = ("name", "row_numbers", "written", "account", "past")
 
 
 def identity_of(plan: SweepPlan, requests: Sequence[Request]) -> Identity:

@@ -111,7 +111,7 @@ def run_sweep(requests: Sequence[Request], axes: Axes, launcher: Launcher) -> Sw
 
     accounts = map(Request.account, requests, plan.catalogues)
     return Sweep(
-        rows=plan.grid.size * sum(map(len, plan.catalogues)),
+        rows=plan.grid.size * sum(map(Request.rows_for, requests, plan.catalogues)),
         table=table,
         totals=totals,
         account=tuple(dict.fromkeys(itertools.chain(*accounts))),
@@ -124,9 +124,12 @@ def _check_keys(requests: Sequence[Request], axes: Axes, batched: bool) -> None:
     single_valued = {*PRESENTATION, "shards", "chunk_rows", "sweep"} & set(axes.written)
     if single_valued:
         raise InputError(f"{min(single_valued)} cannot be swept; it must have one value")
-    for key in (*LISTS, "report"):
+    for key in (*LISTS, "report", "timeline"):
         if key in requests[0].outputs:
             raise InputError(f"{key}= is for a single run; a sweep has output= and plot=")
+    for key in ("plot", "totals"):
+        if requests[0][key] and any(request.settings.get("times") for request in requests):
+            raise InputError(f"{key}= cannot go with times; a sweep over time has output=")
     if not batched and len(requests) * Grid(axes.numbers).size > _MOST_UNBATCHED_JOBS:
         raise InputError(f"the basic sweeper is limited to {_MOST_UNBATCHED_JOBS:,} jobs")
     for request in requests:
@@ -141,9 +144,11 @@ def _plan(requests: Sequence[Request], axes: Axes, batched: bool) -> SweepPlan:
     grid = Grid(axes.numbers)
     loaded: dict[str, bytes] = {}
     catalogues = [request.catalogue(loaded) for request in requests]
-    check_length(first["output"], grid.size * sum(map(len, catalogues)))
+    check_length(first["output"], grid.size * sum(map(Request.rows_for, requests, catalogues)))
 
-    points_that_fit = max(int(first["chunk_rows"]) // max(map(len, catalogues)), 1)
+    points_that_fit = max(
+        int(first["chunk_rows"]) // max(map(Request.rows_for, requests, catalogues)), 1
+    )
     combinations = [
         _checked_combination(request, catalogue, axes, points_that_fit)
         for request, catalogue in zip(requests, catalogues, strict=True)
@@ -230,6 +235,8 @@ def _draw(chart: Chart, chunks: Iterable[pa.Table], path: str) -> None:
 
 def _has_totals(request: Request, plan: SweepPlan) -> bool:
     """Unasked, only a user's catalogue or a plan has them, and only in a sweep of modest size."""
+    if any(catalogue.horizon for catalogue in plan.catalogues):
+        return False
     is_modest = plan.grid.size * len(plan.combinations) <= _MOST_TOTALS
     is_catalogue = bool(request.sources) or request.verb.name == "optimize"
     return bool(request["totals"] or (is_catalogue and is_modest and request.model.inventory))

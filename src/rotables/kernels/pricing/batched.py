@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from rotables.batch.arrays import AnyArray
-from rotables.batch.pipelines import Pipelines
+from rotables.batch.pipelines import Mixture, Pipelines
 from rotables.kernels.laws.self_check import mismatch
 from rotables.kernels.pricing.descent import (
     IMPOSSIBLE,
@@ -23,7 +23,7 @@ from rotables.kernels.pricing.descent import (
     first_where,
     least_between,
 )
-from rotables.kernels.pricing.measures import Form, Shortages, shortage_tables
+from rotables.kernels.pricing.measures import Form, Shortages, mixed_tables, shortage_tables
 from rotables.kernels.pricing.sharing import shared_out
 from rotables.kernels.pricing.shelves import Range, Shelves
 from rotables.kernels.pricing.units import Sizes, mixed_rows, row_of, units_to_fill
@@ -68,7 +68,10 @@ class _Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class PriceKernel:
-    """Answers a ``Question`` about ``Pipelines``, whose fields are its inputs."""
+    """Answers a ``Question`` about ``Pipelines``, whose fields are its inputs.
+
+    Those of a ``Mixture`` may be too, with ``term_`` before their names.
+    """
 
     bases: int
     shape: tuple[int, int]
@@ -96,7 +99,7 @@ class PriceKernel:
     def __call__(self, inputs: dict[str, Array]) -> dict[str, Array]:
         pipelines = Pipelines(*(inputs[name] for name in Pipelines._fields))
         question = Question(*(inputs[name] for name in Question._fields))
-        rows = self._listed(inputs) if self.listed else self._tabulated(pipelines)
+        rows = self._listed(inputs) if self.listed else self._tabulated(pipelines, inputs)
         search = _Search(self, pipelines, question, rows, Sizes.of(pipelines.ending))
 
         low = question.low[0]
@@ -116,19 +119,25 @@ class PriceKernel:
             "defect": rows.defect,
         }
 
-    def _tabulated(self, pipelines: Pipelines) -> _Rows:
+    def _tabulated(self, pipelines: Pipelines, inputs: dict[str, Array]) -> _Rows:
         single_units = self.single_units
         fill_rates = self.for_fill_rate or self.has_floors
         form = Form(self.shape, fill_rates, self.uncertain, unit_lots=self.lots and single_units)
-        tables = shortage_tables(pipelines, form)
+        drawdown = single_units * (pipelines.lot - 1) / 2
+        if "term_weight" in inputs:
+            terms = Mixture(*(inputs[f"term_{name}"] for name in Mixture._fields))
+            tables = mixed_tables(pipelines, terms, form)
+            shortfall = terms.depot_mean + drawdown[None, None]
+            mean = (terms.weight * (terms.local_mean + terms.share * shortfall)).sum(0)
+        else:
+            tables = shortage_tables(pipelines, form)
+            mean = pipelines.local_mean + pipelines.share * (pipelines.depot_mean + drawdown)[None]
 
         def behind(stock: Array) -> Shortages:
             if single_units:
                 return row_of(tables, stock)
             return mixed_rows(tables, pipelines, stock, lots=self.lots)
 
-        shortfall = pipelines.depot_mean + single_units * (pipelines.lot - 1) / 2
-        mean = pipelines.local_mean + pipelines.share * shortfall[None]
         return _Rows(
             behind,
             around=lambda stock: Range(stock - 1, stock),

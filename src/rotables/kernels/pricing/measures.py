@@ -13,12 +13,13 @@ So one pass down from the depot's tail gives every row. Arrays here are at [i, j
 from types import ModuleType
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from rotables.batch.arrays import AnyArray
-from rotables.batch.pipelines import Pipelines
+from rotables.batch.pipelines import Mixture, Pipelines
 from rotables.kernels.laws.arrays import resize, running_sum, take
 
 _TINY = 1e-300
@@ -125,6 +126,35 @@ def shortage_tables(pipelines: Pipelines, form: Form) -> Shortages:
         at_bases = _by_depot_count(as_found, pipelines.share, counts_backorders=False)
     at_the_depot = at_least(as_found.chance)
     return Shortages(backorders, jnp.where(pipelines.at_depot[None, None], at_the_depot, at_bases))
+
+
+def mixed_tables(pipelines: Pipelines, mixture: Mixture, form: Form) -> Shortages:
+    """The weighted sum of the terms' tables. Terms are on the first axis, those with weight first.
+
+    Each base has depot means of its own here, so it is tabulated as a part by itself.
+    """
+    bases, parts = pipelines.share.shape
+
+    def tables_of(term: Array) -> Shortages:
+        alone = Pipelines(
+            *(jnp.tile(by_part, bases) for by_part in pipelines[:5]),
+            *(by_base.reshape(1, -1) for by_base in pipelines[5:]),
+        )._replace(
+            depot_mean=mixture.depot_mean[term].reshape(-1),
+            local_mean=mixture.local_mean[term].reshape(1, -1),
+            share=mixture.share[term].reshape(1, -1),
+        )
+        weight = mixture.weight[term][None, None]
+        tables = shortage_tables(alone, form)
+        return jax.tree.map(lambda t: weight * t.reshape(*form.shape, bases, parts), tables)
+
+    def add(term: Array, total: Shortages) -> Shortages:
+        return jax.tree.map(jnp.add, total, tables_of(term))
+
+    nothing = jnp.zeros((*form.shape, bases, parts))
+    count = (mixture.weight != 0).sum(0).max()
+    total = lax.fori_loop(0, count, add, Shortages(nothing, nothing if form.fill_rates else None))
+    return jax.tree.map(lambda table: jnp.maximum(table, 0), total)
 
 
 def at_least(pmf: Array) -> Array:

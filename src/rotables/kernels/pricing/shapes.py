@@ -44,7 +44,7 @@ def batches_of(pipelines: Pipelines, has_shelves: np.ndarray) -> Iterator[Batch]
     needed = needed_shapes(pipelines)
     needed[~has_shelves, 1] = 1
     bases = pipelines.share.shape[1]
-    is_huge = has_shelves & (bases * needed.prod(1) > _MOST_ENTRIES)
+    is_huge = has_shelves & are_huge(needed, bases)
     is_lumpy = (pipelines.ending < 1).any(1)
     for part in np.flatnonzero(is_huge):
         rows, columns = needed[part].tolist()
@@ -59,6 +59,11 @@ def batches_of(pipelines: Pipelines, has_shelves: np.ndarray) -> Iterator[Batch]
                 is_plain = single_units and not pipelines.rate_cv[parts].any()
                 cost = bases * _NANOSECONDS_PER_ENTRY * (_SHARE_WITHOUT_MIXING if is_plain else 1)
                 yield from _by_shape(parts, needed[parts], single_units, cost)
+
+
+def are_huge(needed: np.ndarray, bases: int) -> np.ndarray:
+    """Whether tables of these shapes are too large to make anew at every price."""
+    return bases * needed.prod(1) > _MOST_ENTRIES
 
 
 def _by_shape(

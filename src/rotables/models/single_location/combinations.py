@@ -1,5 +1,7 @@
 """Which features of ``single_location`` and ``failure_modes`` go together."""
 
+import dataclasses
+
 import numpy as np
 
 from rotables.batch.systems import Arrays
@@ -8,6 +10,7 @@ from rotables.declaring import inventory
 from rotables.declaring.combinations import Combinations, Condition, Rule, Verdict
 from rotables.declaring.features import Choices
 from rotables.declaring.order_sizes import LARGEST_GENERAL_RATIO, is_lumpy
+from rotables.models.over_time.rules import OF_A_STORE
 from rotables.models.single_location.assumptions import (
     is_general,
     scrapping_streams,
@@ -81,7 +84,7 @@ def _for_several_units(sizes: has.Feature) -> tuple[Rule, ...]:
 _NO_BACKORDERS = "lost_sales leaves no backorders, so use target_fill_rate"
 _HIGHEST_RATIO = f"the ratio must be at most {LARGEST_GENERAL_RATIO}"
 
-COMBINATIONS = Combinations(
+OF_MODES = Combinations(
     features=(
         *(has.SCRAP, has.LOTS, *has.SEVERAL_UNITS, has.UNCERTAIN_RATE, has.REPAIR_LINES),
         *(has.UNIT_INSPECTION, has.WHOLE_LOTS, has.DISTRIBUTIONS, has.SENSITIVITIES),
@@ -126,4 +129,9 @@ COMBINATIONS = Combinations(
             _ratio_is_too_high,
         ),
     ),
+)
+COMBINATIONS = dataclasses.replace(
+    OF_MODES,
+    features=(*OF_MODES.features, has.TIMES, has.FULL_START),
+    rules=(*OF_A_STORE, *OF_MODES.rules),
 )

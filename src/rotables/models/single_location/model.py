@@ -29,7 +29,7 @@ from rotables.models.single_location.assumptions import (
     is_plain,
     with_modes,
 )
-from rotables.models.single_location.combinations import COMBINATIONS
+from rotables.models.single_location.combinations import COMBINATIONS, OF_MODES
 
 LOST_SALES = Option("lost_sales", "Demand that finds no stock is lost", (False, True))
 
@@ -178,7 +178,7 @@ def _inventory(per: Literal["system", "mode"]) -> Inventory:
     return Inventory(
         tabulate=solving.tabulate,
         differentiate=solving.differentiate,
-        combinations=COMBINATIONS,
+        combinations=COMBINATIONS if per == "system" else OF_MODES,
         check_physical=check_physical,
         amounts=_amounts,
         random_times=random_times,

@@ -27,8 +27,11 @@ class _Changes(NamedTuple):
     steps: int
 
 
-def curve_table(problem: Problem, frontier: Frontier) -> pa.Table:
-    """Row 0 is the least stock allowed. Each later row buys for one part, and shows the totals."""
+def curve_table(problem: Problem, frontier: Frontier, weights: np.ndarray | None) -> pa.Table:
+    """Row 0 is the least stock allowed. Each later row buys for one part, and shows the totals.
+
+    Over time these are means, by the ``weights`` of the plan's search.
+    """
     steps = efficient_steps(frontier)
     count = len(steps.target)
     changes = _Changes(
@@ -47,8 +50,9 @@ def curve_table(problem: Problem, frontier: Frontier) -> pa.Table:
         "backorders": backorders[at_the_end].sum() + _still_to_come(saved),
     }
     if problem.demanded_units:
-        totals["fill_rate"] = np.clip(1 - steps.loss / problem.demanded_units, 0, 1)
-    fleet = fleet_of(problem.catalogue)
+        demanded = problem.demanded_units if weights is None else weights.sum() or 1
+        totals["fill_rate"] = np.clip(1 - steps.loss / demanded, 0, 1)
+    fleet = fleet_of(problem.catalogue) if weights is None else None
     if fleet:
         totals["availability"] = _availability(fleet, frontier, changes, at_the_end)
 

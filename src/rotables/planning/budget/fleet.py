@@ -14,6 +14,11 @@ _NEARLY_GROUNDED = 1 - 1e-6
 class Fleet(Fleets):
     """A catalogue's fleets, as an optimiser needs them."""
 
+    @property
+    def criteria(self) -> np.ndarray:
+        """Each group's share in each availability that must meet the target. Here there is one."""
+        return self.shares[None]
+
     def downtime(self, rows: np.ndarray, backorders: np.ndarray) -> np.ndarray:
         """−log of each slot's factor in its group's availability; straight past total failure."""
         missing = self.missing(rows, backorders)

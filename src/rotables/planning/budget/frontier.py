@@ -73,6 +73,8 @@ class Found(NamedTuple):
     """If the frontier holds only points near the plan, this finds those of a span, or all."""
     loss_of: Loss | None = None
     """The frontier's loss, if it is not the plain shortage."""
+    weights: np.ndarray | None = None
+    """Over time, the frontier's loss is the shortage at [time, row] times these."""
 
     @classmethod
     def at(cls, frontier: Frontier, points: np.ndarray, bound: float | None) -> "Found":

@@ -37,6 +37,13 @@ class Programme:
         self._sides.append(np.stack([np.broadcast_to(side, count) for side in (low, high)]))
         self._rows += count
 
+    def limit_the_cost(self, most: float) -> None:
+        """Make the cost so far a limit, so that another can be minimised."""
+        costs = np.hstack(self._variables)[0]
+        self.rows(np.zeros(len(costs), int), np.arange(len(costs)), costs, -np.inf, most)
+        for variables in self._variables:
+            variables[0] = 0
+
     def solve(self, seconds: float, gap: float) -> tuple[np.ndarray | None, float]:
         """The best solution found in time, if any, and a proven lower bound on the cost."""
         costs, whole, lowest, highest = np.hstack(self._variables)

@@ -10,6 +10,8 @@ import pyarrow as pa
 from rotables.planning.budget.frontier import Found
 from rotables.planning.budget.stock_limits import StockLimits, by_site
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.evaluation import with_columns
+from rotables.tables.planning_columns import LEVELS
 
 _MOST_SITES_FOR_PROOF = 9
 """The ways to pair them off grow faster than exponentially."""
@@ -49,18 +51,24 @@ class Listing:
         """The parts, the planner's columns that describe them, and then these."""
         row = self._catalogue.first_row_of_part[part]
         cells = {"part": self._catalogue.part_labels.take(row)}
-        for name, column in self._descriptions.items():
-            cells[f"{name}_input" if name in columns else name] = column.take(row)
-        return pa.table(cells | dict(columns))
+        cells |= {name: column.take(row) for name, column in self._descriptions.items()}
+        return with_columns(pa.table(cells), columns, reserved=LEVELS)
+
+
+class Lines(NamedTuple):
+    """Purchases, dearest first."""
+
+    table: pa.Table
+    places: Places
 
 
 class Orders(NamedTuple):
-    """A line for each part and destination, dearest first; and one for each transfer."""
+    """A line for each part and destination; and one for each transfer."""
 
-    purchases: pa.Table
-    places: Places
-    """Those of the purchases."""
+    purchases: Lines
     moves: pa.Table
+    bought: np.ndarray
+    """At [part, site]."""
 
 
 def stock_of(found: Found, limits: StockLimits, rows: np.ndarray) -> np.ndarray:
@@ -85,21 +93,29 @@ def orders_of(change: np.ndarray, unit_cost: np.ndarray, listing: Listing) -> Or
     moves = _moves(change)
     np.subtract.at(bought, (moves.part, moves.target), moves.units)
 
-    part, site = np.nonzero(bought)
-    dearest_first = np.argsort(-bought[part, site] * unit_cost[part], kind="stable")
-    places = Places(part[dearest_first], site[dearest_first])
-    lines = {
-        "base": listing.sites(places),
-        "quantity": bought[places],
-        "unit_cost": unit_cost[places.part],
-        "line_cost": bought[places] * unit_cost[places.part],
-    }
     transferred = {
         "from": listing.sites(Places(moves.part, moves.source)),
         "to": listing.sites(Places(moves.part, moves.target)),
         "quantity": moves.units,
     }
-    return Orders(listing.table(places.part, lines), places, listing.table(moves.part, transferred))
+    places = Places(*np.nonzero(bought))
+    lines = lines_of(places, bought[places], unit_cost, listing)
+    return Orders(lines, listing.table(moves.part, transferred), bought)
+
+
+def lines_of(
+    places: Places, quantity: np.ndarray, unit_cost: np.ndarray, listing: Listing, **more: pa.Array
+) -> Lines:
+    """Purchases, with any further columns. Prices are by part."""
+    columns = {
+        "base": listing.sites(places),
+        "quantity": quantity,
+        "unit_cost": unit_cost[places.part],
+        "line_cost": quantity * unit_cost[places.part],
+    }
+    order = np.argsort(-columns["line_cost"], kind="stable")
+    table = listing.table(places.part, columns | more).take(order)
+    return Lines(table, Places(places.part[order], places.site[order]))
 
 
 class _Moves(NamedTuple):

@@ -6,6 +6,7 @@ turned into lists of what to buy and what to move.
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,27 +19,27 @@ from rotables.declaring.options import Options
 from rotables.declaring.results import Floats
 from rotables.errors import InputError, SelfCheckError
 from rotables.planning.budget.floors import Floors
-from rotables.planning.budget.frontier import Found
+from rotables.planning.budget.frontier import Found, loss_at
 from rotables.planning.budget.orders import Listing, orders_of, stock_of
 from rotables.planning.budget.problem import ROUNDING, Problem
 from rotables.planning.budget.stock_limits import (
     StockLimits,
     by_site,
+    levels_by_row,
     positions_today,
     stock_limits,
 )
 from rotables.planning.budget.stock_tables import NEGLIGIBLE
 from rotables.planning.budget.strategies import MODEL_ERROR, search_for
 from rotables.planning.explaining.details import Details
-from rotables.planning.explaining.flows import flows_of
 from rotables.planning.explaining.levels import with_levels_to_type
 from rotables.planning.explaining.what_if import Service, WhatIf
 from rotables.planning.goals import Goal
+from rotables.tables.assessing import assessed, stocked
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.doubts import doubt
-from rotables.tables.evaluation import with_levels
 from rotables.tables.planning_columns import stock_columns
-from rotables.tables.totals import Evaluation, evaluation_of, rows_of
+from rotables.tables.totals import Evaluation, results_by_time, rows_of
 
 _SOLVER_TOLERANCE = 1e-7
 """The share by which the integer solver's bound may pass the optimum."""
@@ -125,20 +126,18 @@ def plan_catalogue(catalogue: Catalogue, goal: Goal, terms: Terms, options: Opti
 
     rows = catalogue.rows_of_part
     stock = stock_of(found, limits, rows)
-    levels = _levels_by_row(catalogue, stock)
-    flows = flows_of(catalogue, options)
+    levels = levels_by_row(catalogue, stock)
     with listening(None):
-        table = with_levels_to_type(catalogue, flows, with_levels(catalogue, levels, options))
-        evaluation = evaluation_of(catalogue.model, table)
-        today = _today(catalogue, options)
+        evaluation = assessed(catalogue, levels, options, problem.measure)
+        today = _today(catalogue, options, problem.measure)
+    what_if = WhatIf.around(stocked(catalogue, levels), evaluation, options)
+    what_if = dataclasses.replace(what_if, loss_of=_loss_by_row(problem, found, what_if))
+    evaluation = with_levels_to_type(catalogue, what_if.flows, evaluation)
 
     change = (stock - by_site(*positions_today(catalogue, terms.keep_stock), rows)).astype(int)
     listing = Listing(catalogue, terms.depot)
     orders = orders_of(change, limits.price[catalogue.first_row_of_part], listing)
-    stocked = dataclasses.replace(catalogue, values={**catalogue.values, **levels})
-    loss_of = found.loss_of or problem.loss_of
-    what_if = WhatIf(stocked, flows, Service.of(rows_of(evaluation)), options, loss_of)
-    service_today = Service.of(rows_of(today)) if today else None
+    service_today = Service.of(results_by_time(today)) if today else None
     spent = max(problem.forced_cost + found.cost, 0)
     proof = _proof(problem, found, evaluation, spent)
     return Plan(
@@ -148,7 +147,7 @@ def plan_catalogue(catalogue: Catalogue, goal: Goal, terms: Terms, options: Opti
         gap=proof.gap,
         depot_stock=stock[:, 0],
         base_stock=stock[:, 1:],
-        purchases=orders.purchases,
+        purchases=orders.purchases.table,
         moves=orders.moves,
         today=today,
         held_fixed=(*_held_fixed(catalogue, terms, evaluation), *limits.further),
@@ -169,21 +168,28 @@ def _warn_of_free_parts(catalogue: Catalogue, limits: StockLimits) -> None:
         )
 
 
-def _levels_by_row(catalogue: Catalogue, stock: np.ndarray) -> dict[str, np.ndarray]:
-    """The catalogue's stock columns, from stock at [part, site]."""
-    rows = catalogue.rows_of_part
-    at_bases = np.empty(len(catalogue))
-    at_bases[rows[rows >= 0]] = stock[:, 1:][rows >= 0]
-    if not catalogue.model.has_bases:
-        return {"stock": at_bases}
-    return {"depot_stock": stock[catalogue.part_of_row, 0], "base_stock": at_bases}
+def _loss_by_row(
+    problem: Problem, found: Found, what_if: WhatIf
+) -> Callable[[Service], np.ndarray]:
+    """What the search counted, for any service."""
+    rows = np.arange(len(problem.catalogue))
+
+    def loss(service: Service) -> np.ndarray:
+        if found.weights is not None:
+            shortage = 1 - service.fill_rate if problem.is_for_fill_rate else service.backorders
+            return (found.weights * shortage).sum(0)
+        loss_of = found.loss_of or problem.loss_of
+        units = what_if.flows.by_users
+        return loss_at(loss_of, rows, service.backorders.T, units, service.fill_rate.T)[:, 0]
+
+    return loss
 
 
-def _today(catalogue: Catalogue, options: Options) -> Evaluation | None:
+def _today(catalogue: Catalogue, options: Options, measure: str) -> Evaluation | None:
     if any(np.isnan(catalogue.column(name)).any() for name in stock_columns(catalogue.model)):
         return None
     try:
-        return evaluation_of(catalogue.model, with_levels(catalogue, {}, options))
+        return assessed(catalogue, {}, options, measure)
     except InputError as error:
         doubt(f"today's stock is not evaluated: {error}")
         return None
@@ -223,6 +229,7 @@ def _held_fixed(catalogue: Catalogue, terms: Terms, evaluation: Evaluation) -> t
         "today's stock where it is": terms.keep_stock and not terms.move_stock,
         "the units owned": terms.move_stock,
         "the stock limits": any(name in catalogue.values for name in limits),
+        "the programme at these times": catalogue.horizon is not None,
         "the shortage weights": "shortage_weight" in catalogue.values,
         f"method={' and '.join(named_methods)}": bool(named_methods),
         "the approximation in the rows with is_exact 0": is_approximate and not named_methods,

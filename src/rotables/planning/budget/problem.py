@@ -58,6 +58,16 @@ class Problem:
         return Aim(most_loss, is_a_budget=False)
 
     @property
+    def has_times(self) -> bool:
+        """Whether it has still to be told how to weigh them."""
+        return self.catalogue.horizon is not None
+
+    @property
+    def measure(self) -> str:
+        """The total that the goal is about."""
+        return self.goal.name.removeprefix("target_").replace("budget", "backorders")
+
+    @property
     def is_for_fill_rate(self) -> bool:
         """If not, the loss follows from backorders, and each unit saves less than the last."""
         return self.goal.name == "target_fill_rate"

@@ -72,6 +72,10 @@ class Searcher:
         self._naming_rows = block.naming_rows
         self._systems = block.systems.subset(parts)
         self.pipelines = Pipelines(*(values[parts] for values in block.searchable.pipelines))
+        mixture = block.searchable.mixture
+        self._terms = (
+            {f"term_{k}": v[parts] for k, v in mixture._asdict().items()} if mixture else {}
+        )
         self.rows = block.rows[parts]
         self.units_demanded = block.units[parts]
         # A plan counts one store as a base. To the kernel it is a depot, which can order in lots.
@@ -150,6 +154,7 @@ class Searcher:
             kernel, tables = self._batches[self._batch_of_part[parts[entries[0]]]]
             inputs = {name: values[entries] for name, values in question._asdict().items()}
             inputs |= {k: v[parts[entries]] for k, v in self.pipelines._asdict().items()}
+            inputs |= {name: values[parts[entries]] for name, values in self._terms.items()}
             inputs |= {name: values[None] for name, values in tables.items()}
             systems = Systems((len(entries),), inputs, (self._systems, parts[entries]))
             for name, values in execute(kernel, systems, self._device).items():

@@ -11,12 +11,14 @@ from rotables.declaring.options import Options
 from rotables.errors import InputError
 from rotables.models.multi_echelon.network import graph_of
 from rotables.models.multi_echelon.structure import structure_of
+from rotables.models.over_time.rules import lowest_over_time, with_times
 from rotables.models.registry import MODELS
 from rotables.models.two_echelon.forms import lowest_depot_stock
 from rotables.planning.budget.floors import NO_FLOORS, Floors, floor_by_row
 from rotables.planning.budget.supply import Supply
 from rotables.tables.catalogue import Block, Catalogue
 from rotables.tables.holdings import holdings_by_row
+from rotables.tables.over_time.outlook import outlook_of
 from rotables.tables.planning_columns import stock_columns
 from rotables.tables.positions import position_of
 from rotables.tables.scenarios import Scenarios, block_arguments, naming_rows
@@ -85,12 +87,23 @@ def by_site(depot: np.ndarray, base: np.ndarray, rows: np.ndarray) -> np.ndarray
     return np.hstack([depot[rows[:, :1]], np.where(rows < 0, 0, base[rows])])
 
 
+def levels_by_row(catalogue: Catalogue, stock: np.ndarray) -> dict[str, np.ndarray]:
+    """The catalogue's stock columns, from stock at [part, site]."""
+    rows = catalogue.rows_of_part
+    at_bases = np.empty(len(catalogue))
+    at_bases[rows[rows >= 0]] = stock[:, 1:][rows >= 0]
+    if not catalogue.model.has_bases:
+        return {"stock": at_bases}
+    return {"depot_stock": stock[catalogue.part_of_row, 0].astype(float), "base_stock": at_bases}
+
+
 def stock_limits(
     catalogue: Catalogue, keep_stock: bool, move_stock: bool = False, floors: Floors = NO_FLOORS
 ) -> StockLimits:
     """Read prices and limits, and refuse those that contradict each other."""
     faults = Faults(catalogue.sheet)
     _refuse_in_networks(catalogue, floors)
+    _refuse_over_time(catalogue, floors)
     _require(catalogue, "unit_cost", "a plan")
     price = catalogue.values["unit_cost"]
     unpriced = np.flatnonzero(np.isnan(price))
@@ -128,6 +141,8 @@ def open_systems(catalogue: Catalogue, block: Block, options: Options) -> tuple[
     """A block's systems and options, checked at stocks that no rule refuses."""
     model = MODELS[catalogue.model.name]
     arguments = {**block_arguments(catalogue, Scenarios(), block), **options}
+    if catalogue.horizon:
+        arguments = dict(with_times(model, arguments, catalogue.horizon.starts_full))
     any_stock = {"depot_stock": NO_LIMIT, "base_stock": 0, "stock": 0}
     with naming_rows(catalogue, block):
         return checked_systems(model, arguments | any_stock), model.choices(arguments)
@@ -146,6 +161,15 @@ def _refuse_in_networks(catalogue: Catalogue, floors: Floors) -> None:
                 f"{name} is not supported by multi_echelon, so it cannot go with parent, structure "
                 "or the method independent; two_echelon has it"
             )
+
+
+def _refuse_over_time(catalogue: Catalogue, floors: Floors) -> None:
+    has_floors = floors.of_all or floors.by_class or catalogue.column("min_fill_rate", 0).any()
+    if catalogue.horizon and has_floors:
+        name = "class_fill_rate" if floors.by_class else "min_fill_rate"
+        raise InputError(
+            f"{name} cannot go with times; plan the steady state, or set min_base_stock"
+        )
 
 
 def _require(catalogue: Catalogue, name: str, who_needs_it: str) -> None:
@@ -256,6 +280,9 @@ def lowest_depot_stocks(catalogue: Catalogue) -> np.ndarray:
     for block in catalogue.blocks:
         systems, options = open_systems(catalogue, block, {})
         by_part = systems.each(lowest_depot_stock)
+        if catalogue.horizon:
+            course = outlook_of(catalogue).course(block)
+            by_part = np.maximum(by_part, lowest_over_time(systems.take(slice(None)), course))
         if catalogue.model.links:  # A component's demand is as lumpy as its assembly's.
             nodes = graph_of(systems, structure_of(systems, options)).nodes
             by_part = ((nodes.lot - 1) * (nodes.size > 1))[:: block.rows.shape[1] + 1]

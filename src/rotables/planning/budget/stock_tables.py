@@ -10,6 +10,7 @@ import numpy as np
 from rotables.batch import progress
 from rotables.batch.grouping import in_pieces, table_shapes, tight_shapes
 from rotables.batch.pipelines import Searchable
+from rotables.batch.systems import Arrays, Systems
 from rotables.declaring.inventory import without_costs
 from rotables.declaring.options import Options, TableRequest
 from rotables.declaring.unit_demand import mean_size
@@ -193,17 +194,27 @@ class Tabulator:
             for some in in_pieces(np.flatnonzero(chosen)[members], entries):
                 yield some, shape
 
-    def _tables(
-        self, parts: np.ndarray, start: np.ndarray, step: np.ndarray, shape: tuple[int, int]
-    ) -> StockTables:
+    def at_levels(self, parts: np.ndarray, start: np.ndarray, step: np.ndarray) -> Systems:
+        """Some parts, with the stocks at [part, site] from which their tables go in steps."""
         systems = self.systems.subset(parts)
         levels = {"depot_stock": start[:, 0], "base_stock": start[:, 1:], "stock": start[:, 1]}
         levels = {name: values for name, values in levels.items() if name in systems}
-        systems = systems.with_arrays({**systems.arrays, **levels, "level_step": step})
+        return systems.with_arrays({**systems.arrays, **levels, "level_step": step})
+
+    def _table(self, systems: Systems, parts: np.ndarray, request: TableRequest) -> np.ndarray:
+        return tabulate(self.model, systems, self.options, request)
+
+    def _results(self, systems: Systems, parts: np.ndarray) -> Arrays:
+        return self.model.evaluate(systems, self.options)
+
+    def _tables(
+        self, parts: np.ndarray, start: np.ndarray, step: np.ndarray, shape: tuple[int, int]
+    ) -> StockTables:
+        systems = self.at_levels(parts, start, step)
 
         def table_of(measure: str) -> np.ndarray:
             with self.naming_rows(), progress.listening(None):
-                return tabulate(self.model, systems, self.options, TableRequest(measure, shape))
+                return self._table(systems, parts, TableRequest(measure, shape))
 
         return StockTables(
             parts,
@@ -228,7 +239,7 @@ class Tabulator:
         stocks["base_stock"] = np.where(at_depot, 0, stocks["base_stock"])
         systems = without_costs(self._complete).subset(parts).with_axis(**stocks)
         with self.naming_rows(), progress.listening(None):
-            results = self.model.evaluate(systems, self.options)
+            results = self._results(systems, parts)
 
         def table_of(measure: str) -> np.ndarray:
             return np.moveaxis(results[measure].reshape(len(parts), *shape, -1), -1, 1)

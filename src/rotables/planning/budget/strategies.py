@@ -50,6 +50,12 @@ def _through_the_network(problem: Problem) -> Found:
     return search_network(problem)
 
 
+def _over_time(problem: Problem) -> Found:
+    from rotables.planning.over_time.search import search_over_time  # It imports SciPy.
+
+    return search_over_time(problem, search_for)
+
+
 def _all_parts(problem: Problem) -> list[Some]:
     return [Some(block, np.arange(len(block.rows))) for block in problem.tabulators]
 
@@ -113,6 +119,13 @@ def _at_a_price(problem: Problem) -> Found:
 
 
 STRATEGIES = (
+    Strategy(
+        "over time",
+        applies=lambda problem: problem.has_times,
+        search=_over_time,
+        bound="That of one of the last two, at the best weights on the times. For availability "
+        "it is looser, and needs every base to count for more than the downtime allowed",
+    ),
     Strategy(
         "network",
         applies=lambda problem: bool(problem.catalogue.model.links),

@@ -11,7 +11,7 @@ from rotables.batch.progress import listening
 from rotables.planning.budget.curve import curve_table
 from rotables.planning.budget.floors import Floors
 from rotables.planning.budget.frontier import Found, Span
-from rotables.planning.budget.orders import Listing, Orders
+from rotables.planning.budget.orders import Lines, Listing, Orders
 from rotables.planning.budget.problem import Problem
 from rotables.planning.budget.stock_limits import by_site, stock_owned
 from rotables.planning.explaining.levers import levers_table
@@ -48,12 +48,15 @@ class Details:
 
         A search at a price knows only the points near its plan, so it must look for the rest.
         """
+        weights = self.found.weights
         if self.found.curve is None:
-            return Curve(curve_table(self.problem, self.found.frontier), is_rough=False)
+            return Curve(curve_table(self.problem, self.found.frontier, weights), is_rough=False)
         least = self.problem.limits.least_investment
         costs = investments and Span(investments.least - least, investments.most - least)
         with listening(None):
-            return Curve(curve_table(self.problem, self.found.curve(costs)), costs is not None)
+            return Curve(
+                curve_table(self.problem, self.found.curve(costs), weights), costs is not None
+            )
 
     @functools.cached_property
     def today(self) -> Service:
@@ -64,12 +67,23 @@ class Details:
         owned = {name: catalogue.column(name, 0) for name in stock_columns(catalogue.model)}
         if any(stock.any() for stock in owned.values()):
             return self.what_if.with_values(owned)
-        return Service(np.full(len(catalogue), np.nan), *np.zeros((2, len(catalogue))))
+        nothing = np.zeros(self.what_if.demand.shape)
+        return Service(np.nan * nothing, nothing, nothing)
+
+    @functools.cached_property
+    def lines(self) -> Lines:
+        """The purchases. Over time, a line is a part, a site and a time."""
+        if not self.problem.has_times:
+            return self.orders.purchases
+        from rotables.planning.over_time.due_dates import dated_lines  # It imports SciPy.
+
+        results = self.what_if.service._asdict()
+        return dated_lines(self.problem, self.stock, self.orders.bought, results, self.listing)
 
     @functools.cached_property
     def purchases(self) -> pa.Table:
         """With what each line buys."""
-        return with_reasons(self.orders.purchases, self.orders.places, self.what_if, self.today)
+        return with_reasons(self.lines, self.what_if, self.today)
 
     @functools.cached_property
     def levers(self) -> pa.Table:

@@ -10,7 +10,7 @@ from rotables.models.multi_echelon.network import graph_of
 from rotables.models.multi_echelon.structure import structure_of
 from rotables.planning.budget.stock_limits import open_systems
 from rotables.tables.catalogue import Catalogue
-from rotables.tables.evaluation import input_rows
+from rotables.tables.result_rows import ResultRows
 
 
 class Flows(NamedTuple):
@@ -21,21 +21,24 @@ class Flows(NamedTuple):
     supplies_others: np.ndarray
     """Whether other bases order from this one."""
     by_users: np.ndarray
+    into_base: np.ndarray
+    """From its users, its repairs and the bases that it supplies."""
     into_depot: np.ndarray
     for_base_repairs: np.ndarray
     """What the repairs of assemblies need of a component."""
     for_depot_repairs: np.ndarray
 
 
-def flows_of(catalogue: Catalogue, options: Options) -> Flows:
-    """Those of any model that can be planned."""
-    by_users = input_rows(catalogue).unit_demand
+def flows_of(catalogue: Catalogue, rows: ResultRows, options: Options) -> Flows:
+    """Those of any model that can be planned, with the demand of these rows."""
+    by_users = rows.unit_demand
     sent_on = by_users * (1 - catalogue.column("base_repair_fraction", 0))
     part = catalogue.part_of_row
     flows = Flows(
         family=part.copy(),
         supplies_others=np.zeros(len(catalogue), bool),
         by_users=by_users,
+        into_base=by_users.copy(),
         into_depot=np.bincount(part, sent_on)[part],
         for_base_repairs=np.zeros(len(catalogue)),
         for_depot_repairs=np.zeros(len(catalogue)),
@@ -64,6 +67,7 @@ def _take_from(graph: Graph, rows: np.ndarray, flows: Flows) -> None:
     )
     flows.family[row] = flows.family[row[first_of_family]][family]
     flows.supplies_others[row] = is_a_supplier[base_node]
+    flows.into_base[row] = units[base_node]
     flows.into_depot[row] = units[depot_node]
     flows.for_base_repairs[row] = for_repairs[base_node]
     flows.for_depot_repairs[row] = for_repairs[depot_node]

@@ -1,24 +1,32 @@
 """The levels that a planner types into a stock system."""
 
-import numpy as np
-import pyarrow as pa
+import dataclasses
 
+import numpy as np
+
+from rotables.models.over_time.solving import DEPOT_PIPELINE
 from rotables.planning.explaining.flows import Flows
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.evaluation import with_columns
 from rotables.tables.result_rows import ResultRows
+from rotables.tables.totals import Evaluation, rows_of
 
 
-def with_levels_to_type(catalogue: Catalogue, flows: Flows, table: pa.Table) -> pa.Table:
-    """An evaluated table with the levels. A planner's column of the same name gets an ending."""
-    levels = _levels(catalogue, flows, ResultRows.of(catalogue.model, table))
-    columns = {
-        f"{name}_input" if name in levels else name: table[name] for name in table.column_names
-    }
-    return pa.table(columns | levels)
+def with_levels_to_type(catalogue: Catalogue, flows: Flows, evaluation: Evaluation) -> Evaluation:
+    """With their columns in its table."""
+    rows = rows_of(evaluation)
+    levels = _levels(catalogue, flows, rows)
+    return dataclasses.replace(
+        evaluation,
+        table=with_columns(evaluation.table, levels),
+        _rows=dataclasses.replace(rows, table=with_columns(rows.table, levels)),
+    )
 
 
 def depot_pipeline(catalogue: Catalogue, flows: Flows, rows: ResultRows) -> np.ndarray:
     """The mean units in the depot's repair, and those scrapped within a lead time."""
+    if rows.has(DEPOT_PIPELINE):
+        return rows.numbers(DEPOT_PIPELINE)
     scrapped = flows.into_depot * rows.numbers("condemnation_fraction", 0)
     lead_time = rows.numbers("procurement_lead_time", 0) * catalogue.sheet.time_scale
     return rows.numbers("depot_in_repair") + scrapped * lead_time
@@ -48,8 +56,9 @@ def _of_a_site(
 
 def _store_pipeline(catalogue: Catalogue, rows: ResultRows) -> np.ndarray:
     """The mean demand over the resupply time. Lost demand counts, though it enters no pipeline."""
+    if not catalogue.loses_sales:
+        return rows.numbers("pipeline_mean")
     scrapped = rows.numbers("condemnation_fraction", 0)
     in_repair = (1 - scrapped) * rows.numbers("repair_time", 0)
     on_order = scrapped * rows.numbers("procurement_lead_time", 0)
-    demanded = rows.unit_demand * (in_repair + on_order) * catalogue.sheet.time_scale
-    return np.maximum(rows.numbers("pipeline_mean"), demanded)  # That has any wait for a line.
+    return rows.unit_demand * (in_repair + on_order) * catalogue.sheet.time_scale

@@ -20,10 +20,13 @@ from rotables.tables.doubts import doubt
 MOST_LEVERS = 1_000
 """Those that save most are listed."""
 _SHORTENED = 0.9
-_TIMES = (
-    *("depot_repair_time", "repair_time", "procurement_lead_time"),
-    *("base_repair_time", "ship_time"),
-)
+TIME_NAMES = {
+    "depot_repair_time": "depot repair time",
+    "repair_time": "repair time",
+    "procurement_lead_time": "lead time",
+    "base_repair_time": "base repair time",
+    "ship_time": "ship time",
+}
 _ROUNDING = 1e-12
 """A smaller saving of backorders is none."""
 
@@ -39,12 +42,12 @@ class _Levers(NamedTuple):
 
 def levers_table(what_if: WhatIf, found: Found, listing: Listing) -> pa.Table:
     """Best first, by the backorders saved."""
-    names = [name for name in _TIMES if name in what_if.catalogue.model.keywords]
-    levers = _of(what_if, names[0], least=0)
+    names = [name for name in TIME_NAMES if name in what_if.catalogue.model.keywords]
+    levers = _levers_of(what_if, names[0], least=0)
     for name in names[1:]:
         best_first = -np.sort(-np.nan_to_num(levers.backorders_saved))
         to_beat = best_first[MOST_LEVERS - 1] if len(best_first) >= MOST_LEVERS else 0
-        levers = _Levers(*map(np.append, levers, _of(what_if, name, least=to_beat)))
+        levers = _Levers(*map(np.append, levers, _levers_of(what_if, name, least=to_beat)))
     _warn_of_refusals(what_if.catalogue, levers)
     worthwhile = np.flatnonzero(levers.backorders_saved > _ROUNDING)
     best = worthwhile[np.argsort(-levers.backorders_saved[worthwhile], kind="stable")]
@@ -59,7 +62,7 @@ def levers_table(what_if: WhatIf, found: Found, listing: Listing) -> pa.Table:
     return listing.table(levers.part, columns)
 
 
-def _of(what_if: WhatIf, name: str, least: float) -> _Levers:
+def _levers_of(what_if: WhatIf, name: str, least: float) -> _Levers:
     """Those of one parameter, less any that surely save no more than the ``least``."""
     catalogue = what_if.catalogue
     places = _places_of(catalogue, name)
@@ -73,8 +76,7 @@ def _of(what_if: WhatIf, name: str, least: float) -> _Levers:
 
 def _places_of(catalogue: Catalogue, name: str) -> Places:
     """Where a time can be shortened. A depot's turnaround that depends on the base is by base."""
-    is_by_base = any(p.repeats for p in catalogue.model.parameters if p.name == name)
-    if catalogue.model.has_bases and not is_by_base:
+    if catalogue.model.has_bases and not catalogue.is_by_base(name):
         return Places(np.arange(catalogue.part_count), np.zeros(catalogue.part_count, int))
     part, base = np.nonzero(catalogue.rows_of_part >= 0)
     return Places(part, base + 1)
@@ -86,7 +88,7 @@ def _most_saved(what_if: WhatIf, name: str) -> np.ndarray:
     scrapped = catalogue.column("condemnation_fraction", 0)
     repaired_at_base = catalogue.column("base_repair_fraction", 0)
     of_a_base = {"base_repair_time": repaired_at_base, "ship_time": 1 - repaired_at_base}
-    if name in of_a_base and not catalogue.model.links:
+    if name in of_a_base and not (catalogue.model.links or catalogue.horizon):
         time_saved = (1 - _SHORTENED) * catalogue.column(name, 0) * catalogue.sheet.time_scale
         return what_if.flows.by_users * of_a_base[name] * time_saved
     share_that_takes_it = {**of_a_base, "procurement_lead_time": scrapped}.get(name, 1 - scrapped)

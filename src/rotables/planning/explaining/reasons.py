@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from rotables.planning.budget.orders import Places
-from rotables.planning.explaining.flows import Flows
+from rotables.planning.budget.orders import Lines, Places
 from rotables.planning.explaining.what_if import Service, WhatIf
-from rotables.tables.catalogue import Catalogue
+from rotables.tables.evaluation import with_columns
 from rotables.tables.planning_columns import stock_columns
 from rotables.tables.result_rows import ResultRows, numbers
 
@@ -20,28 +19,28 @@ class Margins(NamedTuple):
     added_by_one_fewer: np.ndarray
 
 
-def with_reasons(lines: pa.Table, places: Places, what_if: WhatIf, today: Service) -> pa.Table:
+def with_reasons(lines: Lines, what_if: WhatIf, today: Service) -> pa.Table:
     """The purchases, with the backorders that each saves and its part's fill rates."""
-    catalogue, flows = what_if.catalogue, what_if.flows
+    table, places = lines
     reasons = {
-        "backorders_saved": _rise_with(what_if, places, -numbers(lines, "quantity")),
-        "fill_rate_before": fill_rate_by_part(catalogue, flows, today)[places.part],
-        "fill_rate_after": fill_rate_by_part(catalogue, flows, what_if.service)[places.part],
+        "backorders_saved": _rise_with(what_if, places, -numbers(table, "quantity")),
+        "fill_rate_before": fill_rate_by_part(what_if, today)[places.part],
+        "fill_rate_after": fill_rate_by_part(what_if, what_if.service)[places.part],
     }
-    columns = {f"{n}_input" if n in reasons else n: lines[n] for n in lines.column_names}
-    return pa.table(columns | {n: pa.array(v, from_pandas=True) for n, v in reasons.items()})
+    return with_columns(table, {n: pa.array(v, from_pandas=True) for n, v in reasons.items()})
 
 
-def fill_rate_by_part(catalogue: Catalogue, flows: Flows, service: Service) -> np.ndarray:
+def fill_rate_by_part(what_if: WhatIf, service: Service) -> np.ndarray:
     """That of its users; or, for a component without any, that of the repairs which need it."""
+    catalogue, flows = what_if.catalogue, what_if.flows
     part = catalogue.part_of_row
     first = catalogue.first_row_of_part
     has_users = np.bincount(part, flows.by_users) > 0
-    at_bases = np.where(has_users[part], flows.by_users, flows.for_base_repairs)
+    at_bases = np.where(has_users[part], what_if.demand, flows.for_base_repairs)
     at_depot = np.where(has_users, 0, flows.for_depot_repairs[first])
-    demanded = np.bincount(part, at_bases) + at_depot
-    missed = np.bincount(part, at_bases * (1 - service.fill_rate))
-    missed += at_depot * (1 - service.depot_fill_rate[first])
+    demanded = np.bincount(part, at_bases.sum(0)) + at_depot
+    missed = np.bincount(part, (at_bases * (1 - service.fill_rate)).sum(0))
+    missed += at_depot * (1 - service.depot_fill_rate[0, first])
     return np.clip(1 - missed / np.where(demanded > 0, demanded, 1), 0, 1)
 
 
@@ -58,7 +57,7 @@ def margins_of(what_if: WhatIf, rows: ResultRows) -> Margins:
 
     more, fewer = np.full((2, *stock.shape), np.nan)
     is_unknown = np.ones(stock.shape, bool)
-    if not catalogue.model.links and not catalogue.loses_sales:
+    if not (catalogue.model.links or catalogue.loses_sales or catalogue.horizon):
         # A base's pipeline does not depend on its stock, so these two chances say it all.
         more[:, 1:] = 1 - rows.numbers("no_backorder_probability")[row_at]
         fewer[:, 1:] = 1 - rows.numbers("in_stock_probability")[row_at]

@@ -6,11 +6,9 @@ evaluation, a *round*, and each is credited with what moves within its reach. Tw
 round for each column, however many parts they have.
 """
 
-import dataclasses
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -18,34 +16,31 @@ import numpy as np
 from rotables.batch.graph import places_in_groups
 from rotables.batch.progress import listening
 from rotables.declaring.options import Options
-from rotables.errors import InputWarning, ParameterError
-from rotables.models.registry import MODELS
-from rotables.planning.budget.frontier import Loss, loss_at
+from rotables.errors import InputError, InputWarning
 from rotables.planning.budget.stock_limits import lowest_depot_stocks
 from rotables.planning.explaining.flows import Flows, flows_of
-from rotables.tables.catalogue import Block, Catalogue
+from rotables.tables.assessing import results_of, stocked
+from rotables.tables.catalogue import Catalogue
 from rotables.tables.keys import group_codes, label_codes
-from rotables.tables.result_rows import ResultRows
-from rotables.tables.scenarios import Scenarios, block_arguments
+from rotables.tables.totals import Evaluation, results_by_time, rows_of
 
 _OF_ONE_BASE = ("base_stock", "ship_time", "base_repair_time")
 """The columns that the rest of a network does not feel."""
-_FEWEST_EVALUATED = 1_000
-"""Parts. Fewer could take a kernel of another shape, which costs more than it saves."""
 _Values = Mapping[str, np.ndarray]
 
 
 class Service(NamedTuple):
-    """By row. NaN where the model refuses the part."""
+    """At [time, row]; the steady state is one time. NaN where the model refuses the part."""
 
     backorders: np.ndarray
     fill_rate: np.ndarray
     depot_fill_rate: np.ndarray
 
     @classmethod
-    def of(cls, rows: ResultRows) -> "Service":
-        """That of an evaluation."""
-        return cls(*(rows.numbers(name, 1) for name in cls._fields))
+    def of(cls, results: _Values) -> "Service":
+        """One store has no depot to miss anything."""
+        perfect = np.ones(results["fill_rate"].shape)
+        return cls(*(results.get(name, perfect) for name in cls._fields))
 
 
 class Effects(NamedTuple):
@@ -56,6 +51,10 @@ class Effects(NamedTuple):
     """What the plan's goal counts."""
 
 
+def _backorders(service: Service) -> np.ndarray:
+    return service.backorders.sum(0)
+
+
 @dataclass(frozen=True)
 class WhatIf:
     """A catalogue that holds some stock, and what that stock achieves."""
@@ -63,13 +62,19 @@ class WhatIf:
     catalogue: Catalogue
     flows: Flows
     service: Service
+    demand: np.ndarray
+    """At [time, row]: the users' units, at the times that the evaluation's rows are of."""
     options: Options
-    loss_of: Loss = attrgetter("backorders")
+    loss_of: Callable[[Service], np.ndarray] = _backorders
+    """By row."""
 
     @classmethod
-    def around(cls, catalogue: Catalogue, rows: ResultRows, options: Options) -> "WhatIf":
-        """For the catalogue's own stock, which gave these results."""
-        return cls(catalogue, flows_of(catalogue, options), Service.of(rows), options)
+    def around(cls, catalogue: Catalogue, evaluation: Evaluation, options: Options) -> "WhatIf":
+        """For the catalogue's own stock, which gave this evaluation."""
+        rows = rows_of(evaluation)
+        service = Service.of(results_by_time(evaluation))
+        flows = flows_of(catalogue, rows, options)
+        return cls(catalogue, flows, service, rows.demand_by_time, options)
 
     def effects(self, name: str, rows: np.ndarray, values: np.ndarray) -> Effects:
         """Of setting one column to each value in turn. A part's own column is set by any row."""
@@ -83,22 +88,25 @@ class WhatIf:
             for number in np.unique(round_of_change):
                 now = changes[round_of_change == number]
                 service = self.with_values({name: self._changed(name, rows[now], values[now])})
-                for effect, rise in zip(effects, self._rises(service), strict=True):
-                    effect[now] = np.bincount(reach, rise)[reach[rows[now]]]
+                for effect, rise in zip(effects, self._rises(service, reach), strict=True):
+                    effect[now] = rise[reach[rows[now]]]
         return effects
 
     def with_values(self, values: _Values) -> Service:
         """With some columns replaced. A depot too low for its lot orders the most that it can."""
-        values = {**self.catalogue.values, **values}
-        if "order_quantity" in values and "depot_stock" in values:
+        given = self.catalogue.values
+        if "order_quantity" in given and "depot_stock" in values:
             is_too_low = values["depot_stock"] < lowest_depot_stocks(self.catalogue)
-            lots = np.where(is_too_low, values["depot_stock"] + 1, values["order_quantity"])
+            lots = np.where(is_too_low, values["depot_stock"] + 1, given["order_quantity"])
             values = {**values, "order_quantity": lots}
-        service = Service(*map(np.array, self.service))
+        is_changed = np.zeros(len(self.catalogue), bool)
+        for name, column in values.items():
+            is_changed |= ~np.isclose(column, given[name], 0, 0, equal_nan=True)
         with warnings.catch_warnings(action="ignore", category=InputWarning), listening(None):
-            for block in self.catalogue.blocks:
-                self._evaluate(self._changed_parts(block, values), values, service)
-        return service
+            service, is_refused = self._evaluated(values, is_changed)
+        is_known = ~np.isnan(service.backorders)
+        pairs = zip(service, self.service, strict=True)
+        return Service(*(np.where(is_refused, np.nan, np.where(is_known, *pair)) for pair in pairs))
 
     def _is_local(self, name: str, family_at_base: np.ndarray) -> np.ndarray:
         """By row: whether a change there stays at that base."""
@@ -108,63 +116,37 @@ class WhatIf:
     def _changed(self, name: str, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
         column = self.catalogue.values[name].astype(float)
         column[rows] = values
-        if not any(p.repeats for p in self.catalogue.model.parameters if p.name == name):
-            part = self.catalogue.part_of_row
-            leading_row = self.catalogue.first_row_of_part.copy()
-            leading_row[part[rows]] = rows
-            return column[leading_row[part]]
-        return column
+        if self.catalogue.is_by_base(name):
+            return column
+        part = self.catalogue.part_of_row
+        leading_row = self.catalogue.first_row_of_part.copy()
+        leading_row[part[rows]] = rows
+        return column[leading_row[part]]
 
-    def _changed_parts(self, block: Block, values: _Values) -> Block:
-        """Those that the values change, and a few more. A network's parts are numbered, so stay."""
-        if self.catalogue.model.links:
-            return block
-        is_changed = np.zeros(len(self.catalogue), bool)
-        for name, planned in self.catalogue.values.items():
-            if values[name] is not planned:
-                is_changed |= ~np.isclose(values[name], planned, 0, 0, equal_nan=True)
-        chosen = (is_changed[block.rows] & (block.rows >= 0)).any(1)
-        chosen[:_FEWEST_EVALUATED] = True
-        return block._replace(rows=block.rows[chosen])
-
-    def _evaluate(self, block: Block, values: _Values, service: Service) -> None:
-        """Fill in one block's rows. A family that is refused goes back to the plan's values."""
-        model = MODELS[self.catalogue.model.name]
+    def _evaluated(self, values: _Values, is_changed: np.ndarray) -> tuple[Service, np.ndarray]:
+        """The parts that change, and the rows of families that are refused. Those change back."""
+        given, family = self.catalogue.values, self.flows.family
         is_refused = np.zeros(len(self.catalogue), bool)
         while True:
-            changed = dataclasses.replace(self.catalogue, model=model, values=values)
-            arguments = block_arguments(changed, Scenarios(), block)
+            kept = {name: np.where(is_refused, given[name], values[name]) for name in values}
             try:
-                result = model.function(**arguments | self.options)
-                break
-            except ParameterError as error:
-                row = block.rows[error.index[1], 0] if len(error.index) > 1 else None
-                if row is None or is_refused[row]:
+                results = results_of(stocked(self.catalogue, kept).only(is_changed), self.options)
+                return Service.of(results), is_refused
+            except InputError as error:
+                if error._row is None or is_refused[error._row]:
                     raise
-                is_refused |= self.flows.family == self.flows.family[row]
-                values = self._taken_back(values, is_refused)
+                is_refused |= family == family[error._row]
 
-        part, base = np.nonzero(block.rows >= 0)
-        rows = block.rows[part, base]
-        for name, column in service._asdict().items():
-            if hasattr(result, name):
-                by_part = getattr(result, name)[0]
-                column[rows] = by_part[part, base] if by_part.ndim > 1 else by_part[part]
-            column[is_refused] = np.nan
-
-    def _taken_back(self, values: _Values, chosen: np.ndarray) -> _Values:
-        planned = self.catalogue.values
-        return {
-            name: column if column is planned[name] else np.where(chosen, planned[name], column)
-            for name, column in values.items()
-        }
-
-    def _rises(self, service: Service) -> Effects:
-        """By row."""
-        backorders = service.backorders - self.service.backorders
-        return Effects(backorders, self._loss(service) - self._loss(self.service))
-
-    def _loss(self, service: Service) -> np.ndarray:
-        rows = np.arange(len(self.catalogue))
-        backorders, fill_rate = service.backorders[:, None], service.fill_rate[:, None]
-        return loss_at(self.loss_of, rows, backorders, self.flows.by_users, fill_rate)[:, 0]
+    def _rises(self, service: Service, reach: np.ndarray) -> Effects:
+        """If only the rows of one number in ``reach`` had this service, for each such number."""
+        by_row = service.backorders - self.service.backorders
+        rise = np.array([np.bincount(reach, at_a_time) for at_a_time in by_row])
+        horizon = self.catalogue.horizon
+        if horizon and horizon.is_for_the_worst:
+            totals = self.service.backorders.sum(1, keepdims=True)
+            backorders = (totals - totals.max() + rise).max(0)
+        else:
+            backorders = rise.mean(0)
+        return Effects(
+            backorders, np.bincount(reach, self.loss_of(service) - self.loss_of(self.service))
+        )

@@ -26,6 +26,8 @@ _BESIDE_RESULTS = {
     "surplus": "wanted_elsewhere",
     "levers": "stock_value_saved",
     "moves": "from",
+    "timeline": "availability",
+    "programme": "time",
     "structure": "cause_fraction",
     "assumptions": "Inputs and assumptions",
 }
