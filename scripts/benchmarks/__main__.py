@@ -26,6 +26,7 @@ SECTIONS = (
     "planning",
     "fitted",
     "explaining",
+    "over_time",
     "history",
     "records",
     "networks",

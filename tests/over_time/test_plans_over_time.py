@@ -162,15 +162,15 @@ def test_each_time_keeps_the_level_with_only_the_lines_that_are_due(keys):
 @pytest.mark.parametrize(
     ("goal", "model"),
     [
-        ({"budget": 9000}, "two_echelon"),
+        ({"budget": 3000}, "two_echelon"),
         ({"target_fill_rate": 0.9}, "two_echelon"),
-        ({"target_availability": 0.9}, "two_echelon"),
-        ({"target_backorders": 2}, "single_location"),
+        ({"target_availability": 0.97}, "two_echelon"),
+        ({"target_backorders": 0.7}, "single_location"),
     ],
 )
 def test_the_search_at_a_price_is_within_its_gap_of_whole_tables(goal, model, monkeypatch):
-    table = many_parts(30, variance_to_mean=2, demand_rate_cv=0.3)
-    keys = WHEN | goal | {"model": model, "time_limit": 0}
+    table = many_parts(10, variance_to_mean=2, demand_rate_cv=0.3)
+    keys = WHEN | goal | {"model": model, "time_limit": 0, "times": [25, 50, 90]}
     if model == "single_location":
         table = table[::2].rename(columns={"depot_repair_time": "repair_time"})
         keys["programme"] = {"time": [20, 50], "factor": [4, 1]}
