@@ -134,10 +134,9 @@ def test_each_time_keeps_the_level_with_only_the_lines_that_are_due(keys):
     lines = plan.purchases.to_pandas()
     assert lines["line_cost"].sum() == pytest.approx(plan.spent)
     assert list(lines["order_by"]) == list(lines["needed_by"] - 40)
-    due = lines["needed_by"] + 6 * (lines["base"] == "depot")
-    assert due.nunique() > 1
+    assert lines["needed_by"].nunique() > 2
     assert not (
-        lines.groupby(["part", due])["quantity"].sum() % keys.get("purchase_multiple", 1)
+        lines.groupby(["part", "order_by"])["quantity"].sum() % keys.get("purchase_multiple", 1)
     ).any()
     goal, value = next(iter(keys.items()))
     for time in WHEN["times"]:
@@ -187,7 +186,7 @@ def test_the_search_at_a_price_is_within_its_gap_of_whole_tables(goal, model, mo
 def test_a_goal_that_only_the_mean_can_meet_is_refused():
     keys = {"target_backorders": 1.0, "max_depot_stock": 2, "max_base_stock": 1}
     assert rotables.optimize(PARTS, **WHEN, **keys, goal_over="mean").backorders <= 1
-    with pytest.raises(
-        rotables.UnreachableGoalError, match="target_backorders is 1, which no plan"
-    ):
+    with pytest.raises(rotables.UnreachableGoalError, match="which no plan") as refusal:
         rotables.optimize(PARTS, **WHEN, **keys)
+    best = rotables.evaluate(PARTS, **WHEN, depot_stock=2, base_stock=1).backorders
+    assert float(str(refusal.value).split()[-1]) == pytest.approx(best)

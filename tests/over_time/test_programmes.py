@@ -70,6 +70,8 @@ def test_dates():
         ("time,factor\n60,2\n30,1", "row 3, column time: 30 comes after 60 in row 2"),
         ("time,factor\n1,2\n,1", "row 3, column time: empty"),
         ("time,base,fleet,factor\n1,North,,2\n1,,Jet,3", "row 3, column factor: row 2 sets it too"),
+        ("from,to,factor\n1,9,2", "column 'to' cannot be used; .* a row of its own"),
+        ("time,part,factor\n1,A,2", "column 'part' cannot be used"),
         ("time,base\n1,North", "column factor is missing"),
         ("time,factor\n2027-01-01,2\nsoon,1", "row 3, column time: 'soon' is no date"),
     ],
@@ -78,6 +80,11 @@ def test_a_bad_programme_names_its_row(cli, text, words):
     Path("programme.csv").write_text(text + "\n")
     with pytest.raises(rotables.InputError, match=f"programme.csv.*{words}"):
         factors("programme.csv", time_zero="2027-01-01")
+
+
+def test_a_programme_that_lies_after_all_the_times_draws_a_warning():
+    with pytest.warns(rotables.InputWarning, match="all its rows come after the last"):
+        assert factors({"time": [2027], "factor": [3]}) == [1] * 4
 
 
 def test_a_fleet_size_needs_one_in_the_catalogue():

@@ -45,7 +45,9 @@ def declared(name):
     keys |= {"columns": None, "scale": None} if models else {"columns": None}
     if name == "simulate":
         keys |= {"backend": "jax", "device": "auto"}
-    left_out = {"sweep": (*LISTS, "report", "timeline"), "sensitivities": ("sensitivities",)}.get(name, ())
+    left_out = {"sweep": (*LISTS, "report", "timeline"), "sensitivities": ("sensitivities",)}.get(
+        name, ()
+    )
     keys = {key: default for key, default in keys.items() if key not in ("input", *left_out)}
     return keys, INVENTORIES.values() if name == "sensitivities" else models
 

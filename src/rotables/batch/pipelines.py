@@ -53,3 +53,5 @@ class Searchable(NamedTuple):
     pipelines: Pipelines
     mixture: Mixture | None = None
     time_of_term: np.ndarray | None = None
+    harm: np.ndarray | None = None
+    """At [part, base, k]. If given, the loss is Σ harm(k) · P(over k requisitions are waiting)."""

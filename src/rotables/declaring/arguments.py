@@ -61,6 +61,8 @@ def checked_values(parameter: Parameter, value: object) -> np.ndarray:
             problem = f"is {str(words[index])!r}; it must be one of {', '.join(parameter.choices)}"
             raise ParameterError(parameter.name, problem, index)
         return np.asarray(matches.argmax(-1))
+    if parameter.is_a_flag and np.asarray(value).dtype == bool:
+        value = np.asarray(value, int)
     values = as_numbers(parameter.name, _rectangular(value) if parameter.listed else value)
     if parameter.listed and not (values.ndim and values.shape[-1]):
         raise ParameterError(parameter.name, f"is {value!r:.60}; it must be a list of numbers")

@@ -79,9 +79,13 @@ def _choice(option: str, choice: str, words: str) -> Feature:
     return Feature(f"{option}={choice}", words, uses)
 
 
-def _goal(name: str, words: str) -> Feature:
-    """A budget or a target of 0 is a goal too."""
-    return Feature(name, words, lambda _, choices: np.array(choices.get(name) is not None))
+def _goal(name: str, words: str, *other_keys: str) -> Feature:
+    """One that is on at 0 too, like a budget."""
+
+    def uses(values: Values, choices: Choices) -> np.ndarray:
+        return np.array(any(choices.get(key) is not None for key in (name, *other_keys)))
+
+    return Feature(name, words, uses, other_keys)
 
 
 SCRAP = _parameter("condemnation_fraction", "Scrap", lambda share: share > 0)
@@ -100,6 +104,11 @@ SUB_ASSEMBLIES = _option("structure", "Sub-assemblies", "cause_fraction")
 LOST_SALES = _option("lost_sales", "Lost sales")
 DISTRIBUTIONS = _option("distributions", "Distributions")
 TIMES = _option("times", "Over time", "programme")
+POOLS = _option("pool", "Pools", "lateral_time")
+OUTSIDE_LOANS = _goal("emergency_time", "Loans from outside")
+READINESS = _goal(
+    "systems_required", "Readiness", "quantity_required", "cannibalise", "target_readiness"
+)
 FULL_START = _choice("start", "full", "Full shelves at the start")
 SENSITIVITIES = _option("sensitivities", "Sensitivities")
 UNIT_INSPECTION = _choice("inspection", "unit", "Unit inspection")
@@ -117,6 +126,7 @@ BUDGET = _goal("budget", "A budget")
 TARGET_BACKORDERS = _goal("target_backorders", "A target for backorders")
 TARGET_FILL_RATE = _goal("target_fill_rate", "A target fill rate")
 TARGET_AVAILABILITY = _goal("target_availability", "A target availability")
+TARGET_READINESS = _goal("target_readiness", "A target readiness")
 KEPT_STOCK = _option("keep_stock", "Kept stock")
 MOVED_STOCK = _option("move_stock", "Moved stock")
 

@@ -107,6 +107,8 @@ class Parameter:
     """Whether each value is a list, on a further last axis that may be padded with zeros."""
     choices: tuple[str, ...] = ()
     """Words that the parameter takes instead of numbers. Kernels get a word's position."""
+    is_a_flag: bool = False
+    """Whether it takes true and false, or yes and no, for 1 and 0."""
     when_empty: float = 0
     """What an empty cell stands for, beside cells that are not. In a list, the first entry."""
     otherwise: str = ""

@@ -34,8 +34,8 @@ def simulate_systems(
     outcomes = []
     for number in range(len(systems)):
         one = systems.subset(np.array([number]))
-        sample = _replicated(model, one, options, controls, generator(controls, number))
-        _complete(model, one, sample)
+        sample = replicated(model, one, options, controls, generator(controls, number))
+        complete(model, one, sample)
         outcomes.append(means_and_half_widths(sample))
         progress.advance(1)
     results = {name: pad_stack([outcome[name] for outcome in outcomes]) for name in outcomes[0]}
@@ -46,7 +46,7 @@ def simulate_systems(
     return results
 
 
-def _replicated(
+def replicated(
     model: Model, one: Systems, options: Options, controls: Controls, rng: np.random.Generator
 ) -> Sample:
     """Run the system until its backorders are known well enough."""
@@ -61,7 +61,7 @@ def _replicated(
     return replicate(rng, run, system, pace, controls)
 
 
-def _complete(model: Model, one: Systems, sample: Sample) -> None:
+def complete(model: Model, one: Systems, sample: Sample) -> None:
     """Add to each run the results that follow from what was observed in it."""
     assert model.inventory
     by_run = sample.values

@@ -88,9 +88,7 @@ def days_of(source: str, labels: Sequence[str], order: str | None) -> np.ndarray
     for place, label in enumerate(labels):
         moment = moment_of(label)
         if moment is None or moment.is_counted or moment.kind == "fiscal":
-            raise InputError(
-                f"{source}: {label!r} is no date; give all as dates, or all as numbers"
-            )
+            raise InputError(f"{source}: {label!r} is no date, such as 2027-03-31")
         if moment.family == "date":
             dated[place] = moment
         else:

@@ -190,7 +190,7 @@ _BY_DELAY = "it takes a base's wait at the depot to be independent of later dema
 _COMBINATIONS = Combinations(
     features=(
         *(has.DISTRIBUTIONS, has.SENSITIVITIES, has.DELAY, has.POOLED_DELAY),
-        *(*has.PLANS, *has.FURTHER_LIMITS, *has.BASES),
+        *(*has.PLANS, *has.FURTHER_LIMITS, *has.BASES, has.READINESS, has.TARGET_READINESS),
     ),
     rules=(
         inventory.METRIC_RULE,

@@ -15,6 +15,7 @@ GOALS = (
     Parameter("target_backorders", "Or the cheapest plan with at most these in total"),
     Parameter("target_fill_rate", "Or with at least this fill rate over all demand", FRACTION),
     Parameter("target_availability", "Or with at least this fleet availability", FRACTION),
+    Parameter("target_readiness", "Or with enough systems up for this share of time", FRACTION),
 )
 USUAL_SECONDS = 20
 TIME_LIMIT = Parameter(

@@ -61,9 +61,8 @@ class _Network:
         """At its own stocks."""
         results = {name: table[:, 0, 0] for name, table in self.at_bases(time, (1, 1)).items()}
         depot = self._at_the_depot(time, self._system["depot_stock"][None])
-        for name in ("backorders", "fill_rate", "on_hand", "pipeline_mean"):
-            results[f"depot_{name}"] = depot[name][0]
-        return results
+        results |= {f"depot_{n}": depot[n][0] for n in ("backorders", "fill_rate", "on_hand")}
+        return results | {"_depot_pipeline_mean": depot["pipeline_mean"][0]}
 
     def at_bases(self, time: float, shape: tuple[int, int]) -> Arrays:
         """Every result of the bases, at levels from the system's own stocks."""

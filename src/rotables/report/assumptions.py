@@ -67,7 +67,9 @@ def _supply(study: Study) -> str:
         "Each repair, ship and lead time is constant": study.catalogue.horizon is not None,
         "all that is bought has arrived": study.plan is not None,
         "repairs never queue for capacity": not study.rows.has("repair_servers"),
-        "bases do not lend to each other": study.rows.has_bases,
-        "no unit is taken from another system": True,
+        "bases do not lend to each other": study.rows.has_bases and not study.catalogue.has_pools,
+        "a pool always lends, and is repaid in no time": study.catalogue.has_pools,
+        "no unit is taken from another system": not study.catalogue.column("cannibalise", 0).any(),
+        "demand goes on while systems are down": study.catalogue.has_readiness,
     }
     return "; ".join(words for words, holds in facts.items() if holds) + "."

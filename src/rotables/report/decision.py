@@ -25,7 +25,7 @@ _WORTH_MENTION = 1e-9
 """A saving below this share is what rounding leaves of a difference of such sums."""
 _LONGEST_DESCRIPTION = 60
 
-SHARES = ("Fill rate", "availability")
+SHARES = ("Fill rate", "availability", "Readiness")
 """How the labels of the totals that are shown as percentages end."""
 
 
@@ -36,6 +36,7 @@ def totals_of(evaluation: Evaluation) -> dict[str, float]:
         "Fill rate": evaluation.fill_rate,
         "Investment": evaluation.investment,
         "Fleet availability": evaluation.availability,
+        "Readiness": evaluation.readiness,
     }
     if len(evaluation.availability_by_fleet) > 1:
         totals |= {
@@ -116,8 +117,9 @@ def describe_fresh_start(plan: Plan) -> str:
 def describe_bound(goal: Goal, plan: Plan) -> str:
     """How far from the optimum the plan can be, and what that takes as given."""
     if plan.gap is None:
-        if goal.name == "target_availability":
-            return "Availability is not a sum over parts, so here there is no proven bound."
+        if goal.name in ("target_availability", "target_readiness"):
+            measure = goal.name.removeprefix("target_")
+            return f"Here {measure} is not a sum over parts, so there is no proven bound."
         return "Some parts were planned by a local search, so there is no proven bound."
     *others, last = plan.held_fixed
     given = f"given {', '.join(others)} and {last}" if others else f"given {last}"
@@ -125,7 +127,7 @@ def describe_bound(goal: Goal, plan: Plan) -> str:
         nearness = "the best" if plan.gap <= _NO_GAP else f"within {plan.gap:.4%} of the best"
         return (
             f"By its approximate figures it is {nearness}, {given}. Nothing is proven of the "
-            "exact ones."
+            "true figures."
         )
     if plan.gap <= _NO_GAP:
         return f"It is proven optimal, {given}."
@@ -141,6 +143,7 @@ def describe_plan(goal: Goal, plan: Plan) -> list[str]:
         describe_goal(goal, plan),
         describe_spending(goal, plan),
         describe_fresh_start(plan),
+        describe_worst_base(plan),
         describe_bound(goal, plan),
     ]
     return list(filter(None, sentences))
@@ -150,6 +153,7 @@ def describe_dearest(plan: Plan) -> str:
     """Why the first line of the purchases is there."""
     if not len(plan.purchases):
         return ""
+    horizon = details_of(plan).problem.catalogue.horizon
     line = plan.purchases.slice(0, 1).to_pylist()[0]
     words = (
         f"The dearest line is {line['quantity']:,} of {_part_in(plan.purchases)} for "
@@ -158,12 +162,13 @@ def describe_dearest(plan: Plan) -> str:
     if line["backorders_saved"] is not None:
         saved = line["backorders_saved"]
         words += f" Without it, backorders would be {_short(saved)} higher"
-        if details_of(plan).problem.catalogue.horizon is None:
+        if horizon is None:
             words += f": like {_short(365 * saved)} more days a year of waiting for a unit"
         words += "."
     if line["fill_rate_before"] is not None:
         before, after = line["fill_rate_before"], line["fill_rate_after"]
-        words += f" That part's fill rate, over all sites, goes from {before:.1%} to {after:.1%}."
+        words += f" That part's fill rate, over all sites, goes from {before:.1%} to {after:.1%}"
+        words += " at the worst time." if horizon and horizon.is_for_the_worst else "."
     return words
 
 
@@ -224,8 +229,8 @@ def describe_goal(goal: Goal, plan: Plan) -> str:
     asked = words.get(goal.name, f"the least cost for {100 * goal.value:.6g}% {measure}")
     horizon = details_of(plan).problem.catalogue.horizon
     if horizon:
-        which = "at the worst" if horizon.is_for_the_worst else "on average over all"
-        asked += f", {which} of {counted(len(horizon.times), 'time')}"
+        which = "at the worst of" if horizon.is_for_the_worst else "on average over"
+        asked += f", {which} {counted(len(horizon.times), 'time')}"
     return f"The goal is {asked}."
 
 
@@ -258,6 +263,16 @@ def time_text(cell: object) -> str:
 
 def _short(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def describe_worst_base(evaluation: Evaluation) -> str:
+    """The total readiness can hide it."""
+    rows = rows_of(evaluation)
+    if evaluation.readiness is None or rows.fleets is None:
+        return ""
+    readiness = np.where(rows.fleets.sizes > 0, rows.by_group("readiness"), np.inf)
+    name = format_cell(rows.group_names[readiness.argmin()])
+    return f"The worst base is {name}, with a readiness of {readiness.min():.2%}."
 
 
 def describe_inexact(evaluation: Evaluation) -> str:

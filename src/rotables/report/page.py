@@ -10,6 +10,7 @@ from rotables.report.decision import SHARES, describe_savings_by_moving, side_by
 from rotables.report.document import bullets, document, figure, paragraphs, table_html
 from rotables.report.lists import advice_sections, order_sections
 from rotables.report.parts import part_sections
+from rotables.report.sharing import lending_sections, readiness_sections
 from rotables.report.shortages import shortage_sections
 from rotables.report.study import Study
 from rotables.report.time_chart import time_sections
@@ -28,7 +29,7 @@ def render_page(study: Study) -> str:
         sections += order_sections(study, study.plan)
     elif "Plan" in study.stocks:
         sections += ["<h2>The same money, spent anew</h2>", _totals(study.stocks)]
-    sections += part_sections(study)
+    sections += [*readiness_sections(study), *lending_sections(study), *part_sections(study)]
     if study.plan:
         sections += advice_sections(study, study.plan)
     sections += [*_curves(study), *shortage_sections(study)]
@@ -60,7 +61,7 @@ def _cards(study: Study) -> str:
     """The chief totals, large. A plan's begin with what it spends, and have today's under them."""
     subject = study.stocks[study.subject]
     totals = totals_of(subject)
-    labels = ["Fleet availability", "Total backorders", "Fill rate"]
+    labels = ["Readiness", "Fleet availability", "Total backorders", "Fill rate"]
     cards = []
     today = {}
     if isinstance(subject, Plan):

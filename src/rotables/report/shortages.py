@@ -50,7 +50,7 @@ def _fleets(stocks: Mapping[str, Evaluation], subject: str) -> _Columns:
     columns["Base"] = rows.labels("base").take([some[0] for some in worst]).to_pylist()
     columns["Systems"] = [f"{size:,g}" for size in fleets.sizes[groups]]
     for label, evaluation in stocks.items():
-        ready = fleets.ready(rows_of(evaluation).backorders)
+        ready = rows_of(evaluation).by_group("availability")
         columns[f"Available, {label.lower()}"] = _percentages(ready[groups])
     parts = rows.labels("part")
     columns["Worst parts"] = [", ".join(parts.take(some).to_pylist()) for some in worst]

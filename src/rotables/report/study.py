@@ -44,6 +44,8 @@ class Study:
     """The run's warnings about its input."""
     metric: Mapping[str, Evaluation]
     """METRIC's figures beside exact ones."""
+    spent_without_loans: float | None
+    """By a plan that does as well without them."""
 
     @property
     def rows(self) -> ResultRows:

@@ -19,6 +19,7 @@ from rotables.report.decision import (
     describe_plan,
     describe_savings_by_moving,
     describe_surplus,
+    describe_worst_base,
     planners_columns,
     side_by_side,
     time_text,
@@ -92,7 +93,12 @@ def format_summary(evaluation: Evaluation, compared: Sequence[str] = ()) -> str:
         lines["Investment"] = "unknown, as some parts have no unit_cost"
     if inexact := describe_inexact(evaluation):
         lines["Not exact"] = inexact
-    return _sections(format_labelled(lines), _timelines({"": evaluation}), _worst_parts(rows, part))
+    return _sections(
+        format_labelled(lines),
+        describe_worst_base(evaluation),
+        _timelines({"": evaluation}),
+        _worst_parts(rows, part),
+    )
 
 
 def _worst_parts(rows: ResultRows, part: np.ndarray) -> str:
@@ -172,7 +178,8 @@ def _levels(plan: Plan) -> str:
     if not len(plan.purchases):
         return ""
     details, rows = details_of(plan), rows_of(plan)
-    places = Places(*(values[:_FEW_LINES] for values in details.lines.places))
+    distinct = dict.fromkeys(zip(*details.lines.places, strict=True))
+    places = Places(*np.array(list(distinct)[:_FEW_LINES]).T)
     row = places.rows(details.problem.catalogue)
     levels = {
         name: np.where(places.site, rows.numbers(name)[row], rows.numbers(f"depot_{name}")[row])

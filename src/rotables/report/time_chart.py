@@ -35,11 +35,13 @@ def time_sections(study: Study) -> list[str]:
         for name, words in (("fill_rate", "Fill rate"), ("availability", "Available")):
             if not line[name].null_count:
                 columns[f"{words}, {label.lower()}"] = [f"{v:.1%}" for v in numbers(line, name)]
+    unit = study.catalogue.unit("time_unit")
+    axis = f"Time, in {unit}s" if unit and not horizon.calendar else "Time"
     remark = "Only the marked times are computed and planned for; a peak could lie between two."
     return [
         "<h2>Shortages over time</h2>",
         paragraphs([remark, _changed_bases(study, outlook)]),
-        f'<div class="charts">{_picture(outlook, backorders)}</div>',
+        f'<div class="charts">{_picture(outlook, backorders, axis)}</div>',
         table_html(columns),
     ]
 
@@ -55,10 +57,10 @@ def _changed_bases(study: Study, outlook: Outlook) -> str:
     names = labels.take(first_rows(base)).to_pylist()
     moved = [n for n in np.argsort(-change, kind="stable")[:_MOST_NAMED] if change[n] > 1e-9]
     spans = [f"{names[n]} from {factor[:, n].min():.3g} to {factor[:, n].max():.3g}" for n in moved]
-    return f"The factor on demand ranges most at {'; '.join(spans)}." if spans else ""
+    return f"Demand is multiplied most at {'; '.join(spans)}." if spans else ""
 
 
-def _picture(outlook: Outlook, backorders: Mapping[str, np.ndarray]) -> str:
+def _picture(outlook: Outlook, backorders: Mapping[str, np.ndarray], axis: str) -> str:
     times = outlook.horizon.times
     margin = 0.04 * np.ptp(times) or 1
     start, end = times[0] - margin, times[-1] + margin
@@ -83,7 +85,7 @@ def _picture(outlook: Outlook, backorders: Mapping[str, np.ndarray]) -> str:
     factor = demand @ outlook.factor / (demand.sum() or 1)
     edges = np.clip([start, *outlook.changes, end], start, end)
     factor = np.where(np.diff(edges) > 0, factor, 0)  # Periods out of sight must not set the scale.
-    shapes += _panel("Programme: all demand, over the catalogue's", factor.max(), _PROGRAMME)
+    shapes += _panel("Programme: factor on all demand", factor.max(), _PROGRAMME)
     is_seen = (np.diff(edges) > 0).repeat(2)
     steps = across(edges.repeat(2)[1:-1]), _down(factor.repeat(2), factor.max(), _PROGRAMME)
     shapes.append(_line(steps[0][is_seen], steps[1][is_seen], "#1f5fa8"))
@@ -95,7 +97,7 @@ def _picture(outlook: Outlook, backorders: Mapping[str, np.ndarray]) -> str:
     )
     for x, cell in zip(across(ticks), outlook.horizon.cells(ticks).to_pylist(), strict=True):
         shapes.append(svg_text(x, _PROGRAMME[1] + 20, time_text(cell)))
-    shapes.append(svg_text((_LEFT + _RIGHT) / 2, _HEIGHT - 8, "Time"))
+    shapes.append(svg_text((_LEFT + _RIGHT) / 2, _HEIGHT - 8, axis))
     return svg_around(shapes, "Backorders over time, and the programme", _WIDTH, _HEIGHT)
 
 
@@ -105,7 +107,9 @@ def _down(values: np.ndarray, highest: float, panel: tuple[int, int]) -> np.ndar
 
 
 def _panel(title: str, highest: float, panel: tuple[int, int]) -> list[str]:
-    ticks = ticks_between(0, highest or 1)[:: 1 if panel is _SHORTAGES else 2]
+    ticks = ticks_between(0, highest or 1)
+    if panel is _PROGRAMME:
+        ticks = np.array([0, float(f"{highest or 1:.3g}")])
     shapes = [svg_text(_LEFT, panel[0] - 14, title, "start")]
     for tick, y in zip(ticks, _down(ticks, highest, panel), strict=True):
         shapes.append(f'<path d="M{_LEFT} {y:.1f}H{_RIGHT}" stroke="#e3e6ea"/>')

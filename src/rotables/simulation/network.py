@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rotables.simulation.pools import with_loans
 from rotables.simulation.replication import Pace
 from rotables.simulation.stock_point import (
     Observed,
@@ -82,8 +83,13 @@ def run(rng: np.random.Generator, system: System, period: Period) -> Observed:
         # Later failures can shorten the wait of an order that is still open when the period ends.
         end += period.start
     bases, flows, depot = _up_to_the_depot(rng, system, period, end)
+    at_bases = _paths_of_bases(rng, system, bases, depot, period)
+    by_base = [
+        _serve_base(system, number, base, at_bases[number].resupply, depot, period)
+        for number, base in enumerate(bases)
+    ]
     tallies = side_by_side(
-        [_serve_base(rng, system, number, base, depot, period) for number, base in enumerate(bases)]
+        with_loans(system, at_bases, by_base, period) if "pool" in system else by_base
     )
     for name in ("backorders", "fill_rate", "on_hand"):
         tallies[f"depot_{name}"] = depot.tallies[name]
@@ -95,11 +101,16 @@ def run(rng: np.random.Generator, system: System, period: Period) -> Observed:
 def paths(rng: np.random.Generator, system: System, period: Period) -> list[Path]:
     """One run, as the depot's path and then each base's."""
     bases, _, depot = _up_to_the_depot(rng, system, period, period.end)
-    at_bases = [
+    return [Path(depot.demand, depot.resupply), *_paths_of_bases(rng, system, bases, depot, period)]
+
+
+def _paths_of_bases(
+    rng: np.random.Generator, system: System, bases: list[_Base], depot: _Depot, period: Period
+) -> list[Path]:
+    return [
         Path(base.failed, _resupply(rng, system, number, base, depot, period))
         for number, base in enumerate(bases)
     ]
-    return [Path(depot.demand, depot.resupply), *at_bases]
 
 
 def _up_to_the_depot(
@@ -149,14 +160,8 @@ def _resupply(
 
 
 def _serve_base(
-    rng: np.random.Generator,
-    system: System,
-    number: int,
-    base: _Base,
-    depot: _Depot,
-    period: Period,
+    system: System, number: int, base: _Base, resupply: Units, depot: _Depot, period: Period
 ) -> dict[str, Tally]:
-    resupply = _resupply(rng, system, number, base, depot, period)
     tallies, due = observe(base.failed, resupply, system["base_stock"][number], period)
     tallies |= due.tallies("pipeline", system["distributions"])
     if "users_at_depot" in system and system["users_at_depot"][number]:

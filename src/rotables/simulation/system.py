@@ -33,6 +33,8 @@ ByStream = Literal[
     "wait_level",
     "factor_of_stream",
     "restarts",
+    "pool",
+    "lateral_time",
 ]
 """Arrays whose first axis is the *stream*: a failure mode, a base, or a node of a family.
 

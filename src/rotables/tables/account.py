@@ -29,4 +29,11 @@ def account_of(catalogue: Catalogue, given: Collection[str]) -> tuple[str, ...]:
             "users at the depot draw on its own stock, so their base_stock, ship_time and "
             "base_repair_fraction are 0"
         )
-    return tuple(lines)
+    return (*lines, *_of_pools(catalogue, "lateral_time" in known))
+
+
+def _of_pools(catalogue: Catalogue, has_lateral_time: bool) -> list[str]:
+    if not catalogue.has_pools:
+        return ["no base is in a pool, so lateral_time has no effect"] if has_lateral_time else []
+    lines = ["in a pool, own_fill_rate and lateral_rate are approximate"]
+    return lines if has_lateral_time else [*lines, "assumed lateral_time=0"]

@@ -13,14 +13,23 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from rotables.declaring.combinations import EXACT
 from rotables.declaring.features import Choices
 from rotables.declaring.model import Model
 from rotables.tables.common_units import UNKNOWN_UNIT
 from rotables.tables.headers import column_names, is_ours
-from rotables.tables.keys import as_text, first_rows, label_codes, labels_of, member_rows
+from rotables.tables.keys import (
+    as_text,
+    comparable,
+    first_rows,
+    label_codes,
+    labels_of,
+    member_rows,
+)
 from rotables.tables.over_time.horizon import Horizon
+from rotables.tables.planning_columns import OF_READINESS, POOL
 from rotables.tables.reading_options import unit_named
 from rotables.tables.sheet import Sheet
 
@@ -77,6 +86,45 @@ class Catalogue:
             chosen[:_FEWEST_EVALUATED] = True
             blocks.append(block._replace(rows=block.rows[chosen]))
         return dataclasses.replace(self, blocks=tuple(blocks))
+
+    def of_rows(self, rows: np.ndarray) -> "Catalogue":
+        """With the cells of these rows. The caller gives it their parts, values and blocks."""
+        sheet = self.sheet
+        sheet = dataclasses.replace(
+            sheet, table=sheet.table.take(rows), row_numbers=sheet.row_numbers[rows]
+        )
+        return dataclasses.replace(self, sheet=sheet, fleets_in_row=self.fleets_in_row[rows])
+
+    def is_given(self, name: str) -> bool:
+        """Whether any row has a value of a parameter."""
+        return name in self.values and not np.isnan(self.values[name]).all()
+
+    @property
+    def pool_labels(self) -> pa.Array:
+        """By row. A base in none has the empty one."""
+        if not (self.model.has_bases and POOL in self.sheet.table.column_names):
+            return pa.repeat("", len(self))
+        return pc.utf8_lower(comparable(as_text(self.sheet.table[POOL]).combine_chunks()))
+
+    @functools.cached_property
+    def has_pools(self) -> bool:
+        """Whether any base is in one."""
+        return bool(pc.any(pc.not_equal(self.pool_labels, "")).as_py())
+
+    @property
+    def has_loans(self) -> bool:
+        """From a pool, or from outside."""
+        return self.has_pools or self.is_given("emergency_time")
+
+    @property
+    def has_plain_bases(self) -> bool:
+        """Whether each row's backorders are just its steady pipeline's excess over its stock."""
+        return not (self.model.links or self.horizon or self.has_loans)
+
+    @property
+    def has_readiness(self) -> bool:
+        """Whether any of its inputs is given."""
+        return any(self.is_given(parameter.name) for parameter in OF_READINESS)
 
     def is_by_base(self, name: str) -> bool:
         """Whether a part's rows may differ in one of the model's parameters."""

@@ -31,6 +31,8 @@ from rotables.tables.planning_columns import (
     FLEET_SIZE,
     MTBF,
     QUANTITY_PER_SYSTEM,
+    QUANTITY_REQUIRED,
+    SYSTEMS_REQUIRED,
     table_parameters,
 )
 from rotables.tables.sheet import Faults, Sheet
@@ -158,7 +160,9 @@ def _agreed(
     if parameter == FLEET_SIZE and not derives_demand:
         advice = "For several fleets at a base, add a column fleet"
         return spread(faults, name, column, _by_fleet(sheet, codes.base), "base", advice)
-    if parameter in (MTBF, QUANTITY_PER_SYSTEM):
+    if parameter == SYSTEMS_REQUIRED:
+        return spread(faults, name, column, _by_fleet(sheet, codes.base), "base")
+    if parameter in (MTBF, QUANTITY_PER_SYSTEM, QUANTITY_REQUIRED):
         # A join may lay a value for a part at one base over that of the part.
         groups = _by_fleet(sheet, codes.part)
         return spread(faults, name, column, groups, "part", fill_only=sheet.joined)

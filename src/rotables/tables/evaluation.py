@@ -14,9 +14,10 @@ from rotables.declaring.results import (
     present_fields,
     time_fields,
 )
+from rotables.models import readiness
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.numbers import as_cells
-from rotables.tables.planning_columns import LEVELS, table_parameters
+from rotables.tables.planning_columns import ADDED_RESULTS, FLEET_SHARE, LEVELS, table_parameters
 from rotables.tables.result_rows import ResultRows
 from rotables.tables.scenarios import Scenarios, block_arguments, column_values, naming_rows
 
@@ -101,7 +102,13 @@ def output_table(catalogue: Catalogue, scenarios: Scenarios, results: Columns) -
     columns |= used
     for name, values in results.items():
         flat = values.reshape(-1, *values.shape[2:])
-        columns[name] = as_column(flat) if flat.ndim > 1 else pa.array(flat, from_pandas=True)
+        if name.startswith("_"):  # Such a result is for reports alone.
+            continue
+        if flat.ndim > 1 and name.removesuffix("_half_width") in readiness.RESULTS:
+            fleets = np.tile(catalogue.fleets_in_row, scenarios.count)
+            columns[name] = as_cells(FLEET_SHARE, flat, fleets)
+        else:
+            columns[name] = as_column(flat) if flat.ndim > 1 else pa.array(flat, from_pandas=True)
     return pa.table(columns)
 
 
@@ -152,7 +159,7 @@ def _options_by_row(catalogue: Catalogue, headers: Collection[str]) -> Mapping[s
 
 def _earlier_results(model: Model, headers: Collection[str]) -> set[str]:
     """Columns that an earlier run wrote, which would no longer match the new results."""
-    results = set(field_axes(model.result))
+    results = {*field_axes(model.result), *ADDED_RESULTS}
     compared = {
         f"{method}_{name}" for method in model.methods for name in (*model.headline, "is_exact")
     }

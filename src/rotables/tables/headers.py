@@ -22,7 +22,14 @@ from rotables.declaring.results import field_axes
 from rotables.errors import InputError, suggestion
 from rotables.tables.keys import as_text
 from rotables.tables.notation import parse
-from rotables.tables.planning_columns import CLASS, LEVELS, key_columns, table_parameters
+from rotables.tables.planning_columns import (
+    ADDED_RESULTS,
+    CLASS,
+    LEVELS,
+    POOL,
+    key_columns,
+    table_parameters,
+)
 from rotables.tables.reading_options import Reading
 from rotables.tables.trade_words import SITE_WORDS, UNCLEAR, WORDS, XMETRIC
 from rotables.tables.units import Unit, unit_of, usage_in, words_of
@@ -79,7 +86,8 @@ class _Split(NamedTuple):
 def column_names(model: Model) -> list[str]:
     """Every column that means something to this model."""
     parameters = (parameter.name for parameter in table_parameters(model))
-    return [*key_columns(model), *parameters, *(option.name for option in model.options)]
+    options = (option.name for option in model.options)
+    return [*key_columns(model), *parameters, *options, *[POOL] * model.has_bases]
 
 
 def squash(header: str) -> str:
@@ -90,9 +98,10 @@ def squash(header: str) -> str:
 def is_ours(model: Model, header: str, beside: Collection[str] = ()) -> bool:
     """Whether a column is one that an earlier run may have written.
 
-    Levels are also what a stock system exports, so they count only ``beside`` our results.
+    Levels and the like are also what other systems export, so they count only ``beside`` our
+    results.
     """
-    if header in LEVELS:
+    if header in (*LEVELS, *ADDED_RESULTS):
         return set(model.headline[:2]) <= set(beside)
     compared = header.startswith(tuple(f"{method}_" for method in model.methods))
     is_a_result = header in (*field_axes(model.result), "is_exact")

@@ -22,6 +22,7 @@ from rotables.tables.sheet import Faults
 from rotables.tables.units import is_money
 
 _STOCKS = ("stock", "depot_stock", "base_stock")
+_NO_AND_YES = ("false", "true", "no", "yes", "0", "1", "n", "y")
 _ROWS_SAMPLED = 1_000
 """To look for a sure decimal point cheaply. If they show none, all rows are searched."""
 
@@ -33,7 +34,7 @@ class NumberReader:
         self.faults = faults
         self.sheet = faults.sheet
         self.parameters = parameters
-        self._scalars = [p for p in parameters if not (p.listed or p.choices)]
+        self._scalars = [p for p in parameters if not (p.listed or p.choices or p.is_a_flag)]
         self._texts = [p.name for p in self._scalars if not _is_numeric(self.sheet.table[p.name])]
 
     def read(self) -> dict[str, np.ndarray]:
@@ -80,6 +81,8 @@ class NumberReader:
     def _with_care(self, parameter: Parameter) -> np.ndarray:
         if parameter.choices:
             return read_choices(self.faults, parameter.name, parameter.choices)
+        if parameter.is_a_flag:
+            return read_choices(self.faults, parameter.name, _NO_AND_YES) % 2
         cells = self.sheet.table[parameter.name]
         if parameter.listed:
             return self._lists(parameter, cells)

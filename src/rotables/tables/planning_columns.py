@@ -5,6 +5,7 @@ from typing import Literal
 from rotables.declaring.inventory import LOT_LIMITS
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import POSITIVE, STOCK, Domain, Parameter
+from rotables.models import lending, readiness
 
 _SITES: tuple[tuple[str, Literal["system", "base"]], ...] = (("depot", "system"), ("base", "base"))
 UNIT_COST = Parameter("unit_cost", "Price of one unit")
@@ -24,7 +25,25 @@ MTBF = Parameter(
 UTILISATION = Parameter(
     "utilisation", "Hours or cycles of one system per unit time", per="base", unit="rate"
 )
-BY_FLEET = (FLEET_SIZE, QUANTITY_PER_SYSTEM, MTBF, UTILISATION)
+OF_DEMAND = (FLEET_SIZE, QUANTITY_PER_SYSTEM, MTBF, UTILISATION)
+_COUNT = Domain(0, 1e6, True)
+QUANTITY_REQUIRED = Parameter(
+    "quantity_required", "Of those installed, to keep a system up", _COUNT
+)
+SYSTEMS_REQUIRED = Parameter("systems_required", "Up, for readiness; else all", _COUNT, "base")
+CANNIBALISE = Parameter(
+    "cannibalise", "Whether its holes go to the fewest systems", Domain(0, 1, True), is_a_flag=True
+)
+OF_READINESS = (QUANTITY_REQUIRED, SYSTEMS_REQUIRED, CANNIBALISE)
+POOL = "pool"
+"""The column whose labels say which bases lend to each other."""
+LOAN_TIMES = (
+    Parameter("lateral_time", "For a unit from another base of its pool", per="base", unit="time"),
+    Parameter("emergency_time", "For a loan from outside; else none", per="base", unit="time"),
+)
+ADDED_RESULTS = (*lending.RESULTS, *readiness.RESULTS)
+"""Those that a table has only with loans, or with readiness."""
+BY_FLEET = (*OF_DEMAND, QUANTITY_REQUIRED, SYSTEMS_REQUIRED)
 """Where a row serves several fleets, each of these is a list with an entry for each."""
 FLEET_SHARE = Parameter(
     "fleet_share", "Each fleet's share of a common part's demand", per="base", listed=True
@@ -73,7 +92,7 @@ def table_parameters(model: Model) -> tuple[Parameter, ...]:
     planning: tuple[Parameter, ...] = ()
     if model.has_bases:
         floor = Parameter("min_fill_rate", _FLOOR_HELP, FLOOR, "base")
-        planning = (*BY_FLEET, FLEET_SHARE, *STOCK_LIMITS, floor)
+        planning = (*BY_FLEET, FLEET_SHARE, *STOCK_LIMITS, floor, CANNIBALISE, *LOAN_TIMES)
     elif stock_columns(model):
         planning = (*LOCATION_LIMITS, Parameter("min_fill_rate", _FLOOR_HELP, FLOOR))
     if planning:

@@ -5,7 +5,7 @@ import numpy as np
 from rotables import spelling
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.doubts import doubt
-from rotables.tables.planning_columns import BY_FLEET
+from rotables.tables.planning_columns import OF_DEMAND
 from rotables.tables.scenarios import Scenarios
 
 # A part's mean units in resupply. These decide only a warning, and are not measured.
@@ -73,7 +73,7 @@ def warn_of_fixed_demand(catalogue: Catalogue, changes: Scenarios) -> None:
     stated = [catalogue.column(name, 0) > 0 for name in ("demand_rate", "demand_mean")]
     count = int(np.logical_or(*stated).sum())
     remedy = spelling.either("scale.demand_rate", spelling.entry("scale", "demand_rate"))
-    for parameter in BY_FLEET:
+    for parameter in OF_DEMAND:
         if count and parameter.name in changed:
             catalogue.sheet.warn(
                 f"{parameter.name} is changed, but {count:,} rows have a demand of their own, "

@@ -13,10 +13,11 @@ import pyarrow as pa
 
 from rotables.declaring.model import Model
 from rotables.declaring.results import field_axes
-from rotables.tables.fleets import Fleets, fleets_of
+from rotables.models import lending, readiness
+from rotables.tables.fleets import Fleets, Slots, fleets_of
 from rotables.tables.headers import column_names
 from rotables.tables.keys import first_rows, group_codes, label_codes, labels_of
-from rotables.tables.planning_columns import stock_columns
+from rotables.tables.planning_columns import OF_READINESS, POOL, stock_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,11 @@ class ResultRows:
         known = {"scenario", "base", *column_names(model), *field_axes(model.result), "is_exact"}
         known |= {f"{name}_before" for name in stock_columns(model)}
         known |= {f"{method}_{name}" for method in model.methods for name in model.headline}
+        has_loans = model.has_bases and {POOL, "emergency_time"} & set(output.column_names)
+        known |= set(lending.RESULTS) if has_loans else set()
+        inputs = [p.name for p in OF_READINESS if model.has_bases and p.name in output.column_names]
+        if any(output[name].null_count < len(output) for name in inputs):
+            known |= set(readiness.RESULTS)
         table = output.select([name for name in output.column_names if name in known])
         return cls(table, model.member, model.inventory is not None)
 
@@ -117,6 +123,31 @@ class ResultRows:
     def fleets(self) -> Fleets | None:
         """The systems that the parts keep running, if any fleet has a size."""
         return fleets_of(self.table)
+
+    def by_group(self, name: str) -> np.ndarray:
+        """A result of each fleet at each base. ``availability`` needs no such column."""
+        fleets = self.fleets
+        assert fleets
+        if not self.has(name):
+            return fleets.ready(self.backorders)
+        values = np.ones(len(fleets.sizes))
+        in_use = fleets.places > 0
+        values[fleets.group[in_use]] = Slots.of_table(self.table).of(name, 1)[in_use]
+        return values
+
+    @property
+    def group_names(self) -> list[str]:
+        """Each group's base, with its fleet if that has a name."""
+        fleets = self.fleets
+        assert fleets
+        row_of_group = np.zeros(len(fleets.sizes), int)
+        row, slot = np.nonzero(fleets.places)
+        row_of_group[fleets.group[row, slot]] = row
+        bases = self.labels("base").take(row_of_group).to_pylist()
+        return [
+            f"{base}, {fleet}" if fleet else base
+            for base, fleet in zip(bases, fleets.names, strict=True)
+        ]
 
     @property
     def approximate_count(self) -> int:

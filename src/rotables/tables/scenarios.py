@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 
 from rotables import spelling
 from rotables.batch.systems import Arrays
@@ -58,6 +59,36 @@ def applied(catalogue: Catalogue, scenario: Scenarios) -> Catalogue:
         if (column := column_values(catalogue, scenario, parameter)) is not None:
             values[parameter.name] = np.broadcast_to(column[0], (len(catalogue), *column.shape[2:]))
     return dataclasses.replace(catalogue, values=values)
+
+
+def side_by_side(catalogue: Catalogue, scenarios: Scenarios) -> Catalogue:
+    """One catalogue with a copy of the parts for each scenario, one after another."""
+    if scenarios.count == 1:
+        return applied(catalogue, scenarios)
+    shape = scenarios.count, len(catalogue)
+    scenario, row = np.indices(shape).reshape(2, -1)
+    values = {}
+    for parameter in table_parameters(catalogue.model):
+        if (column := column_values(catalogue, scenarios, parameter)) is not None:
+            values[parameter.name] = np.broadcast_to(column, (*shape, *column.shape[2:]))[
+                scenario, row
+            ]
+    first_rows = len(catalogue) * np.arange(scenarios.count)[:, None, None]
+    blocks = tuple(
+        block._replace(rows=np.concatenate(np.where(block.rows < 0, -1, block.rows + first_rows)))
+        for block in catalogue.blocks
+    )
+    copies = catalogue.of_rows(row)
+    held = catalogue.scenario_of_row
+    cells = {name: copies.sheet.table[name] for name in copies.sheet.table.column_names}
+    table = pa.table(cells | {"scenario": scenario * (held.max() + 1) + held[row]})
+    return dataclasses.replace(
+        copies,
+        sheet=dataclasses.replace(copies.sheet, table=table),
+        part_of_row=scenario * catalogue.part_count + catalogue.part_of_row[row],
+        values=values,
+        blocks=blocks,
+    )
 
 
 def column_values(

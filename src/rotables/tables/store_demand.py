@@ -11,7 +11,7 @@ from rotables.models.registry import MODELS
 from rotables.tables.demand import derived_rate
 from rotables.tables.headers import Meaning, Vocabulary
 from rotables.tables.numbers import NumberReader
-from rotables.tables.planning_columns import BY_FLEET
+from rotables.tables.planning_columns import OF_DEMAND
 from rotables.tables.reading_options import Reading
 from rotables.tables.sheet import Cells, Faults, Sheet
 from rotables.tables.units import Unit
@@ -26,7 +26,7 @@ def fleet_columns(cells: Cells, vocabulary: Vocabulary) -> dict[str, Meaning]:
     if vocabulary.model.member or has_demand or "demand_rate" not in vocabulary.names:
         return {}
     meanings = Vocabulary(MODELS["two_echelon"], Reading()).recognise(headers, cells.columns)
-    names = [parameter.name for parameter in BY_FLEET]
+    names = [parameter.name for parameter in OF_DEMAND]
     found = {h: m for h, m in zip(headers, meanings, strict=True) if m and m.name in names}
     found_names = [meaning.name for meaning in found.values()]
     is_whole = set(_NEEDED) <= set(found_names) and len(set(found_names)) == len(found_names)
@@ -42,7 +42,7 @@ def with_store_demand(sheet: Sheet, found: Mapping[str, Meaning]) -> Sheet:
             f"{sheet.name} counts use in {' and '.join(sorted(usages))}. Such measures of use "
             "cannot be converted; use one"
         )
-    by_name = {parameter.name: parameter for parameter in BY_FLEET}
+    by_name = {parameter.name: parameter for parameter in OF_DEMAND}
     faults = Faults(sheet)
     parameters = [dataclasses.replace(by_name[m.name], name=h) for h, m in found.items()]
     values = NumberReader(faults, parameters).read()

@@ -31,6 +31,9 @@ class Evaluation(Tabular):
     availability_by_fleet: Mapping[str, float] = field(default_factory=dict, repr=False)
     account: tuple[str, ...] = field(default=(), repr=False)
     """How the input was understood: headers, units, unused columns and assumed values."""
+    readiness: float | None = field(default=None, repr=False)
+    """If it is asked for: the share of time with enough systems up, as a geometric mean over the
+    fleets at each base, weighted by their sizes. ``availability`` is then exact."""
     timeline: pa.Table | None = field(default=None, repr=False)
     """With ``times``: the ``backorders``, ``fill_rate`` and ``availability`` at each ``time``."""
     _by_time: Mapping[str, np.ndarray] | None = field(default=None, repr=False)
@@ -38,7 +41,8 @@ class Evaluation(Tabular):
     _labels: Labels | None = field(default=None, repr=False)
 
     def _headline(self) -> Mapping[str, object]:
-        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
+        shown = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
+        return shown | {"readiness": self.readiness}
 
 
 def rows_of(evaluation: Evaluation) -> ResultRows:
@@ -75,7 +79,12 @@ def evaluation_of(model: Model, table: pa.Table) -> Evaluation:
     )
     if rows.fleets is None:
         return evaluation
-    ready = rows.fleets.ready(rows.backorders)
+    if rows.has("readiness"):
+        logarithms = np.log(np.maximum(rows.by_group("readiness"), 1e-300))
+        evaluation = dataclasses.replace(
+            evaluation, readiness=float(np.exp(rows.fleets.shares @ logarithms))
+        )
+    ready = rows.by_group("availability")
     return dataclasses.replace(
         evaluation,
         availability=float(ready @ rows.fleets.shares),
@@ -94,7 +103,10 @@ def totals_by_scenario(table: pa.Table, model: Model, labels: Sequence[str] = ()
         "investment": np.bincount(rows.scenario, rows.investment),
     }
     if rows.fleets is not None:
-        totals["availability"] = _availability_by_scenario(rows, rows.fleets)
+        totals["availability"] = _mean_by_scenario(rows, rows.fleets, rows.by_group("availability"))
+    if rows.fleets is not None and rows.has("readiness"):
+        logarithms = np.log(np.maximum(rows.by_group("readiness"), 1e-300))
+        totals["readiness"] = np.exp(_mean_by_scenario(rows, rows.fleets, logarithms))
     first = first_rows(rows.scenario)
     shown = [name for name in ("scenario", *labels) if name in table.column_names]
     columns = {name: table[name].take(first) for name in shown}
@@ -104,11 +116,11 @@ def totals_by_scenario(table: pa.Table, model: Model, labels: Sequence[str] = ()
     return pa.table(columns)
 
 
-def _availability_by_scenario(rows: ResultRows, fleets: Fleets) -> np.ndarray:
+def _mean_by_scenario(rows: ResultRows, fleets: Fleets, by_group: np.ndarray) -> np.ndarray:
     count = rows.scenario.max() + 1
     scenario_of_group = np.zeros(len(fleets.sizes), int)
     row, slot = np.nonzero(fleets.places)
     scenario_of_group[fleets.group[row, slot]] = rows.scenario[row]
-    ready = np.bincount(scenario_of_group, fleets.ready(rows.backorders) * fleets.sizes, count)
+    ready = np.bincount(scenario_of_group, by_group * fleets.sizes, count)
     sizes = np.bincount(scenario_of_group, fleets.sizes, count)
     return ready / np.where(sizes, sizes, np.nan)

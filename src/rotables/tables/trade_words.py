@@ -43,6 +43,17 @@ WORDS = {
     "order_quantity": "order qty, reorder quantity, reorder qty, lot size",
     "purchase_multiple": "order multiple, pack size, pack quantity, pack qty, rounding value",
     "min_purchase": "moq, minimum order, minimum order qty, minimum order quantity, min order qty",
+    "pool": "pool name, pool group, pooling group, lending group, sharing group, lateral group",
+    "lateral_time": "lateral transit, lateral transit time, lateral ship time, transshipment time, "
+    "transfer time, lateral transfer time, lateral",
+    "emergency_time": "emergency, emergency lead time, emergency shipment time, loan time, "
+    "borrow time, aog time, aog lead time",
+    "quantity_required": "qty required, min qty required, minimum quantity required, "
+    "number required, required for dispatch, number required for dispatch, mel quantity, mel qty",
+    "systems_required": "aircraft required, required aircraft, min aircraft, minimum aircraft, "
+    "vehicles required, trams required, required systems, min systems, peak vehicle requirement",
+    "cannibalise": "cannibalize, cannibalisable, cannibalizable, cannibalisation, cannibalization, "
+    "cann, can cannibalise, can cannibalize, robbable",
     "base_stock": "stock, on hand, qty on hand, quantity on hand, stock on hand, soh, stock level, "
     "inventory, owned, quantity, qty",
     "stock": "on hand, qty on hand, quantity on hand, stock on hand, soh, stock level, inventory, "

@@ -166,7 +166,12 @@ class Trial:
         name = self._whole.sheet.name
         sheet = Sheet(name, table, np.arange(len(table)), time_scale=self._time_scale, joined=True)
         options = {k: v for k, v in self._request.options.items() if k in model.keywords}
-        return catalogue_of(sheet, model, options)
+        catalogue = catalogue_of(sheet, model, options)
+        if catalogue.has_loans or catalogue.has_readiness or self._request.pool:
+            raise InputError(
+                "a backtest replays neither pool, emergency_time nor readiness; leave them out"
+            )
+        return catalogue
 
 
 def _with_rates(request: Request, rates: RawTable) -> Request:

@@ -8,10 +8,13 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from rotables.models.registry import MODELS
+from rotables.tables.planning_columns import LOAN_TIMES, OF_READINESS, POOL
 from rotables.tables.read import TABLE_KEYS
 from rotables.verbs.declared import VERBS
 
 _SETTINGS = {setting.name: setting for verb in VERBS.values() for setting in verb.settings}
+_OF_TABLES = (POOL, *(parameter.name for parameter in (*LOAN_TIMES, *OF_READINESS)))
+"""Inputs that no model has as an array."""
 
 
 class Invocation(NamedTuple):
@@ -36,7 +39,15 @@ class Call(NamedTuple):
     @property
     def has_tables(self) -> bool:
         """Whether it describes a catalogue, and not one model's arrays."""
-        tables = self.keywords.keys() & {"parts", "bases", "history", "rates", "times", "programme"}
+        tables = self.keywords.keys() & {
+            "parts",
+            "bases",
+            "history",
+            "rates",
+            "times",
+            "programme",
+            *_OF_TABLES,
+        }
         return self.source is not None or bool(tables)
 
     def with_keywords(self, **keywords: object) -> "Call":

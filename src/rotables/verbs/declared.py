@@ -138,7 +138,7 @@ BACKTEST = Verb(
     (
         *settings.HISTORY,
         settings.number("holdout", "Last periods to replay; else a third", Domain(1, 1e6, True)),
-        *map(settings.number_for, (*GOALS, TIME_LIMIT, CONTROLS[0])),
+        *map(settings.number_for, (*GOALS[:-1], TIME_LIMIT, CONTROLS[0])),
         *settings.among(settings.FILES, *_FILES, "parts", "bases"),
         _REPORT,
         *settings.EXECUTION,

@@ -1,5 +1,6 @@
 """``evaluate``: a model's results for every row of a catalogue."""
 
+import dataclasses
 import functools
 from typing import Unpack, overload
 
@@ -7,13 +8,15 @@ import pyarrow as pa
 
 from rotables import spelling
 from rotables.declaring.model import Model, model_among
+from rotables.declaring.options import Options
 from rotables.declaring.results import Floats
 from rotables.derived.slopes import slopes
 from rotables.errors import InputError
 from rotables.models.registry import INVENTORIES
-from rotables.tables.assessing import check_catalogue
+from rotables.tables.assessing import all_results_of, check_catalogue, in_one_batch, is_plain
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import Columns, by_row, output_table
+from rotables.tables.lending.results import warn_where_lending_harms
 from rotables.tables.scenarios import Scenarios, applied
 from rotables.tables.totals import Evaluation, evaluation_of
 from rotables.verbs.call import call_with
@@ -200,11 +203,18 @@ def run(request: Request) -> Evaluation:
         if catalogue.horizon:
             evaluation = at_each_time(applied(catalogue, request.scenarios()), request.execution)
         else:
-            evaluation = evaluation_of(request.model, rows(request, catalogue, request.scenarios()))
+            evaluation = _steady(request, catalogue)
         result = delivered(request, catalogue, evaluation)
         if request["report"]:
             report_on_today(request, applied(catalogue, request.scenarios()), evaluation)
     return result
+
+
+def _steady(request: Request, catalogue: Catalogue) -> Evaluation:
+    results = _results(request, catalogue, request.scenarios())
+    warn_where_lending_harms(catalogue, results)
+    table = output_table(catalogue, request.scenarios(), results)
+    return dataclasses.replace(evaluation_of(request.model, table), _by_time=results)
 
 
 def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
@@ -232,12 +242,22 @@ def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Tab
     """The output table of these scenarios."""
     if catalogue.horizon:
         return rows_at_each_time(catalogue, scenarios, request.execution)
-    results = by_row(catalogue, scenarios, request.model.function, **request.execution)
+    return output_table(catalogue, scenarios, _results(request, catalogue, scenarios))
+
+
+def _results(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> Columns:
+    results = _computed(catalogue, scenarios, request.execution)
     for method in request.compared:
         results |= _under_method(method, request, catalogue, scenarios)
     if request["sensitivities"]:
         results |= _sensitivity_columns(request, catalogue, scenarios)
-    return output_table(catalogue, scenarios, results)
+    return results
+
+
+def _computed(catalogue: Catalogue, scenarios: Scenarios, options: Options) -> Columns:
+    if is_plain(catalogue, scenarios):
+        return by_row(catalogue, scenarios, catalogue.model.function, **options)
+    return in_one_batch(catalogue, scenarios, lambda whole: all_results_of(whole, options))
 
 
 def _under_method(
@@ -245,7 +265,7 @@ def _under_method(
 ) -> Columns:
     """The chief results by another method, under names that begin with it."""
     model = request.model
-    results = by_row(catalogue, scenarios, model.function, method=method, **request.execution)
+    results = _computed(catalogue, scenarios, {**request.execution, "method": method})
     names = [name for name in (*model.headline, "is_exact") if name in results]
     return {f"{method}_{name}": results[name] for name in names}
 
@@ -270,6 +290,6 @@ def shown(request: Request) -> list[str]:
     if request["sensitivities"]:
         return ["backorders", *(f"sensitivity_{name}" for name in _times_of(request.model))]
     if not request.compared:
-        return [*request.model.headline, "cost", "is_exact", "pipeline_pmf"]
+        return [*request.model.headline, "cost", "own_fill_rate", "is_exact", "pipeline_pmf"]
     prefixes = ["", *(f"{method}_" for method in request.compared)]
     return [prefix + name for name in request.model.headline[:2] for prefix in prefixes]

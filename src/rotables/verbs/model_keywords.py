@@ -62,6 +62,12 @@ class BacktestValues(TypedDict, total=False):
     mtbf: Numbers
     utilisation: Numbers
     fleet_share: Lists
+    lateral_time: Numbers
+    emergency_time: Numbers
+    quantity_required: Numbers
+    systems_required: Numbers
+    cannibalise: Numbers
+    pool: str | int | Words
     min_depot_stock: Numbers
     max_depot_stock: Numbers
     min_base_stock: Numbers

@@ -92,12 +92,17 @@ def optimize(
 ) -> Plan: ...
 @overload
 def optimize(
+    catalogue: Table | None = None, *, target_readiness: Share, **keywords: Unpack[OptimizeKeywords]
+) -> Plan: ...
+@overload
+def optimize(
     catalogue: Table | None = None,
     *,
     budget: float | None = None,
     target_backorders: float | None = None,
     target_fill_rate: Share | None = None,
     target_availability: Share | None = None,
+    target_readiness: Share | None = None,
     **keywords: Unpack[OptimizeKeywords],
 ) -> Evaluation: ...
 def optimize(
@@ -107,6 +112,7 @@ def optimize(
     target_backorders: float | None = None,
     target_fill_rate: Share | None = None,
     target_availability: Share | None = None,
+    target_readiness: Share | None = None,
     min_fill_rate: Numbers | None = None,
     class_fill_rate: Mapping[str, Share] | None = None,
     min_no_backorder_probability: float | None = None,
@@ -183,11 +189,20 @@ def optimize(
 def run(request: Request) -> Evaluation:
     """A single run, with all its files."""
     with started(request, check) as given:
-        catalogue = applied(given, request.scenarios())
+        catalogue = _to_plan(request, given, request.scenarios())
         if _goals(request):
             return _planned(request, catalogue)
         table = _cheapest_policies(request, catalogue)
         return delivered(request, catalogue, evaluation_of(request.model, table))
+
+
+def _to_plan(request: Request, catalogue: Catalogue, scenario: Scenarios) -> Catalogue:
+    """A target for readiness turns that on, by a column, so that the output reads back with it."""
+    catalogue = applied(catalogue, scenario)
+    if request["target_readiness"] is None or catalogue.has_readiness:
+        return catalogue
+    values = {**catalogue.values, "cannibalise": np.zeros(len(catalogue))}
+    return dataclasses.replace(catalogue, values=values)
 
 
 def _planned(request: Request, catalogue: Catalogue) -> Plan:
@@ -221,7 +236,7 @@ def or_example_fleet(request: Request) -> Request:
 
 def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Table:
     """The output table of one scenario."""
-    catalogue = applied(catalogue, scenarios)
+    catalogue = _to_plan(request, catalogue, scenarios)
     if _goals(request):
         return make_plan(request, catalogue, goal_of(request.settings)).table
     return _cheapest_policies(request, catalogue)
@@ -249,7 +264,7 @@ def check(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> None:
     """
     goals = {goal.name: request[goal.name] for goal in GOALS}
     for number in range(scenarios.count):
-        scenario = applied(catalogue, scenarios.one(number))
+        scenario = _to_plan(request, catalogue, scenarios.one(number))
         if _goals(request):
             _check_for_a_plan(request, scenario)
         else:
@@ -282,6 +297,11 @@ def _check_for_a_plan(request: Request, catalogue: Catalogue) -> None:
 def _check_for_policies(request: Request, catalogue: Catalogue) -> None:
     if catalogue.horizon:
         raise InputError("times needs a budget or a target; it cannot go with the search by costs")
+    if catalogue.has_loans:
+        loans = "pool" if catalogue.has_pools else "emergency_time"
+        raise InputError(
+            f"{loans} needs a budget or a target; it cannot go with the search by costs"
+        )
     is_priced = catalogue.values.keys() & _HOLDING_COSTS
     if request.model.inventory and not (is_priced or _floors(request)):
         keys = ", ".join(goal.name for goal in (*GOALS, *FLOORS))

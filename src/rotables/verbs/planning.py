@@ -11,6 +11,8 @@ from rotables.planning.budget.floors import Floors
 from rotables.planning.budget.plan import Plan, Terms, details_of, plan_catalogue
 from rotables.planning.goals import USUAL_SECONDS, Goal
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.lending.results import warn_where_lending_harms
+from rotables.tables.totals import results_by_time
 from rotables.verbs.request import Request
 
 _MOST_PARTS_FOR_ADVICE = 200
@@ -43,6 +45,7 @@ def make_plan(
 def explained_plan(request: Request, catalogue: Catalogue, goal: Goal) -> Plan:
     """With what each purchase buys. The command also works out now any advice that it will show."""
     plan = make_plan(request, catalogue, goal)
+    warn_where_lending_harms(catalogue, results_by_time(plan))
     details = details_of(plan)
     if request.invocation and gives_advice(request, plan):
         with _solver_kept_quiet():

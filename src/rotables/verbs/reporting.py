@@ -1,5 +1,6 @@
 """Gather what ``report=`` shows, and write the page."""
 
+import dataclasses
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -19,14 +20,14 @@ from rotables.planning.explaining.reasons import margins_of
 from rotables.planning.explaining.what_if import WhatIf
 from rotables.planning.goals import Goal
 from rotables.report.curve_chart import reach_past
-from rotables.report.decision import before_and_after, describe_plan
+from rotables.report.decision import before_and_after, describe_plan, describe_worst_base
 from rotables.report.page import render_page
 from rotables.report.study import Study
 from rotables.tables.assessing import assessed
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.doubts import doubts_so_far
 from rotables.tables.files.atomic import replacing
-from rotables.tables.planning_columns import stock_columns
+from rotables.tables.planning_columns import POOL, stock_columns
 from rotables.tables.totals import Evaluation, rows_of
 from rotables.verbs.facts import facts_of, without_folders
 from rotables.verbs.planning import make_plan
@@ -50,7 +51,7 @@ def report_on_today(request: Request, catalogue: Catalogue, today: Evaluation) -
     metric = {}
     with _left_out_if_refused("METRIC"):
         metric = _beside_metric(request, catalogue, {}, today)
-    _write(request, catalogue, stocks, "Today", [], metric)
+    _write(request, catalogue, stocks, "Today", [describe_worst_base(today)], metric)
 
 
 def report_on_plan(request: Request, catalogue: Catalogue, goal: Goal, plan: Plan) -> None:
@@ -123,6 +124,23 @@ def _beside_metric(
     }
 
 
+def _spent_without_loans(request: Request, catalogue: Catalogue, shown: Evaluation) -> float | None:
+    """By a plan for the same target."""
+    if not (isinstance(shown, Plan) and catalogue.has_loans):
+        return None
+    goal = details_of(shown).problem.goal
+    goal = Goal("target_backorders", shown.backorders) if goal.name == "budget" else goal
+    table = catalogue.sheet.table
+    sheet = dataclasses.replace(
+        catalogue.sheet, table=table.select([n for n in table.column_names if n != POOL])
+    )
+    values = {name: v for name, v in catalogue.values.items() if name != "emergency_time"}
+    apart = dataclasses.replace(catalogue, sheet=sheet, values=values)
+    with _left_out_if_refused("the plan without loans"), listening(None):
+        return make_plan(request, apart, goal, proving=False).spent
+    return None
+
+
 def _curve_around(stocks: Mapping[str, Evaluation]) -> Curve | None:
     """As much of the plan's as the page shows."""
     plan = stocks.get("Plan")
@@ -159,6 +177,7 @@ def _write(
         facts=facts_of(request, catalogue),
         doubts=without_folders(doubts_so_far(), catalogue),
         metric=metric,
+        spent_without_loans=_spent_without_loans(request, catalogue, shown),
     )
     with replacing(request.outputs["report"]) as file:
         file.write(render_page(study).encode(errors="replace"))

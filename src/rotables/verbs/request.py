@@ -1,5 +1,6 @@
 """A verb's arguments once they are checked, and the catalogue that they describe."""
 
+import dataclasses
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -15,17 +16,20 @@ from rotables.declaring.options import Options
 from rotables.declaring.results import field_axes
 from rotables.errors import InputError, Notice
 from rotables.history.rates import HistoryFitter
+from rotables.models import lending
 from rotables.tables.account import account_of
 from rotables.tables.arrays import example_sheet, table_of_arrays, table_of_causes
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.checking import catalogue_of
 from rotables.tables.common_units import with_units
 from rotables.tables.files.write import check_length
-from rotables.tables.planning_columns import LEVELS, stock_columns, table_parameters
+from rotables.tables.keys import label_codes, labels_of
+from rotables.tables.planning_columns import LEVELS, POOL, stock_columns, table_parameters
 from rotables.tables.plausibility import warn_of_fixed_demand, warn_of_mixed_units
 from rotables.tables.questions import gathering
 from rotables.tables.read import TABLE_KEYS, sheet_of, with_programme
 from rotables.tables.reading_options import Reading
+from rotables.tables.result_rows import ResultRows
 from rotables.tables.scenarios import Scenarios, applied, scenario_of
 from rotables.tables.sheet import Sheet
 from rotables.verbs.call import Invocation
@@ -55,6 +59,8 @@ class Request:
     scale: Mapping[str, float]
     reading: Reading
     invocation: Invocation | None
+    pool: list[str] | None = None
+    """A label for all bases, or one for each, in place of that column."""
 
     @overload
     def __getitem__(self, name: _Path | _OptionalWord) -> str | None: ...
@@ -118,6 +124,8 @@ class Request:
         unwanted = set(field_axes(self.model.result)) - {"is_exact", *self.model.keywords}
         if self.verb.name == "optimize" and stock_columns(self.model):
             unwanted.update(LEVELS)
+        if self.model.has_bases:
+            unwanted.update(filter(ResultRows.of(self.model, table).has, lending.RESULTS))
         unwanted -= {f"{name}{ending}" for name in wanted for ending in ("", "_half_width")}
         unwanted |= {f"{method}_{name}" for method in self.compared for name in unwanted}
         return table.select([name for name in table.column_names if name not in unwanted])
@@ -137,6 +145,8 @@ class Request:
             "scale": self.scale,
             "columns": self.reading.all_columns,
         }
+        if self.pool is not None:
+            groups["model"] = {**groups["model"], POOL: self.pool}
         for group, entries in groups.items():
             config[group] = {name: plain(value) for name, value in entries.items()}
         return config
@@ -183,7 +193,7 @@ class Request:
         """
         changes = self.scenarios()
         with gathering():
-            sheet = self._sheet(changes, loaded)
+            sheet = self._with_pool(self._sheet(changes, loaded))
             if (programme := self.settings.get("programme")) is not None:
                 sheet = with_programme(sheet, programme, self.model, self.reading, loaded)
             try:
@@ -214,6 +224,20 @@ class Request:
         if self["structure"] is not None:
             tables["structure"] = table_of_causes(self["structure"])
         return sheet_of(tables, self.model, self.reading, loaded, fitter)
+
+    def _with_pool(self, sheet: Sheet) -> Sheet:
+        if self.pool is None:
+            return sheet
+        table = sheet.table
+        bases = label_codes(labels_of(table, "base"))
+        if len(self.pool) > 1 and (self.sources or len(self.pool) != bases.max() + 1):
+            raise InputError(
+                f"{spelling.model_name(POOL)} has {len(self.pool)} labels; it must be one, or "
+                "beside arrays one for each base. Labels that differ belong in the table"
+            )
+        cells = {name: table[name] for name in table.column_names}
+        labels = pa.array(self.pool).take(bases % len(self.pool))
+        return dataclasses.replace(sheet, table=pa.table(cells | {POOL: labels}))
 
     def _refuse_arrays(self, changes: Scenarios) -> None:
         arrays = self.values.keys() - changes.replace.keys()

@@ -18,7 +18,7 @@ from rotables.declaring.parameters import NON_NEGATIVE, Parameter
 from rotables.declaring.results import Result, field_axes
 from rotables.errors import InputError, ParameterError, suggestion
 from rotables.models.registry import MODELS
-from rotables.tables.planning_columns import CLASS, LEVELS, table_parameters
+from rotables.tables.planning_columns import ADDED_RESULTS, CLASS, LEVELS, POOL, table_parameters
 from rotables.tables.reading_options import reading_of
 from rotables.verbs.call import Call
 from rotables.verbs.declared import Verb
@@ -54,9 +54,25 @@ def request_of(verb: Verb, call: Call) -> Request:
     check_timing(model, settings)
     _check_model_keywords(model, values, options)
     factors = {name: _checked_factor(model, name, factor) for name, factor in scale.items()}
-    request = Request(verb, model, settings, values, options, factors, reading, call.invocation)
+    pool = _checked_pool(given.get(POOL))
+    request = Request(
+        verb, model, settings, values, options, factors, reading, call.invocation, pool
+    )
     _check_results(request)
     return request
+
+
+def _checked_pool(pool: object) -> list[str] | None:
+    """One label for all bases; or, beside arrays, one for each."""
+    if pool is None:
+        return None
+    labels = plain(pool)
+    labels = labels if isinstance(labels, list) else [labels]
+    if not labels or not all(label is None or type(label) in (str, int) for label in labels):
+        raise InputError(
+            f"{spelling.model_name(POOL)} is {pool!r:.60}; it must be a name, such as all"
+        )
+    return ["" if label is None else str(label) for label in labels]
 
 
 def _scale_in(scale: object) -> dict[str, object]:
@@ -83,7 +99,7 @@ def _set_among(given: Mapping[str, object], names: list[str]) -> dict[str, objec
 def _refuse_other_keywords(verb: Verb, model: Model, given: Mapping[str, object]) -> None:
     """First those that belong elsewhere, as more can be said of them; then the misspelt."""
     refuse_foreign_keys(verb, model, given)
-    known = {"columns", *model.keywords}
+    known = {"columns", *model.keywords, *[POOL] * model.has_bases}
     known.update(parameter.name for parameter in table_parameters(model))
     known.update(setting.name for setting in verb.settings if setting.name != "input")
     subject = f"{verb.name} with {spelling.key('model', model.name)}" if verb.models else verb.name
@@ -142,6 +158,7 @@ def _check_numbers(
 def _check_results(request: Request) -> None:
     model = request.model
     fields = [*field_axes(model.result), *(LEVELS if request.verb.name == "optimize" else ())]
+    fields += ADDED_RESULTS if model.has_bases else ()
     for name in request.listed("results"):
         if name not in fields:
             hint = suggestion(name, fields) or f" It has {', '.join(fields)}"

@@ -8,11 +8,12 @@ import pyarrow as pa
 from rotables.declaring.model import model_among
 from rotables.declaring.results import Floats, Result
 from rotables.derived.simulated import CONTROLS, SIMULATED
-from rotables.tables.assessing import check_catalogue
+from rotables.tables.assessing import check_catalogue, in_one_batch, is_plain
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import by_row, output_table
 from rotables.tables.over_time.evaluating import Solve
 from rotables.tables.scenarios import Scenarios, applied
+from rotables.tables.simulating import simulated_results
 from rotables.tables.totals import Evaluation, evaluation_of
 from rotables.verbs.call import call_with
 from rotables.verbs.declared import SIMULATE
@@ -169,7 +170,11 @@ def rows(request: Request, catalogue: Catalogue, scenarios: Scenarios) -> pa.Tab
     """The output table of these scenarios."""
     if catalogue.horizon:
         return rows_at_each_time(catalogue, scenarios, {}, _simulator(request))
-    results = by_row(catalogue, scenarios, request.model.function, **_controls(request))
+    if is_plain(catalogue, scenarios):
+        results = by_row(catalogue, scenarios, request.model.function, **_controls(request))
+    else:
+        simulate = functools.partial(simulated_results, controls=_controls(request))
+        results = in_one_batch(catalogue, scenarios, simulate)
     return output_table(catalogue, scenarios, results)
 
 

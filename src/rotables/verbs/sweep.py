@@ -100,6 +100,7 @@ def sweep(
     target_backorders: float | None = None,
     target_fill_rate: Share | None = None,
     target_availability: Share | None = None,
+    target_readiness: Share | None = None,
     min_fill_rate: float | None = None,
     class_fill_rate: Mapping[str, Share] | None = None,
     min_no_backorder_probability: float | None = None,
@@ -169,7 +170,7 @@ def _listed(given: object) -> Values:
 
 def is_batched(key: str, values: Values) -> bool:
     """Whether one batch can hold all these values of a key."""
-    options = {option.name for model in MODELS.values() for option in model.options}
+    options = {option.name for model in MODELS.values() for option in model.options} | {"pool"}
     if not key.startswith(("model.", "scale.")) or key.partition(".")[2] in options:
         return False
     if isinstance(values, np.ndarray):

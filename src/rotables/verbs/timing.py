@@ -19,9 +19,9 @@ from rotables.tables.over_time.horizon import Calendar, Horizon, Programme
 from rotables.tables.over_time.programme import programme_of, time_column
 from rotables.tables.reading_options import DAYS, UNIT_COLUMNS
 from rotables.tables.sheet import Faults, Sheet
+from rotables.verbs.settings import OVER_TIME
 
 _MODELS = ("two_echelon", "single_location")
-_NEEDING_TIMES = ("programme", "start", "goal_over", "timeline", "time_zero")
 _Settings = Mapping[str, object]
 
 
@@ -32,11 +32,11 @@ def check_timing(model: Model, settings: _Settings) -> None:
             choices = " or ".join(spelling.key("model", name) for name in _MODELS)
             raise InputError(f"times needs {choices}, not {model.name}")
         return
-    for key in _NEEDING_TIMES:
-        given = settings.get(key)
-        if given is not None and not (isinstance(given, str) and given in ("steady", "worst")):
+    for setting in OVER_TIME:
+        given = settings.get(setting.name)
+        if given is not None and not setting.is_default(given):
             example = spelling.either('times="[0,30,60]"', "times=[0, 30, 60]")
-            raise InputError(f"{key} needs the times to look at, such as {example}")
+            raise InputError(f"{setting.name} needs the times to look at, such as {example}")
 
 
 def with_horizon(catalogue: Catalogue, settings: _Settings) -> Catalogue:
@@ -61,6 +61,11 @@ def with_horizon(catalogue: Catalogue, settings: _Settings) -> Catalogue:
         is_for_the_worst=settings["goal_over"] == "worst",
         calendar=calendar,
     )
+    rows = horizon.programme.time if horizon.programme else np.zeros(0)
+    if sheet and len(rows) and rows.min() > times[-1]:
+        sheet.warn(
+            f"all its rows come after the last of the times, {entries[-1]}, and change nothing"
+        )
     sheet = dataclasses.replace(
         catalogue.sheet, account=(*catalogue.sheet.account, *_account(catalogue, horizon))
     )
@@ -107,7 +112,7 @@ def _programme(
         )
     faults = Faults(sheet)
     bad = np.flatnonzero([not _is_a_date(label) for label in labels])
-    faults.add(bad, column, (f"{labels[row]!r} is no date, as the others are" for row in bad))
+    faults.add(bad, column, (f"{labels[row]!r} is no date" for row in bad))
     faults.raise_any()
     return programme_of(sheet, units, calendar.times_of(_days(sheet.name, labels, settings)))
 

@@ -130,7 +130,7 @@ def _with_plain_numbers(override: str, sweeping: bool) -> str:
 
 
 def _is_a_share(key: str) -> bool:
-    endings = ("fill_rate", "availability", "probability", "fraction", "share")
+    endings = ("fill_rate", "availability", "readiness", "probability", "fraction", "share")
     return key.endswith(endings) or key.startswith(_BY_CLASS)
 
 

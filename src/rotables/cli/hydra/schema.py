@@ -10,7 +10,7 @@ from rotables.declaring.model import Model
 from rotables.errors import InputError, suggestion
 from rotables.models.registry import MODELS
 from rotables.tables.headers import column_names
-from rotables.tables.planning_columns import CLASS, table_parameters
+from rotables.tables.planning_columns import CLASS, POOL, table_parameters
 from rotables.tables.reading_options import HISTORY_COLUMNS, STATUS_COLUMNS
 from rotables.verbs.call import Call, Invocation
 from rotables.verbs.declared import VERBS, Verb
@@ -53,8 +53,9 @@ def model_schema(model: Model) -> dict[str, Keys]:
     parameters = dict.fromkeys(parameter.name for parameter in table_parameters(model))
     factors = dict.fromkeys(p.name for p in table_parameters(model) if not p.choices)
     options = dict.fromkeys(option.name for option in model.options)
+    pool = dict.fromkeys([POOL] * model.has_bases)
     return {
-        "model": {"name": model.name, **parameters, **options},
+        "model": {"name": model.name, **parameters, **options, **pool},
         "scale": factors,
         "columns": dict.fromkeys([*column_names(model), CLASS, *STATUS_COLUMNS, *HISTORY_COLUMNS]),
     }

@@ -23,7 +23,13 @@ from rotables.kernels.pricing.descent import (
     first_where,
     least_between,
 )
-from rotables.kernels.pricing.measures import Form, Shortages, mixed_tables, shortage_tables
+from rotables.kernels.pricing.measures import (
+    Form,
+    Shortages,
+    harm_table,
+    mixed_tables,
+    shortage_tables,
+)
 from rotables.kernels.pricing.sharing import shared_out
 from rotables.kernels.pricing.shelves import Range, Shelves
 from rotables.kernels.pricing.units import Sizes, mixed_rows, row_of, units_to_fill
@@ -70,7 +76,8 @@ class _Rows(NamedTuple):
 class PriceKernel:
     """Answers a ``Question`` about ``Pipelines``, whose fields are its inputs.
 
-    Those of a ``Mixture`` may be too, with ``term_`` before their names.
+    Those of a ``Mixture`` may be too, with ``term_`` before their names. So may a ``harm``,
+    whose table then takes the place of the unfilled share.
     """
 
     bases: int
@@ -121,7 +128,7 @@ class PriceKernel:
 
     def _tabulated(self, pipelines: Pipelines, inputs: dict[str, Array]) -> _Rows:
         single_units = self.single_units
-        fill_rates = self.for_fill_rate or self.has_floors
+        fill_rates = (self.for_fill_rate or self.has_floors) and "harm" not in inputs
         form = Form(self.shape, fill_rates, self.uncertain, unit_lots=self.lots and single_units)
         drawdown = single_units * (pipelines.lot - 1) / 2
         if "term_weight" in inputs:
@@ -132,6 +139,8 @@ class PriceKernel:
         else:
             tables = shortage_tables(pipelines, form)
             mean = pipelines.local_mean + pipelines.share * (pipelines.depot_mean + drawdown)[None]
+        if "harm" in inputs:
+            tables = tables._replace(unfilled=harm_table(tables.backorders, inputs["harm"]))
 
         def behind(stock: Array) -> Shortages:
             if single_units:

@@ -157,6 +157,18 @@ def mixed_tables(pipelines: Pipelines, mixture: Mixture, form: Form) -> Shortage
     return jax.tree.map(lambda table: jnp.maximum(table, 0), total)
 
 
+def harm_table(backorders: Array, harm: Array) -> Array:
+    """Σ harm(k) · P(more than k requisitions are waiting), from a table of their mean number."""
+    columns = backorders.shape[1]
+    more_than = backorders - jnp.pad(backorders[:, 1:], [(0, 0), (0, 1), (0, 0), (0, 0)])
+    padded = jnp.pad(more_than, [(0, 0), (0, columns), (0, 0), (0, 0)])
+
+    def add(count: Array, total: Array) -> Array:
+        return total + harm[count][None, None] * lax.dynamic_slice_in_dim(padded, count, columns, 1)
+
+    return lax.fori_loop(0, min(len(harm), columns), add, jnp.zeros_like(backorders))
+
+
 def at_least(pmf: Array) -> Array:
     """P(X ≥ k). Summing from the tail keeps the digits of small chances."""
     return running_sum(pmf, reverse=True)

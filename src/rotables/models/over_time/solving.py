@@ -23,7 +23,7 @@ OF_A_BASE = (
     *("pipeline_mean", "pipeline_variance"),
 )
 OF_THE_DEPOT = ("depot_backorders", "depot_fill_rate", "depot_on_hand")
-DEPOT_PIPELINE = "depot_pipeline_mean"
+DEPOT_PIPELINE = "_depot_pipeline_mean"
 """For a plan's safety stock. It is no column of any output."""
 
 _ROWS_AT_ONCE = 100_000

@@ -8,6 +8,7 @@ from rotables.declaring import inventory
 from rotables.declaring.combinations import Combinations, Rule, Verdict
 from rotables.declaring.features import Choices
 from rotables.declaring.order_sizes import LARGEST_GENERAL_RATIO, is_lumpy
+from rotables.models import lending, readiness
 from rotables.models.over_time.rules import OF_A_NETWORK
 from rotables.models.two_echelon import forms
 from rotables.models.two_echelon.forms import LARGEST_GENERAL_PIPELINE, POOLED
@@ -104,9 +105,12 @@ COMBINATIONS = Combinations(
         *(has.SCRAP, has.LOTS, *has.SEVERAL_UNITS, has.UNCERTAIN_RATE, has.REPAIR_LINES),
         *(has.UNIT_INSPECTION, has.WHOLE_LOTS, has.DISTRIBUTIONS, has.SENSITIVITIES),
         *(has.VARI_METRIC, has.POOLED_TURNAROUND, *has.PLANS, *has.FURTHER_LIMITS, *has.BASES),
-        *(has.TIMES, has.FULL_START),
+        *(has.TIMES, has.FULL_START, has.POOLS, has.OUTSIDE_LOANS),
+        *(has.READINESS, has.TARGET_READINESS),
     ),
     rules=(
+        *lending.RULES,
+        *readiness.RULES,
         *OF_A_NETWORK,
         *inventory.UNCERTAIN_RATE_RULES,
         *_for_several_units(has.ORDER_SIZES),

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rotables.planning.budget.fleet import Fleet, fleet_of
+from rotables.planning.budget.fleet import Fleet
 from rotables.planning.budget.frontier import Frontier
 from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.problem import Problem
@@ -52,7 +52,8 @@ def curve_table(problem: Problem, frontier: Frontier, weights: np.ndarray | None
     if problem.demanded_units:
         demanded = problem.demanded_units if weights is None else weights.sum() or 1
         totals["fill_rate"] = np.clip(1 - steps.loss / demanded, 0, 1)
-    fleet = fleet_of(problem.catalogue) if weights is None else None
+    has_the_usual_one = weights is None and not problem.catalogue.has_readiness
+    fleet = problem.any_fleet if has_the_usual_one else None
     if fleet:
         totals["availability"] = _availability(fleet, frontier, changes, at_the_end)
 

@@ -1,7 +1,7 @@
 """For each part, the plans that no cheaper plan matches."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,9 @@ from rotables.planning.budget.allocation import best_placements
 from rotables.planning.budget.stock_limits import Stock, StockLimits, by_site
 from rotables.planning.budget.stock_tables import NEGLIGIBLE, StockTables
 from rotables.tables.keys import label_codes
+
+if TYPE_CHECKING:
+    from rotables.planning.budget.problem import Problem
 
 LEAST_GAIN = 1e-6
 """Where stock may move, a unit goes to a site only if it saves this much there."""
@@ -74,7 +77,9 @@ class Found(NamedTuple):
     loss_of: Loss | None = None
     """The frontier's loss, if it is not the plain shortage."""
     weights: np.ndarray | None = None
-    """Over time, the frontier's loss is the shortage at [time, row] times these."""
+    """Near the plan, the frontier's loss is the shortage at [time, row] times these, if given."""
+    searched: "Problem | None" = None
+    """The problem whose rows the frontier has, if it is not the plan's own."""
 
     @classmethod
     def at(cls, frontier: Frontier, points: np.ndarray, bound: float | None) -> "Found":

@@ -230,6 +230,8 @@ def _held_fixed(catalogue: Catalogue, terms: Terms, evaluation: Evaluation) -> t
         "the units owned": terms.move_stock,
         "the stock limits": any(name in catalogue.values for name in limits),
         "the programme at these times": catalogue.horizon is not None,
+        "the rule that shares out a pool's units": catalogue.has_pools
+        and catalogue.column("lateral_time", 0).any(),
         "the shortage weights": "shortage_weight" in catalogue.values,
         f"method={' and '.join(named_methods)}": bool(named_methods),
         "the approximation in the rows with is_exact 0": is_approximate and not named_methods,

@@ -63,13 +63,29 @@ class Problem:
         return self.catalogue.horizon is not None
 
     @property
+    def has_loans(self) -> bool:
+        """Whether its pools have still to be made single bases."""
+        return self.catalogue.has_loans
+
+    @property
+    def is_for_readiness(self) -> bool:
+        """Or for the exact availability, which comes with it."""
+        is_exact = self.is_for_availability and self.catalogue.has_readiness
+        return is_exact or self.goal.name == "target_readiness"
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether each unit at a base saves less than the last."""
+        return not self.is_for_fill_rate
+
+    @property
     def measure(self) -> str:
         """The total that the goal is about."""
         return self.goal.name.removeprefix("target_").replace("budget", "backorders")
 
     @property
     def is_for_fill_rate(self) -> bool:
-        """If not, the loss follows from backorders, and each unit saves less than the last."""
+        """If not, the loss follows from backorders."""
         return self.goal.name == "target_fill_rate"
 
     @property
@@ -107,9 +123,14 @@ class Problem:
         ]
 
     @functools.cached_property
+    def any_fleet(self) -> Fleet | None:
+        """The catalogue's fleets, if any has a size."""
+        return fleet_of(self.catalogue)
+
+    @functools.cached_property
     def fleet(self) -> Fleet:
         """That of a target for availability."""
-        fleet = fleet_of(self.catalogue)
+        fleet = self.any_fleet
         if fleet is None:
             raise InputError(
                 f"target_availability needs a fleet_size, and {self.catalogue.name} has none"

@@ -73,9 +73,11 @@ class Searcher:
         self._systems = block.systems.subset(parts)
         self.pipelines = Pipelines(*(values[parts] for values in block.searchable.pipelines))
         mixture = block.searchable.mixture
-        self._terms = (
+        self._further = (
             {f"term_{k}": v[parts] for k, v in mixture._asdict().items()} if mixture else {}
         )
+        if block.searchable.harm is not None:
+            self._further["harm"] = block.searchable.harm[parts]
         self.rows = block.rows[parts]
         self.units_demanded = block.units[parts]
         # A plan counts one store as a base. To the kernel it is a depot, which can order in lots.
@@ -88,7 +90,7 @@ class Searcher:
 
         self._batch_of_part = np.empty(len(parts), int)
         self._batches = []
-        has_shelves = self._allowed.high[:, 1:].sum(1) > 0
+        has_shelves = (self._allowed.high[:, 1:].sum(1) > 0) | ("harm" in self._further)
         for number, batch in enumerate(batches_of(self.pipelines, has_shelves)):
             self._batch_of_part[batch.parts] = number
             self._batches.append(self._prepared(batch))
@@ -154,7 +156,7 @@ class Searcher:
             kernel, tables = self._batches[self._batch_of_part[parts[entries[0]]]]
             inputs = {name: values[entries] for name, values in question._asdict().items()}
             inputs |= {k: v[parts[entries]] for k, v in self.pipelines._asdict().items()}
-            inputs |= {name: values[parts[entries]] for name, values in self._terms.items()}
+            inputs |= {name: values[parts[entries]] for name, values in self._further.items()}
             inputs |= {name: values[None] for name, values in tables.items()}
             systems = Systems((len(entries),), inputs, (self._systems, parts[entries]))
             for name, values in execute(kernel, systems, self._device).items():

@@ -115,6 +115,9 @@ class Tabulator:
     @functools.cached_property
     def searchable(self) -> Searchable | None:
         """The parts' pipelines, if the model has any. The search at a price is JAX's alone."""
+        return self._steady_pipelines()
+
+    def _steady_pipelines(self) -> Searchable | None:
         if self._inventory.pipelines is None or self.options["backend"] != "jax":
             return None
         return self._inventory.pipelines(self._complete, self.options)

@@ -56,6 +56,18 @@ def _over_time(problem: Problem) -> Found:
     return search_over_time(problem, search_for)
 
 
+def _with_loans(problem: Problem) -> Found:
+    from rotables.planning.lending.search import search_with_loans
+
+    return search_with_loans(problem, search_for)
+
+
+def _for_readiness(problem: Problem) -> Found:
+    from rotables.planning.readiness.search import search_for_readiness  # It imports SciPy.
+
+    return search_for_readiness(problem, search_for)
+
+
 def _all_parts(problem: Problem) -> list[Some]:
     return [Some(block, np.arange(len(block.rows))) for block in problem.tabulators]
 
@@ -125,6 +137,20 @@ STRATEGIES = (
         search=_over_time,
         bound="That of one of the last two, at the best weights on the times. For availability "
         "it is looser, and needs every base to count for more than the downtime allowed",
+    ),
+    Strategy(
+        "loans",
+        applies=lambda problem: problem.has_loans,
+        search=_with_loans,
+        bound="That of one of the last two, for the pools as single bases. None for availability, "
+        "if loans take time",
+    ),
+    Strategy(
+        "readiness",
+        applies=lambda problem: problem.is_for_readiness,
+        search=_for_readiness,
+        bound="That of one of the last two, if in every group all parts are cannibalised or no "
+        "system may be down",
     ),
     Strategy(
         "network",

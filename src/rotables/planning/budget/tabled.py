@@ -124,7 +124,7 @@ class Tabled:
 
     def _points(self, tables: StockTables, bounding: bool = False) -> Frontier:
         limits = self._problem.limits
-        convex = not self._problem.is_for_fill_rate
+        convex = self._problem.is_convex
         return points_of(tables, self._loss_of, limits, convex=convex, bounding=bounding)
 
     def _of_every_part(self, tables: StockTables) -> Frontier:

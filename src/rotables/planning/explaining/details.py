@@ -48,15 +48,13 @@ class Details:
 
         A search at a price knows only the points near its plan, so it must look for the rest.
         """
-        weights = self.found.weights
+        problem, weights = self.found.searched or self.problem, self.found.weights
         if self.found.curve is None:
-            return Curve(curve_table(self.problem, self.found.frontier, weights), is_rough=False)
+            return Curve(curve_table(problem, self.found.frontier, weights), is_rough=False)
         least = self.problem.limits.least_investment
         costs = investments and Span(investments.least - least, investments.most - least)
         with listening(None):
-            return Curve(
-                curve_table(self.problem, self.found.curve(costs), weights), costs is not None
-            )
+            return Curve(curve_table(problem, self.found.curve(costs), weights), costs is not None)
 
     @functools.cached_property
     def today(self) -> Service:

@@ -10,6 +10,7 @@ from rotables.models.multi_echelon.network import graph_of
 from rotables.models.multi_echelon.structure import structure_of
 from rotables.planning.budget.stock_limits import open_systems
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.lending.pools import pool_of_row
 from rotables.tables.result_rows import ResultRows
 
 
@@ -19,7 +20,7 @@ class Flows(NamedTuple):
     family: np.ndarray
     """Parts that are linked by a structure share a number. Any other has its own."""
     supplies_others: np.ndarray
-    """Whether other bases order from this one."""
+    """Whether other bases order or borrow from this one."""
     by_users: np.ndarray
     into_base: np.ndarray
     """From its users, its repairs and the bases that it supplies."""
@@ -34,9 +35,10 @@ def flows_of(catalogue: Catalogue, rows: ResultRows, options: Options) -> Flows:
     by_users = rows.unit_demand
     sent_on = by_users * (1 - catalogue.column("base_repair_fraction", 0))
     part = catalogue.part_of_row
+    pool = pool_of_row(catalogue) if catalogue.has_pools else np.arange(len(catalogue))
     flows = Flows(
         family=part.copy(),
-        supplies_others=np.zeros(len(catalogue), bool),
+        supplies_others=np.bincount(pool)[pool] > 1,
         by_users=by_users,
         into_base=by_users.copy(),
         into_depot=np.bincount(part, sent_on)[part],

@@ -88,7 +88,7 @@ def _most_saved(what_if: WhatIf, name: str) -> np.ndarray:
     scrapped = catalogue.column("condemnation_fraction", 0)
     repaired_at_base = catalogue.column("base_repair_fraction", 0)
     of_a_base = {"base_repair_time": repaired_at_base, "ship_time": 1 - repaired_at_base}
-    if name in of_a_base and not (catalogue.model.links or catalogue.horizon):
+    if name in of_a_base and catalogue.has_plain_bases:
         time_saved = (1 - _SHORTENED) * catalogue.column(name, 0) * catalogue.sheet.time_scale
         return what_if.flows.by_users * of_a_base[name] * time_saved
     share_that_takes_it = {**of_a_base, "procurement_lead_time": scrapped}.get(name, 1 - scrapped)

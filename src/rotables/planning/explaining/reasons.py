@@ -57,7 +57,7 @@ def margins_of(what_if: WhatIf, rows: ResultRows) -> Margins:
 
     more, fewer = np.full((2, *stock.shape), np.nan)
     is_unknown = np.ones(stock.shape, bool)
-    if not (catalogue.model.links or catalogue.loses_sales or catalogue.horizon):
+    if catalogue.has_plain_bases and not catalogue.loses_sales:
         # A base's pipeline does not depend on its stock, so these two chances say it all.
         more[:, 1:] = 1 - rows.numbers("no_backorder_probability")[row_at]
         fewer[:, 1:] = 1 - rows.numbers("in_stock_probability")[row_at]

@@ -6,13 +6,11 @@ from the moment that it is there, and one at the depot a ship time later. So eac
 level with only the units that are due by then.
 """
 
-import contextlib
 import dataclasses
 
 import numpy as np
 
 from rotables.batch.progress import listening
-from rotables.errors import UnreachableGoalError
 from rotables.planning.budget.orders import stock_of
 from rotables.planning.budget.problem import Problem
 from rotables.planning.budget.stock_limits import Stock, StockLimits, levels_by_row
@@ -82,17 +80,17 @@ class _Scheduler:
         linear = criteria.linear(np.eye(len(criteria))[time])
         room = self._level - self._values[time]
         for _ in range(_ATTEMPTS):
-            with contextlib.suppress(UnreachableGoalError):
-                most_loss = (linear.weights * self._shortage).sum() + room
-                found = self._steady(self._weigher.problem(linear.weights, most_loss, limits))
-                stock = stock_of(found, limits, self._problem.catalogue.rows_of_part)
-                value = criteria.values(self._shortage_at(time, stock))[time]
-                if value <= self._level:
-                    return stock
-                room *= 0.9 * (self._level - self._values[time]) / (value - self._values[time])
-                continue
-            break
-        return self._plan
+            most_loss = (linear.weights * self._shortage).sum() + room
+            problem = self._weigher.problem(linear.weights, most_loss, limits)
+            found = self._steady(dataclasses.replace(problem, takes_the_nearest=True))
+            stock = stock_of(found, limits, self._problem.catalogue.rows_of_part)
+            value = criteria.values(self._shortage_at(time, stock))[time]
+            if value <= self._level:
+                return stock
+            room *= (
+                0.9 * (self._level - self._values[time]) / max(value - self._values[time], 1e-300)
+            )
+        return self._plan  # The plan itself has no room to spare at this time.
 
     def _shortage_at(self, time: int, stock: np.ndarray) -> np.ndarray:
         """The plan's, with this stock's at one time."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rotables.batch.progress import listening
+from rotables.batch.progress import advance, listening
 from rotables.errors import UnreachableGoalError
 from rotables.planning.budget.aim import Aim
 from rotables.planning.budget.frontier import Found
@@ -45,7 +45,9 @@ def search_over_time(problem: Problem, steady: SteadySearch) -> Found:
     """The plan, with the frontier and the weights of the round that gave the best bound."""
     search = _Search(problem, steady)
     with listening(None):
-        return search.plan()
+        plan = search.plan()
+    advance(problem.catalogue.part_count)
+    return plan
 
 
 class _Search:
@@ -101,7 +103,7 @@ class _Search:
             mixed = tried.mixed()
             if not self._is_additive:
                 tried.round_off(mixed, 0)
-            bound = max(one.found.bound or 0 for one in rounds) * self._is_additive
+            bound = max(one.found.bound or 0 for one in rounds) if self._is_additive else 0
             has_stalled = mixed.figure >= figure * (1 - _NEAR_ENOUGH) and (
                 not self._is_additive or any(np.allclose(mixed.shares, r.shares) for r in rounds)
             )
@@ -118,7 +120,7 @@ class _Search:
     def _first_round(self, shares: np.ndarray) -> _Round:
         """All times count in it, so enough of its stock meets any target that can be met."""
         linear = self._criteria.linear(shares)
-        found = self._searched(linear) if self._is_additive else self._nearest(linear)
+        found = self._searched(linear) if self._criteria.level is None else self._nearest(linear)
         trial = self._try(found)
         level = self._criteria.level
         frontier = found.frontier

@@ -22,7 +22,7 @@ from rotables.tables.joining.source import Source
 from rotables.tables.joining.values import Columns, joined_values
 from rotables.tables.keys import as_text
 from rotables.tables.numbers import as_cells
-from rotables.tables.planning_columns import BY_FLEET, FLEET_SHARE, table_parameters
+from rotables.tables.planning_columns import BY_FLEET, FLEET_SHARE, POOL, table_parameters
 from rotables.tables.reading_options import UNIT_COLUMNS, Reading
 from rotables.tables.sheet import Sheet
 from rotables.tables.status_columns import WRITTEN_AS, WRITTEN_FOR_THE_DEPOT
@@ -104,11 +104,12 @@ def _add_own_columns(
             if name in left_out or name in source.values:
                 continue
             column = source.table[name].combine_chunks().take(rows)
-            if name in cells and name in model.keywords:
+            is_ours = name in (*model.keywords, POOL)
+            if name in cells and is_ours:
                 column = pc.coalesce(column.cast(pa.string()), cells[name].cast(pa.string()))
-            if name in cells and name not in model.keywords and _repeats(column, cells[name]):
+            if name in cells and not is_ours and _repeats(column, cells[name]):
                 continue
-            while name in cells and name not in model.keywords:
+            while name in cells and not is_ours:
                 name += "_2"
             cells[name] = column
 

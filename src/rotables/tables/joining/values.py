@@ -23,6 +23,7 @@ from rotables.tables.planning_columns import BY_FLEET, table_parameters
 
 Columns = dict[str, np.ndarray]
 """By parameter, with NaN for no value. Several fleets' values have a further axis."""
+_ALL_UNLESS_GIVEN = {"quantity_required": "quantity_per_system", "systems_required": "fleet_size"}
 
 
 class JoinedValues(NamedTuple):
@@ -82,6 +83,11 @@ def _of_parts_and_bases(
             else:
                 agreed = spread(source.faults, name, values, label_codes(source.table[key]), key)
                 columns[name] = with_an_empty_row(agreed)[placed.first_row]
+    for name, all_of_them in _ALL_UNLESS_GIVEN.items():
+        if name in columns and columns[name].ndim > 1:
+            columns[name] = np.where(
+                np.isnan(columns[name]), columns.get(all_of_them, 1), columns[name]
+            )
     if "demand_sd" in by_fleet:
         columns["demand_sd"] = _joint_deviation(by_fleet["demand_mean"], by_fleet["demand_sd"])
     return columns
@@ -120,7 +126,8 @@ def _for_each_fleet(layout: Layout, placed: Placed, name: str, of_entry: np.ndar
         values[has_no_fleet, 0] = of_label[has_no_fleet]
     if name == "quantity_per_system":
         values[np.isnan(values)] = 1
-    values[np.isnan(values).any(1)] = np.nan
+    if name not in _ALL_UNLESS_GIVEN:
+        values[np.isnan(values).any(1)] = np.nan
     return values[:, 0] if values.shape[1] == 1 else values
 
 

@@ -75,8 +75,7 @@ def table_over_time(catalogue: Catalogue, outlook: Outlook, results: Columns) ->
     """The catalogue's rows once for each time."""
     horizon = outlook.horizon
     factor = outlook.factor[:, outlook.periods].T
-    shown = {name: values for name, values in results.items() if name != DEPOT_PIPELINE}
-    columns = {"time": factor, "factor": factor, **shown}
+    columns = {"time": factor, "factor": factor, **results}
     table = output_table(catalogue, Scenarios(len(horizon.times)), columns)
     times = horizon.cells(horizon.times.repeat(len(catalogue)))
     return table.drop_columns("time").add_column(0, "time", times)

@@ -40,7 +40,7 @@ class Calendar(NamedTuple):
 
 
 class Horizon(NamedTuple):
-    """The keys of the same names."""
+    """What the keys ask for. An ``Outlook`` applies it to rows, and gives models a ``Course``."""
 
     times: np.ndarray
     programme: Programme | None = None

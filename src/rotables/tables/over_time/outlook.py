@@ -56,7 +56,7 @@ class Outlook:
         return Course(changes, self.factor[block.rows], times, self.horizon.starts_full)
 
     def fleets_by_time(self) -> list[Fleets]:
-        """None, if the catalogue has no fleet with a size."""
+        """Empty if the catalogue has no fleet with a size."""
         by_time = map(self.fleets, np.eye(len(self.horizon.times)))
         return [fleets for fleets in by_time if fleets]
 

@@ -1,6 +1,7 @@
 """Read a programme, and find what it sets for each fleet at each base."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,7 +12,7 @@ from rotables import spelling
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import Domain, Parameter
 from rotables.errors import InputError, suggestion
-from rotables.tables.headers import Vocabulary
+from rotables.tables.headers import Vocabulary, squash
 from rotables.tables.keys import as_text, comparable, group_codes, label_codes
 from rotables.tables.numbers import NumberReader
 from rotables.tables.over_time.horizon import Horizon, Programme
@@ -24,6 +25,13 @@ from rotables.tables.units import unit_of, words_of
 TIME = Parameter("time", "From which a row holds", Domain(-1e100), unit="time")
 SETTINGS = (Parameter("factor", "On the demand", Domain(0, 1e6)), FLEET_SIZE, UTILISATION)
 _LABELS = ("base", "fleet")
+_NOT_A_PROGRAMMES = {
+    r"(valid|effective)?(to|until|till|end|duration|length)(time|date|day|days|week|weeks)?": (
+        "a row holds until another changes it, so give the end as a row of its own"
+    ),
+    r"(part|item)(no|number|id)?|pn": "a programme is for all parts of a base or a fleet",
+}
+"""Squashed headers that would change a row's meaning, and so must not be ignored."""
 _FOR_ALL = ("", "all", "*")
 
 
@@ -42,6 +50,10 @@ def time_column(sheet: Sheet) -> str:
             f"{sheet.name}: column {missing} is missing. A programme has time, perhaps base and "
             "fleet, and any of factor, fleet_size and utilisation"
         )
+    for header in sheet.table.column_names:
+        for pattern, advice in _NOT_A_PROGRAMMES.items():
+            if re.fullmatch(pattern, squash(header)):
+                raise InputError(f"{sheet.name}: column {header!r} cannot be used; {advice}")
     if len(names) > 1:
         raise InputError(f"{sheet.name} has both a time and a date; keep one")
     return names[0]

@@ -1,0 +1,1 @@
+"""Plans for bases that lend to each other."""

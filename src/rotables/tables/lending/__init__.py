@@ -1,0 +1,1 @@
+"""Bases that lend to each other, and loans from outside."""

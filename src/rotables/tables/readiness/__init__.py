@@ -1,0 +1,1 @@
+"""The chance that enough systems are up."""
