@@ -38,6 +38,7 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--require-gpu", action="store_true", help="fail, not skip, without a GPU")
     parser.addoption("--seeds", type=int, default=1, help="seeds for each property test")
+    parser.addoption("--every-edge", action="store_true", help="try each pair at all edge cases")
 
 
 def pytest_generate_tests(metafunc):

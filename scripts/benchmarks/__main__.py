@@ -27,6 +27,7 @@ SECTIONS = (
     "fitted",
     "explaining",
     "over_time",
+    "sharing",
     "history",
     "records",
     "networks",

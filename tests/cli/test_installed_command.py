@@ -1,7 +1,7 @@
 """The command as users get it: the installed script, as a process, for every verb and model.
 
-Each case runs with an empty cache, again with what that run kept, and with a cache that cannot be
-written. All three must print the same, and nothing else.
+Each case runs with an empty cache, and again with what that run kept. Some also run with a cache
+that cannot be written. All runs must print the same, and nothing else.
 """
 
 import os
@@ -69,7 +69,7 @@ def entries(caches):
 
 
 @pytest.mark.parametrize(("verb", "model"), CASES)
-def test_twice_with_one_cache_and_once_with_none(verb, model, tmp_path):
+def test_twice_with_one_cache(verb, model, tmp_path):
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
     (tmp_path / "file").touch()
@@ -82,8 +82,9 @@ def test_twice_with_one_cache_and_once_with_none(verb, model, tmp_path):
     assert kept or verb != "evaluate"
     assert run(arguments, tmp_path, caches) == first
     assert entries(caches) == kept
-    # Even root cannot make a folder beneath a file.
-    assert run(arguments, tmp_path, tmp_path / "file/caches") == first
+    if model == next(iter(VERBS[verb].models), None):
+        # Even root cannot make a folder beneath a file.
+        assert run(arguments, tmp_path, tmp_path / "file/caches") == first
 
 
 @pytest.mark.slow

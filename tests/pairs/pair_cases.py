@@ -1,6 +1,6 @@
 """One small catalogue, and what each feature changes in it.
 
-To add a feature, list it in FEATURES. It is then tried with every other, at every edge.
+To add a feature, list it in FEATURES. It is then tried with every other.
 """
 
 import itertools
@@ -17,6 +17,7 @@ GOALS = {
     "target_backorders": 0.25,
     "target_fill_rate": 0.7,
     "target_availability": 0.97,
+    "target_readiness": 0.8,
 }
 PRICES = {"pump": 2, "seal": 1}
 
@@ -74,12 +75,25 @@ def with_limits(case):
     case.columns["min_base_stock"] = {"N": 0, "S": 2, "HQ": 0}
 
 
+def in_a_pool(case):
+    """Its bases are alike but for their demand, so that the simulator can check it."""
+    case.keys["pool"] = "all"
+    case.columns["base_repair_fraction"] = dict.fromkeys(("N", "S", "HQ"), 0.3)
+
+
+SURGE = {"times": [3, 8], "programme": {"time": [1, 4], "factor": [2, 1]}}
 SCRAP = {"condemnation_fraction": 0.3, "procurement_lead_time": 9}
 METHODS = (
     *(has.EXACT_METHOD, has.METRIC, has.VARI_METRIC, has.POOLED_TURNAROUND),
     *(has.INDEPENDENT, has.DELAY, has.POOLED_DELAY),
 )
-TARGETS = (has.BUDGET, has.TARGET_BACKORDERS, has.TARGET_FILL_RATE, has.TARGET_AVAILABILITY)
+TARGETS = (
+    has.BUDGET,
+    has.TARGET_BACKORDERS,
+    has.TARGET_FILL_RATE,
+    has.TARGET_AVAILABILITY,
+    has.TARGET_READINESS,
+)
 FEATURES = (
     by_keys(has.SCRAP, **SCRAP),
     by_keys(has.LOTS, **SCRAP, order_quantity=2),
@@ -105,6 +119,11 @@ FEATURES = (
     by_keys(has.MOVED_STOCK, True, keep_stock=True, move_stock=True),
     *(by_keys(goal, True, **{goal.name: GOALS[goal.name]}) for goal in TARGETS),
     by_keys(has.SENSITIVITIES, sensitivities=True),
+    by_keys(has.TIMES, **SURGE),
+    by_keys(has.FULL_START, **SURGE, start="full")._replace(name="full|times"),
+    Feature("pool", has.POOLS, in_a_pool),
+    by_keys(has.OUTSIDE_LOANS, emergency_time=1),
+    by_keys(has.READINESS, systems_required=1),
 )
 EDGES = ("usual", "an idle base", "no demand", "zero times")
 
@@ -153,8 +172,13 @@ def call_for(pair, edge):
     if "bases" in keys:
         used = [row for row in keys["bases"] if row["base"] != "HQ" or "depot" in keys]
         keys["bases"] = {name: [row[name] for row in used] for name in used[0]}
-    elif "target_availability" in keys:
+    elif keys.keys() & {"target_availability", "target_readiness", "systems_required"}:
         keys["fleet_size"] = 5
+        keys |= {"systems_required": 4} if "systems_required" in keys else {}
+    if "pool" in keys and "depot" in keys:
+        case.columns["pool"] = {"N": keys.pop("pool"), "S": "all", "HQ": ""}
+    if "times" in keys and "order_quantity" not in keys:
+        keys["programme"] = keys["programme"] | {"base": ["N", "N"]}
     return case, network(case, edge), keys
 
 

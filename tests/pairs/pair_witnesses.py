@@ -9,9 +9,10 @@ import pytest
 import rotables
 from helpers import QUICK
 from rotables.declaring.results import field_axes
+from rotables.models import lending
 from rotables.models.registry import MODELS
 
-NOT_IN_A_TABLE = ("model", "method", "structure", "lost_sales")
+NOT_IN_A_TABLE = ("model", "method", "structure", "lost_sales", "times", "programme", "start")
 FIGURES = ("backorders", "fill_rate", "on_hand", "in_stock_probability")
 
 # Unlike steps keep each model within its form: base repair stays the shortest, buying the longest.
@@ -45,9 +46,22 @@ def marks(table):
     return values(table, "is_exact") == 1 if has_marks else np.ones(len(table), bool)
 
 
+def of_one_time(table, keys):
+    """Over time, an evaluation has its rows once for each time, and is no input."""
+    if "times" not in keys:
+        return table
+    first = table.filter(values(table, "time") == keys["times"][0])
+    return first.drop_columns(["time", "factor"])
+
+
 def check_by_numpy(table, keys):
-    witness = evaluated(table, keys, backend="numpy").table
-    for name in set(field_axes(MODELS[keys["model"]].result)) & set(table.column_names):
+    if "times" in keys and "time" not in table.column_names:  # A plan.
+        table = evaluated(table, keys).table
+    witness = evaluated(of_one_time(table, keys), keys, backend="numpy").table
+    results = {*field_axes(MODELS[keys["model"]].result), *lending.RESULTS}
+    if "readiness" in table.column_names:
+        np.testing.assert_allclose(readiness_of(table), readiness_of(witness), 1e-6)
+    for name in results & set(table.column_names):
         # An uncertain rate is integrated to 1e-7.
         tolerance = 1e-6 if "demand_rate_cv" in keys else 1e-9
         np.testing.assert_allclose(table[name], witness[name], tolerance, tolerance, err_msg=name)
@@ -58,7 +72,7 @@ def check_by_simulation(table, keys):
     if not marks(table).any():
         return
     kept = {name: keys[name] for name in NOT_IN_A_TABLE if name in keys}
-    simulated = rotables.simulate(table, **kept, **QUICK).table
+    simulated = rotables.simulate(of_one_time(table, keys), **kept, **QUICK).table
     has_demand = values(table, "demand_rate") > 0
     for name in FIGURES:
         error = np.abs(values(table, name) - values(simulated, name))
@@ -158,14 +172,38 @@ class Sites:
         return with_columns(copies, {name: levels.ravel() for name, levels in columns.items()})
 
 
+def by_fleet(table, name):
+    """At [row, fleet], where all rows have the same fleets."""
+    cells = table[name].to_pylist()
+    return np.array([np.atleast_1d(cell) for cell in cells], float)
+
+
+def readiness_of(table, count=1, name="readiness"):
+    """For each scenario of one part: a mean over its fleets, which is geometric for readiness."""
+    figures = by_fleet(table, name).reshape(count, -1)
+    systems = by_fleet(table, "fleet_size").reshape(count, -1)
+    shares = systems / systems.sum(1, keepdims=True)
+    return (figures**shares).prod(1) if name == "readiness" else (figures * shares).sum(1)
+
+
+def worst_losses(table, count, goal, keys):
+    if "times" not in keys:
+        return losses(table, count, goal)
+    at_times = (table.filter(values(table, "time") == time) for time in keys["times"])
+    return np.max([losses(rows, count, goal) for rows in at_times], 0)
+
+
 def losses(table, count, goal):
     """For each scenario, its backorders, or what it lacks of a perfect share."""
     backorders = values(table, "backorders").reshape(count, -1)
     first = table.slice(0, backorders.shape[1])
     if goal == "target_fill_rate":
         demand = values(first, "demand_rate")  # All rows have the same sizes.
+        demand *= values(first, "factor") if "factor" in first.column_names else 1
         missed = (1 - values(table, "fill_rate").reshape(count, -1)) @ demand
         return missed / (demand.sum() or 1)
+    if goal in ("target_readiness", "target_availability") and "readiness" in table.column_names:
+        return 1 - readiness_of(table, count, goal.removeprefix("target_"))
     if goal != "target_availability":
         return backorders.sum(1)
     systems = np.array([np.sum(sizes) for sizes in first["fleet_size"].to_pylist()])
@@ -181,7 +219,7 @@ def check_by_brute_force(plan, goal, keys):
     results = evaluated(sites.scenarios(stocks), keys).table
     floors = keys.get("min_fill_rate", 0) * (values(results, "demand_rate") > 0)
     meets_floors = (values(results, "fill_rate") >= floors).reshape(len(stocks), -1).all(1)
-    loss = np.where(meets_floors, losses(results, len(stocks), goal), np.inf)
+    loss = np.where(meets_floors, worst_losses(results, len(stocks), goal, keys), np.inf)
     (chosen,) = np.flatnonzero((stocks == sites.chosen).all(1))
     assert meets_floors[chosen]
     assert cost[chosen] == pytest.approx(plan.spent)

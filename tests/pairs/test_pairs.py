@@ -1,6 +1,7 @@
 """Every pair of features agrees with an independent witness, or is refused by both names.
 
-A seeded sample runs in ``scripts/test``, and the rest with the slow tests.
+A seeded sample runs in ``scripts/test``, and the rest with the slow tests. Each pair is tried as it
+is and at one edge, by turns; ``--every-edge`` tries it at all of them.
 """
 
 import random
@@ -23,10 +24,19 @@ from rotables.declaring.combinations import Verdict
 QUICK_CASES = 30
 
 
-def cases():
-    every = [
-        (pair, edge) for pair in pairs() for edge in (EDGES if models_with(*pair) else EDGES[:1])
-    ]
+def pytest_generate_tests(metafunc):
+    if "edge" in metafunc.fixturenames:
+        metafunc.parametrize(("pair", "edge"), cases(metafunc.config.getoption("--every-edge")))
+
+
+def cases(at_every_edge):
+    usual, *edges = EDGES
+    every = []
+    for pair in pairs():
+        every.append((pair, usual))
+        turn = sum(map(FEATURES.index, pair)) % len(edges)
+        if models_with(*pair):
+            every += [(pair, edge) for edge in (edges if at_every_edge else [edges[turn]])]
     quick = set(random.Random(0).sample(range(len(every)), QUICK_CASES))
     return [
         pytest.param(
@@ -45,6 +55,7 @@ def has_a_rule(verdict, pair, keys):
     used |= {
         feature for feature in combinations_of(keys["model"]).features if feature.is_among(keys)
     }
+    used |= {has.READINESS} if has.TARGET_READINESS in used else set()
     rules = combinations_of(keys["model"]).rules
     return any(rule.verdict is verdict and set(rule.features) <= used for rule in rules)
 
@@ -52,7 +63,7 @@ def has_a_rule(verdict, pair, keys):
 def may_be_refused(pair, keys):
     declared = {feature.declared for feature in pair}
     says_one_thing_twice = declared == set(has.SEVERAL_UNITS) or declared <= set(TARGETS)
-    of_plans = {*has.PLANS, *has.BASES[-2:], has.FILL_RATE_FLOORS}
+    of_plans = {*has.PLANS, *has.BASES[-2:], has.FILL_RATE_FLOORS, has.TARGET_READINESS}
     needs_two_verbs = "sensitivities" in keys and declared & of_plans
     if says_one_thing_twice or needs_two_verbs or not models_with(*pair):
         return True
@@ -60,7 +71,6 @@ def may_be_refused(pair, keys):
 
 
 @pytest.mark.filterwarnings("ignore::rotables.InputWarning")
-@pytest.mark.parametrize(("pair", "edge"), cases())
 def test_a_pair(pair, edge):
     case, table, keys = call_for(pair, edge)
     try:

@@ -14,7 +14,10 @@ from helpers import ROOT
 from rotables.models.registry import MODELS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = (*("site-dependent.md", "networks.md", "sweeps.md", "kernels.md", "exports.md"), *("over-time.md", "pools.md", "readiness.md"))
+SLOW_PAGES = (
+    *("site-dependent.md", "networks.md", "sweeps.md", "kernels.md", "exports.md"),
+    *("over-time.md", "pools.md", "readiness.md"),
+)
 
 
 def run_command(cli, line):

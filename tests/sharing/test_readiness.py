@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -154,7 +153,7 @@ def test_the_search_at_a_price_is_near_whole_tables(cannibalise, monkeypatch):
         ({"systems_required": 7}, "row 1, column systems_required: it is 7; .* which is 6"),
         ({"fleet_size": 10.5}, "column fleet_size: it is 10.5; it must be a whole number"),
         ({"model": "multi_echelon"}, "needs model=.*not multi_echelon"),
-        ({"times": [1]}, "times cannot go with systems_required"),
+        ({"times": [1]}, "times cannot go with target_readiness"),
         ({"shortage_weight": 0.5}, "shortage_weight cannot go with target_readiness"),
         ({"target_readiness": None, "target_availability": 0.9}, "cannibalise cannot go with"),
         ({"target_readiness": 0.99999999}, "no plan was found to reach; the best .* is 0.99"),
@@ -180,6 +179,17 @@ def test_the_command_with_trade_words_a_sweep_and_a_report(cli):
     alone = [rotables.evaluate("plan.csv", systems_required=count) for count in (4, 6)]
     for name in ("readiness", "availability"):
         np.testing.assert_allclose(column("totals.csv", name), [getattr(e, name) for e in alone])
+
+
+@pytest.mark.parametrize("name", ["systems_required", "quantity_required"])
+def test_one_number_required_serves_all_fleets_of_a_row(name):
+    row = {"part": ["A"], "base": ["N"], "fleet": ["jet + prop"], "fleet_size": ["3;2"]}
+    keys = {"demand_rate": 0.2, "depot_repair_time": 9, "depot_stock": 0, "base_stock": 1}
+    one, each, first = (
+        rotables.evaluate(row | {name: [cell]}, **keys, backend="numpy").readiness
+        for cell in ("1", "1;1", "1;0")
+    )
+    assert one == each < first
 
 
 def test_fleets_that_share_rows_read_back(cli):

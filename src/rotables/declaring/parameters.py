@@ -105,6 +105,8 @@ class Parameter:
     unit: Literal["rate", "time"] | None = None
     listed: bool = False
     """Whether each value is a list, on a further last axis that may be padded with zeros."""
+    padding: float = 0
+    """What a table's reader puts after the last entry of a shorter list."""
     choices: tuple[str, ...] = ()
     """Words that the parameter takes instead of numbers. Kernels get a word's position."""
     is_a_flag: bool = False

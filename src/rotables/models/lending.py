@@ -68,9 +68,10 @@ def _rules_of(loans: has.Feature) -> tuple[Rule, ...]:
         return Rule(other, loans, Verdict.REFUSED, reason, simulator_takes_it=simulator_takes_it)
 
     no_form = "that is not computed with loans"
+    another_law = "a hole that waits for a loan has another law than the pipeline"
     return (
         *(refused(other, no_form) for other in (has.TIMES, has.DISTRIBUTIONS, has.SENSITIVITIES)),
-        refused(has.READINESS, "a hole that waits for a loan has another law than the pipeline"),
+        *(refused(other, another_law) for other in (has.TARGET_READINESS, has.READINESS)),
         refused(has.ORDER_SIZES, "with loans, sizes must be geometric; use variance_to_mean", True),
         Rule(
             has.UNIT_INSPECTION,

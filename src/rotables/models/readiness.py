@@ -21,12 +21,17 @@ from rotables.declaring.combinations import Rule, Verdict, found_by_the_model
 RESULTS = ("readiness", "availability")
 """Of a row's group; a list where fleets share the row."""
 
+_ONLY_STEADY = "readiness is computed only in the steady state"
 RULES = (
+    *(
+        Rule(has.TIMES, feature, Verdict.REFUSED, _ONLY_STEADY, simulator_takes_it=False)
+        for feature in (has.TARGET_READINESS, has.READINESS)
+    ),
     Rule(
-        has.TIMES,
-        has.READINESS,
+        has.FILL_RATE_FLOORS,
+        has.TARGET_READINESS,
         Verdict.REFUSED,
-        "readiness is computed only in the steady state",
+        "the search for readiness knows no fill rates",
         simulator_takes_it=False,
     ),
     Rule(

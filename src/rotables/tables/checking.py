@@ -135,14 +135,15 @@ def _read_values(
 def _one_for_each_fleet(
     faults: Faults, parameter: Parameter, entries: np.ndarray, fleets_in_row: np.ndarray
 ) -> np.ndarray:
-    """Lists as long as the most fleets in a row. One value serves all, unless 0 is a value too."""
+    """Lists as long as the most fleets in a row. One value serves all, if padding is no value."""
     width = fleets_in_row.max()
-    entries = np.pad(entries, [(0, 0), (0, max(width - entries.shape[1], 0))])
+    missing = max(width - entries.shape[1], 0)
+    entries = np.pad(entries, [(0, 0), (0, missing)], constant_values=parameter.padding)
     has_no_fleet = np.arange(entries.shape[1]) >= fleets_in_row[:, None]
     too_long = np.flatnonzero(((entries > 0) & has_no_fleet).any(1))
     faults.add_same(too_long, parameter.name, "it has more entries than the row has fleets")
-    if not parameter.domain.admits(0.0):
-        entries = np.where(entries == 0, entries[:, :1], entries)
+    if not parameter.domain.admits(parameter.padding):
+        entries = np.where(entries == parameter.padding, entries[:, :1], entries)
     return entries[:, :width]
 
 

@@ -124,14 +124,14 @@ class NumberReader:
             self.faults.add_general(problem, name)
 
     def _lists(self, parameter: Parameter, cells: pa.ChunkedArray) -> np.ndarray:
-        """At [row, entry], padded with zeros."""
+        """At [row, entry], padded."""
         if not _is_list(cells):
             cells = _split_into_entries(as_text(cells), commas_are_decimal=self._mark == ",")
         lists = cells.combine_chunks()
         lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
         rows = np.repeat(np.arange(len(lists)), lengths)
         position = np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
-        values = np.zeros((len(lists), max(lengths.max(), 1)))
+        values = np.full((len(lists), max(lengths.max(), 1)), float(parameter.padding))
         if len(rows):
             entries = pa.chunked_array([lists.flatten()])
             values[rows, position] = self._numbers(parameter, entries, rows)

@@ -28,9 +28,11 @@ UTILISATION = Parameter(
 OF_DEMAND = (FLEET_SIZE, QUANTITY_PER_SYSTEM, MTBF, UTILISATION)
 _COUNT = Domain(0, 1e6, True)
 QUANTITY_REQUIRED = Parameter(
-    "quantity_required", "Of those installed, to keep a system up", _COUNT
+    "quantity_required", "Of those installed, to keep a system up", _COUNT, padding=-1
 )
-SYSTEMS_REQUIRED = Parameter("systems_required", "Up, for readiness; else all", _COUNT, "base")
+SYSTEMS_REQUIRED = Parameter(
+    "systems_required", "Up, for readiness; else all", _COUNT, "base", padding=-1
+)
 CANNIBALISE = Parameter(
     "cannibalise", "Whether its holes go to the fewest systems", Domain(0, 1, True), is_a_flag=True
 )
