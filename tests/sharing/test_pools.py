@@ -151,7 +151,7 @@ def test_many_lumpy_units_are_planned_at_a_price_and_split_where_they_save_most(
         ({"sensitivities": True}, "sensitivities cannot go with pool"),
         ({"holding_cost": 1}, "holding_cost cannot go with pool"),
         ({"times": [1]}, "times cannot go with pool"),
-        ({"cannibalise": True, "fleet_size": 3}, "cannot go with pool"),
+        ({"cannibalise": True, "fleet_size": 3}, "cannibalise cannot go with pool"),
         ({"pool": ["a", "b"]}, "pool has 2 labels"),
     ],
 )
@@ -166,8 +166,23 @@ def test_a_pool_that_is_no_one_base_is_refused_and_one_that_harms_is_named():
     at_depot = THREE.assign(users_at_depot=[0, 1, 0], base_stock=[1, 0, 1])
     with pytest.raises(rotables.InputError, match=r"row 1.*must be in no pool"):
         rotables.evaluate(at_depot)
-    with pytest.warns(rotables.InputWarning, match="more backorders with their pool.* Part A"):
+    with pytest.warns(rotables.InputWarning, match="lending raises the backorders.* Part A"):
         rotables.evaluate(THREE, lateral_time=60)
+
+
+def test_the_fleets_at_a_base_are_in_one_pool():
+    def backorders(*pools):
+        bases = {"base": ["N", "N", "S"], "fleet": ["jet", "prop", "jet"], "pool": pools}
+        stock = {"part": ["A"] * 2, "base": ["N", "S"], "demand_rate": [0.1] * 2}
+        keys = {"depot_repair_time": 9, "depot_stock": 0, "base_stock": 1, "fleet_size": 2}
+        return rotables.evaluate(
+            stock, bases=pd.DataFrame(bases), **keys, backend="numpy"
+        ).backorders
+
+    assert backorders(None, "east", "East") == backorders("east", "east", "east")
+    assert backorders("east", "", "east") < backorders("", "", "east")
+    with pytest.raises(rotables.InputError, match=r"row 1, column pool: it is 'east', but 'west'"):
+        backorders("west", "east", "east")
 
 
 def test_the_command_with_trade_words_a_sweep_and_a_report(cli):

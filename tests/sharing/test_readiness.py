@@ -30,7 +30,9 @@ def run(verb, case, **keys):
 def by_group(evaluation, case, name):
     rows, expected = rows_of(evaluation), case["expected"]
     labels = zip(expected["base"], expected.get("fleet", itertools.repeat("")), strict=False)
-    places = [rows.group_names.index(", ".join(filter(None, label))) for label in labels]
+    places = [
+        rows.group_names.index(f"{base} ({fleet})" if fleet else base) for base, fleet in labels
+    ]
     return rows.by_group(name)[places]
 
 
@@ -174,6 +176,7 @@ def test_the_command_with_trade_words_a_sweep_and_a_report(cli):
     worst = pd.read_csv("plan.csv").nsmallest(1, "readiness").iloc[0]
     for text in (shown, page):
         assert f"The worst base is {worst.base}, with a readiness of {worst.readiness:.2%}" in text
+    assert pd.read_csv("plan.csv")["cannibalise"].all()
     assert page.count("so many systems down</title>") == 2
     cli("evaluate", "-m", "input=plan.csv", "model.systems_required=4,6", "totals=totals.csv")
     alone = [rotables.evaluate("plan.csv", systems_required=count) for count in (4, 6)]

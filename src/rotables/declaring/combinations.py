@@ -172,7 +172,9 @@ class Combinations:
             if is_exact and self._fallback_helps(rule, inputs, choices)[row]:
                 advice = f"{spelling.model_key('method', self.fallback)} is a quick approximation"
             value, base = _culprit(rule, inputs, choices, row, broken[row])
-            raise rule.refusal(value, (*systems.index_of(block.start + row), *base), advice)
+            second = rule.second and rule.second.as_asked_for(choices)
+            named = dataclasses.replace(rule, first=rule.first.as_asked_for(choices), second=second)
+            raise named.refusal(value, (*systems.index_of(block.start + row), *base), advice)
 
 
 def _by_system(mask: np.ndarray) -> np.ndarray:

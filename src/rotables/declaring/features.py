@@ -4,7 +4,7 @@ Each model says in its ``Combinations`` which of these it has, and which go toge
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,11 @@ class Feature:
         """The name as the user would type it."""
         keyword, _, choice = self.name.partition("=")
         return spelling.model_key(keyword, choice) if choice else keyword
+
+    def as_asked_for(self, choices: Choices) -> "Feature":
+        """Under the key that these choices have for it, which a refusal must name."""
+        given = (key for key in (self.name, *self.other_keys) if choices.get(key) is not None)
+        return self if self.may_be_a_column else replace(self, name=next(given, self.name))
 
     def is_among(self, keywords: Choices) -> bool:
         """Whether a verb's keywords mention it."""

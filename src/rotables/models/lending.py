@@ -68,7 +68,7 @@ def _rules_of(loans: has.Feature) -> tuple[Rule, ...]:
         return Rule(other, loans, Verdict.REFUSED, reason, simulator_takes_it=simulator_takes_it)
 
     no_form = "that is not computed with loans"
-    another_law = "a hole that waits for a loan has another law than the pipeline"
+    another_law = "readiness is not computed with loans; leave one out"
     return (
         *(refused(other, no_form) for other in (has.TIMES, has.DISTRIBUTIONS, has.SENSITIVITIES)),
         *(refused(other, another_law) for other in (has.TARGET_READINESS, has.READINESS)),

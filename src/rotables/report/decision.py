@@ -119,7 +119,7 @@ def describe_bound(goal: Goal, plan: Plan) -> str:
     if plan.gap is None:
         if goal.name in ("target_availability", "target_readiness"):
             measure = goal.name.removeprefix("target_")
-            return f"Here {measure} is not a sum over parts, so there is no proven bound."
+            return f"Here the parts affect {measure} together, so there is no proven bound."
         return "Some parts were planned by a local search, so there is no proven bound."
     *others, last = plan.held_fixed
     given = f"given {', '.join(others)} and {last}" if others else f"given {last}"

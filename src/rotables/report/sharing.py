@@ -89,7 +89,7 @@ def readiness_sections(study: Study) -> list[str]:
         "<h2>Systems down at each base</h2>",
         paragraphs([remark]),
         listing(columns, (), "bases"),
-        f'<div class="charts">{"".join(pictures)}</div>',
+        f'<div class="charts even">{"".join(pictures)}</div>',
     ]
 
 
@@ -107,7 +107,8 @@ def _picture(name: str, group: Group, down_at_most: dict[str, np.ndarray]) -> st
         svg_text(_WIDTH / 2, _HEIGHT - 6, "Systems down"),
     ]
     for number, (label, law) in enumerate(laws.items()):
-        shapes.append(svg_text(_WIDTH - _LEFT - 56 * number, 16, label, "end", COLOURS[label]))
+        right = _WIDTH - _LEFT - 56 * (len(laws) - 1 - number)
+        shapes.append(svg_text(right, 16, label, "end", COLOURS[label]))
         for count, share in enumerate(law[:bars]):
             x = _LEFT + slot * (count + 0.1) + width * number
             height = share / highest.max() * (_BOTTOM - _TOP)

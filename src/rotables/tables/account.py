@@ -35,5 +35,6 @@ def account_of(catalogue: Catalogue, given: Collection[str]) -> tuple[str, ...]:
 def _of_pools(catalogue: Catalogue, has_lateral_time: bool) -> list[str]:
     if not catalogue.has_pools:
         return ["no base is in a pool, so lateral_time has no effect"] if has_lateral_time else []
-    lines = ["in a pool, own_fill_rate and lateral_rate are approximate"]
+    is_simulated = not catalogue.model.methods
+    lines = [] if is_simulated else ["in a pool, own_fill_rate and lateral_rate are approximate"]
     return lines if has_lateral_time else [*lines, "assumed lateral_time=0"]

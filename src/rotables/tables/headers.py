@@ -242,7 +242,9 @@ class Vocabulary:
 
     def _is_number(self, name: str) -> bool:
         parameter = self.parameters.get(name)
-        return parameter is not None and not (parameter.listed or parameter.choices)
+        return parameter is not None and not (
+            parameter.listed or parameter.choices or parameter.is_a_flag
+        )
 
 
 def _check_mapping(mapped: Mapping[str, str], names: list[str], owner: str) -> None:

@@ -145,7 +145,7 @@ class ResultRows:
         row_of_group[fleets.group[row, slot]] = row
         bases = self.labels("base").take(row_of_group).to_pylist()
         return [
-            f"{base}, {fleet}" if fleet else base
+            f"{base} ({fleet})" if fleet else base
             for base, fleet in zip(bases, fleets.names, strict=True)
         ]
 

@@ -290,6 +290,7 @@ def shown(request: Request) -> list[str]:
     if request["sensitivities"]:
         return ["backorders", *(f"sensitivity_{name}" for name in _times_of(request.model))]
     if not request.compared:
-        return [*request.model.headline, "cost", "own_fill_rate", "is_exact", "pipeline_pmf"]
+        where_present = "cost", "own_fill_rate", "readiness", "is_exact", "pipeline_pmf"
+        return [*request.model.headline, *where_present]
     prefixes = ["", *(f"{method}_" for method in request.compared)]
     return [prefix + name for name in request.model.headline[:2] for prefix in prefixes]

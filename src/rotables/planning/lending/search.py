@@ -20,6 +20,10 @@ from rotables.planning.lending.splitting import split
 from rotables.tables.assessing import results_of, stocked
 
 _MOST_ATTEMPTS = 10
+_ATTEMPTS_TO_IMPROVE = 3
+"""After these, a plan that meets the target is kept when another misses it."""
+_LARGEST_LOOSENING = 4
+"""The factor by which one attempt may raise what the search is allowed."""
 _NEAR_ENOUGH = 2e-3
 """The share of a target's allowance that a plan may leave unused."""
 
@@ -87,10 +91,10 @@ def _within_the_target(
             best = found if gains else best
             if not gains or not found.cost or lacking >= allowed * (1 - _NEAR_ENOUGH):
                 break
-        elif best is not None and attempt > 3:
+        elif best is not None and attempt > _ATTEMPTS_TO_IMPROVE:
             break
         margin = _NEAR_ENOUGH / 2 * 2**attempt * (lacking > allowed)
-        asked *= allowed * (1 - margin) / max(lacking, allowed / 4)
+        asked *= allowed * (1 - margin) / max(lacking, allowed / _LARGEST_LOOSENING)
         goal = Goal(name, max(1 - asked, 0) if problem.is_for_availability else asked)
         try:
             found = _split(merged, steady(dataclasses.replace(merged, goal=goal)))

@@ -21,7 +21,7 @@ _LEAST_FACTOR = 1e-22
 
 
 class Harm(NamedTuple):
-    """Of all rows."""
+    """The harm of every row of a catalogue."""
 
     rises: np.ndarray
     """With each backorder after so many, at [row, slot, count]."""

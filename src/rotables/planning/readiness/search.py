@@ -33,13 +33,14 @@ from rotables.tables.readiness.results import backorder_laws
 
 _MOST_ROUNDS = 5
 _MOST_LIMITS = 8
-"""That are tried on one round's points."""
+"""The most limits on the loss that are tried on one round's points."""
 _NEAR_ENOUGH = 2e-3
 """The share of the loss allowed that a plan of many parts may leave unused."""
 _SAME_SEARCH = 1.3
 """The points of a search at a price serve limits within this factor of its own."""
 _MOST_COUNTS = 20_000
 _SECONDS_FOR_A_LIMIT = 1
+"""For integer programming, where it can prove nothing and runs many times."""
 
 
 class _Trial(NamedTuple):
@@ -61,19 +62,14 @@ def search_for_readiness(problem: Problem, steady: Callable[[Problem], Found]) -
 def check_goal(problem: Problem, needs: Needs) -> None:
     """Refuse what cannot go with it."""
     name, limits = problem.goal.name, problem.limits
-    refused = {
-        "shortage_weight": name == "target_readiness" and (limits.weight != 1).any(),
-        "cannibalise": problem.is_for_availability and needs.is_cannibalised.any(),
-        "min_fill_rate or class_fill_rate": limits.floor.any(),
-    }
-    for key in (key for key, is_given in refused.items() if is_given):
-        inputs = (
-            ""
-            if name == "target_readiness" or key == "cannibalise"
-            else " and systems_required or quantity_required"
-        )
-        remedy = "use target_readiness" if key == "cannibalise" else "leave one out"
-        raise InputError(f"{key} cannot go with {name}{inputs}; {remedy}")
+    if name == "target_readiness" and (limits.weight != 1).any():
+        raise InputError(f"shortage_weight cannot go with {name}; leave one out")
+    if problem.is_for_availability and needs.is_cannibalised.any():
+        raise InputError(f"cannibalise cannot go with {name}; use target_readiness")
+    if limits.floor.any():
+        if problem.is_for_availability:
+            name += " and systems_required or quantity_required"
+        raise InputError(f"min_fill_rate or class_fill_rate cannot go with {name}; leave one out")
     if needs.most_backorders.max() > _MOST_COUNTS:
         raise InputError(
             f"{name} would have to count up to {needs.most_backorders.max():,.0f} backorders of "

@@ -20,7 +20,7 @@ from rotables.tables.joining.rates import with_rates_placed
 from rotables.tables.joining.shares import with_totals_marked
 from rotables.tables.joining.source import Source
 from rotables.tables.joining.values import Columns, joined_values
-from rotables.tables.keys import as_text
+from rotables.tables.keys import as_text, first_rows, group_codes, label_codes, one_spelling
 from rotables.tables.numbers import as_cells
 from rotables.tables.planning_columns import BY_FLEET, FLEET_SHARE, POOL, table_parameters
 from rotables.tables.reading_options import UNIT_COLUMNS, Reading
@@ -103,7 +103,9 @@ def _add_own_columns(
         for name in source.table.column_names:
             if name in left_out or name in source.values:
                 continue
-            column = source.table[name].combine_chunks().take(rows)
+            is_a_pool = name == POOL and model.has_bases and len(source.table)
+            column = _agreed_pools(source) if is_a_pool else source.table[name].combine_chunks()
+            column = column.take(rows)
             is_ours = name in (*model.keywords, POOL)
             if name in cells and is_ours:
                 column = pc.coalesce(column.cast(pa.string()), cells[name].cast(pa.string()))
@@ -112,6 +114,26 @@ def _add_own_columns(
             while name in cells and not is_ours:
                 name += "_2"
             cells[name] = column
+
+
+def _agreed_pools(source: Source) -> pa.Array:
+    """The fleets at a base share one shelf, so one pool. An empty cell takes the others' label."""
+    labels = one_spelling(as_text(source.table[POOL])).combine_chunks()
+    keys = [key for key in ("part", "base") if key in source.table.column_names]
+    shelf = group_codes([label_codes(source.table[key]) for key in keys])
+    is_given = pc.not_equal(labels, "").to_numpy(zero_copy_only=False)
+    first = first_rows(shelf, among=is_given)[shelf]
+    agreed = labels.take(pa.array(first, mask=first == len(shelf)))
+    differs = pc.not_equal(labels, agreed).fill_null(False).to_numpy(zero_copy_only=False)
+    rows = np.flatnonzero(is_given & differs)
+    problems = (
+        f"it is {labels[row].as_py()!r}, but {agreed[row].as_py()!r} in an earlier row for the "
+        f"same {' and '.join(keys)}; all fleets at a base must be in one pool"
+        for row in rows
+    )
+    source.faults.add(rows, POOL, problems)
+    source.faults.raise_any()
+    return agreed
 
 
 def _status_cells(labels: pa.Table, holdings: pa.Table | None, model: Model) -> Cells:

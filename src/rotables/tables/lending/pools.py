@@ -16,13 +16,13 @@ _SUMMED = ("demand_rate", "base_stock")
 
 @dataclass(frozen=True)
 class Pools:
-    """A base that is in none is a pool by itself."""
+    """Which rows of a catalogue share their stock. A base that is in no pool is one by itself."""
 
     catalogue: Catalogue
     of_row: np.ndarray
     """Numbered over all parts, in order of first appearance."""
     members: Member
-    """By row."""
+    """What each row brings to its pool."""
 
     @classmethod
     def of(cls, catalogue: Catalogue) -> "Pools":
@@ -49,11 +49,11 @@ class Pools:
         return np.bincount(self.of_row)[self.of_row] > 1
 
     def sums(self, by_row: np.ndarray) -> np.ndarray:
-        """By pool."""
+        """Each pool's sum over its rows."""
         return np.bincount(self.of_row, by_row)
 
     def highest(self, by_row: np.ndarray) -> np.ndarray:
-        """By pool."""
+        """Each pool's highest value among its rows."""
         highest = np.full(len(self.first), -np.inf)
         np.maximum.at(highest, self.of_row, by_row)
         return highest
@@ -107,11 +107,13 @@ class Pools:
     def check(self, is_simulated: bool) -> None:
         """Refuse a pool that cannot be one base."""
         catalogue = self.catalogue
-        for row in np.flatnonzero(self.is_shared & (catalogue.column("users_at_depot", 0) > 0)):
+        is_at_the_depot = self.is_shared & (catalogue.column("users_at_depot", 0) > 0)
+        if is_at_the_depot.any():
             problem = f"pool cannot go with users_at_depot here: {OWN_SHELF}. Give pool as a column"
-            raise catalogue.sheet.error(int(row), "pool", problem)
+            raise catalogue.sheet.error(int(is_at_the_depot.argmax()), "pool", problem)
         has_two_ratios = self.differ("variance_to_mean", self.members.demand > 0)
-        for row in self.first[has_two_ratios & (not is_simulated)]:
+        if has_two_ratios.any() and not is_simulated:
+            row = self.first[has_two_ratios.argmax()]
             problem = f"variance_to_mean cannot go with pool here: {ONE_RATIO}. {USE_SIMULATOR}"
             raise catalogue.sheet.error(row, "variance_to_mean", problem)
 

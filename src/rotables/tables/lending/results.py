@@ -9,7 +9,7 @@ import numpy as np
 from rotables.batch.progress import listening
 from rotables.declaring.options import Options
 from rotables.errors import InputWarning
-from rotables.models.lending import Member, lent_by_a_shelf, member_results
+from rotables.models.lending import lent_by_a_shelf, member_results
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.doubts import doubt
 from rotables.tables.evaluation import Columns, by_row
@@ -43,7 +43,7 @@ def results_with_loans(catalogue: Catalogue, options: Options) -> Columns:
     is_one_base = pools.are_alike()[pools.of_row] & (members.lateral_time == 0)
     results["is_exact"] = pooled.get("is_exact", 1.0) * (is_one_base | ~pools.is_shared)
 
-    by_itself = Member(members.demand, 1 + 0 * members.share, *members[2:])
+    by_itself = members._replace(share=np.ones(len(catalogue)))
     unpooled = member_results(
         by_itself, alone["backorders"], alone["fill_rate"], alone["fill_rate"]
     )
@@ -59,7 +59,7 @@ def _evaluated(catalogue: Catalogue, options: Options) -> Columns:
 def _own_fill_rate(
     pools: Pools, alone: Columns, pool_backorders: np.ndarray, options: Options
 ) -> np.ndarray:
-    """Each base's fill rate alone, at its stock less what it has lent: straight between stocks."""
+    """Each base's fill rate alone, interpolated at its stock less what it has lent."""
     catalogue = pools.catalogue
     backorders, fill_rates = pools.sums(alone["backorders"]), pools.sums(alone["fill_rate"])
     lent = np.nan_to_num(lent_by_a_shelf(backorders, fill_rates, pool_backorders))
@@ -91,7 +91,7 @@ def warn_where_lending_harms(catalogue: Catalogue, results: Mapping[str, np.ndar
         worst = harmed[(with_it - without)[harmed].argmax()]
         label = catalogue.part_labels[catalogue.first_row_of_part[worst]]
         doubt(
-            f"{len(harmed):,} of the parts have more backorders with their pool than without, as "
-            f"its lateral_time is long. Part {label} has {with_it[worst]:.3g}, not "
-            f"{without[worst]:.3g}"
+            f"lending raises the backorders of {len(harmed):,} of the parts. Part {label} has "
+            f"{with_it[worst]:.3g} with its pool, and {without[worst]:.3g} without. A long "
+            "lateral_time can do that, or lending to a base that has an emergency_time"
         )

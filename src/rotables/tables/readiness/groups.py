@@ -16,6 +16,7 @@ from rotables.tables.sheet import Faults
 
 _MOST_SYSTEMS = 2_000
 """In one group. Its laws take the square of this for each part."""
+_WHOLE_FLEET = f"a whole number up to {_MOST_SYSTEMS:,} for readiness"
 
 
 class Group(NamedTuple):
@@ -68,7 +69,10 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True)
 class Needs:
-    """Arrays at [row, slot], where a row has a slot for each of its fleets."""
+    """What must work for each group to be ready.
+
+    Arrays are at [row, slot], where a row has a slot for each of its fleets.
+    """
 
     fleets: Fleets
     required: np.ndarray
@@ -78,7 +82,7 @@ class Needs:
 
     @classmethod
     def of(cls, catalogue: Catalogue) -> "Needs":
-        """Checked. An empty cell asks for all."""
+        """Read and check the inputs of readiness. An empty cell asks for all units or systems."""
         rows = input_rows(catalogue)
         if rows.fleets is None:
             raise InputError(
@@ -91,16 +95,18 @@ class Needs:
         faults = Faults(catalogue.sheet)
         in_use = size > 0
         for name, values, most, words in (
-            ("quantity_required", required, installed, "the quantity_per_system"),
-            ("systems_required", systems, size, "the fleet_size"),
-            ("fleet_size", size, np.minimum(np.floor(size), _MOST_SYSTEMS), ""),
+            (
+                "quantity_required",
+                required,
+                installed,
+                "at most the quantity_per_system, which is {:g}",
+            ),
+            ("systems_required", systems, size, "at most the fleet_size, which is {:g}"),
+            ("fleet_size", size, np.minimum(np.floor(size), _MOST_SYSTEMS), _WHOLE_FLEET),
         ):
             row, slot = np.nonzero(in_use & (values > most))
-            limits = (f"at most {words}, which is {limit:g}" for limit in most[row, slot])
-            if not words:
-                limits = (f"a whole number up to {_MOST_SYSTEMS:,} for readiness" for _ in row)
-            problems = map("it is {:g}; it must be {}".format, values[row, slot], limits)
-            faults.add(row, name, problems)
+            problem = "it is {:g}; it must be " + words
+            faults.add(row, name, map(problem.format, values[row, slot], most[row, slot]))
         faults.raise_any()
         return cls(
             rows.fleets,
@@ -113,12 +119,13 @@ class Needs:
     def most_backorders(self) -> np.ndarray:
         """By row: with so many, all places of each of its fleets are all but surely empty."""
         places, share = self.fleets.places, self.fleets.burden
+        # A fleet gets a binomial share of the holes, so allow eight deviations and a few more.
         to_be_sure = np.where(share < 1, 8 * np.sqrt(places) + 30, 0)
         counts = (places + to_be_sure) / np.where(share > 0, share, np.inf)
         return np.ceil(np.where((places > 0) & (self.required > 0), counts, 0)).max(1)
 
     def groups(self) -> Iterator[Group]:
-        """Those that have systems."""
+        """The groups that have any systems."""
         fleets = self.fleets
         row, slot = np.nonzero(fleets.places)
         number = fleets.group[row, slot]

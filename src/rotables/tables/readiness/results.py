@@ -17,6 +17,7 @@ BACKORDERS_AT_MOST = "_backorders_at_most"
 """P(backorders ≤ count), at [1, row, count]. It is for the report, and is no column."""
 _NEGLIGIBLE_TAIL = 1e-12
 _STRIDE = 3
+"""The counts that each further evaluation gives. It follows from the formula, and is no setting."""
 
 
 def backorder_laws(catalogue: Catalogue, needs: Needs, options: Options) -> np.ndarray:
