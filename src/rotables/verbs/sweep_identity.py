@@ -24,10 +24,7 @@ _WORDING = ("name", "row_numbers", "written", "account", "past")
 
 def identity_of(plan: SweepPlan, requests: Sequence[Request]) -> Identity:
     """What must not change between a sweep's start and its resumption."""
-    configs = [
-        {key: value for key, value in request.config.items() if key not in PRESENTATION}
-        for request in requests
-    ]
+    configs = list(map(_keys_that_count, requests))
     numbers = [
         (key, hashlib.sha256(values.tobytes()).hexdigest())
         for key, values in plan.axes.numbers.items()
@@ -38,6 +35,13 @@ def identity_of(plan: SweepPlan, requests: Sequence[Request]) -> Identity:
         "input": list(map(_input_digest, requests, sheets)),
         "package version": rotables.__version__,
     }
+
+
+def _keys_that_count(request: Request) -> dict[str, object]:
+    """A steady sweep is the same as in the releases that had no keys for times."""
+    config = request.config
+    left_out = PRESENTATION if config.get("times") else (*PRESENTATION, "start", "goal_over")
+    return {key: value for key, value in config.items() if key not in left_out}
 
 
 def _input_digest(request: Request, sheet: Sheet) -> str | None:
