@@ -180,7 +180,11 @@ def test_the_levels_of_the_fault_file_read_back_as_results(cli):
     own = pd.read_csv(EXPORTS / "min_max.csv").assign(reorder_point=99)
     plan = rotables.optimize(own, model="single_location", target_fill_rate=0.95)
     row = plan.table.to_pylist()[0]
-    assert (row["reorder_point_input"], row["reorder_point"], row["safety_stock"]) == (99, 13, 3)
+    assert (row["reorder_point_input"], row["reorder_point"], row["safety_stock"]) == (
+        99,
+        13,
+        pytest.approx(3),
+    )
     assert "The catalogue: not used: 'reorder_point'" in plan.account
 
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import rotables
 from helpers import LUMPY, ROOT, assert_same_tables, column, published_cases, read_table, without
+from rotables.tables.planning_columns import LEVELS
 
 FLEET = ROOT / "conf/examples/made_up_fleet.csv"
 STOCKS = np.indices((8, 7, 7)).reshape(3, -1)
@@ -254,7 +255,8 @@ def test_refusals(change, message):
 def test_the_plan_evaluates_to_the_same_figures_and_the_curve_replays(cli, parts):
     cli("optimize", "input=parts.csv", "budget=9000", "output=plan.csv", "curve=curve.csv")
     cli("evaluate", "input=plan.csv", "output=again.csv")
-    assert_same_tables(read_table("again.csv"), read_table("plan.csv"))
+    # The levels to type in are results of a plan, which an evaluation does not give.
+    assert_same_tables(read_table("again.csv"), read_table("plan.csv").drop_columns(list(LEVELS)))
     assert column("plan.csv", "base_stock_before") == [1, 2, 1, 0, 2, 1]
 
     curve, source = read_table("curve.csv").to_pylist(), read_table(parts).to_pydict()
