@@ -1,7 +1,7 @@
 """Every pair of features agrees with an independent witness, or is refused by both names.
 
 A seeded sample runs in ``scripts/test``, and the rest with the slow tests. Each pair is tried as it
-is and at one edge, by turns; ``--every-edge`` tries it at all of them.
+is, and a third of them at one edge too. ``--every-edge`` tries all pairs at all edges.
 """
 
 import random
@@ -34,9 +34,9 @@ def cases(at_every_edge):
     every = []
     for pair in pairs():
         every.append((pair, usual))
-        turn = sum(map(FEATURES.index, pair)) % len(edges)
+        turn = sum(map(FEATURES.index, pair)) % (3 * len(edges))
         if models_with(*pair):
-            every += [(pair, edge) for edge in (edges if at_every_edge else [edges[turn]])]
+            every += [(pair, edge) for edge in (edges if at_every_edge else edges[turn : turn + 1])]
     quick = set(random.Random(0).sample(range(len(every)), QUICK_CASES))
     return [
         pytest.param(

@@ -28,6 +28,7 @@ def test_known_values(name, backend):
         np.testing.assert_allclose(table[result], expected, 0, tolerance, err_msg=result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_simulator_agrees_with_another(name):
     case = CASES[name]

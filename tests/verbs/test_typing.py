@@ -75,6 +75,7 @@ def test_the_open_keywords_are_those_of_the_verbs_models(name):
     for model in declared(name)[1]:
         expected |= {*model.keywords, *(p.name for p in table_parameters(model))} - {"structure"}
     expected.discard("min_fill_rate")  # That column is set by a key of optimize alone.
+    expected |= {"pool"} if "lateral_time" in expected else set()  # A label, and no parameter.
     assert types.keys() - inspect.signature(function).parameters.keys() == expected
 
 
