@@ -1,6 +1,9 @@
 """The assumptions that could change a report's answer, in a planner's words."""
 
+import numpy as np
+
 from rotables import spelling
+from rotables.declaring.display import format_cell
 from rotables.planning.budget.plan import details_of
 from rotables.report.decision import counted, describe_inexact
 from rotables.report.study import FEWEST_BUSY_PERIODS, Study
@@ -18,6 +21,7 @@ def weighty_assumptions(study: Study) -> list[str]:
         _further_doubts(study),
         f"Not exact: {inexact}. Their parts are marked approximate." if inexact else "",
         _thin_histories(study),
+        _parts_without_stock(study),
         _demand(study),
         *_values_assumed(study),
         _supply(study),
@@ -42,6 +46,24 @@ def _thin_histories(study: Study) -> str:
         share = numbers(study.plan.purchases, "line_cost")[is_thin].sum() / study.plan.spent
         words += f", and take {share:.0%} of the money"
     return f"{words}. They are marked."
+
+
+def _parts_without_stock(study: Study) -> str:
+    """A goal for the whole catalogue can leave a dear part with nothing, which may surprise."""
+    if study.plan is None:
+        return ""
+    part = study.catalogue.part_of_row
+    backorders = np.bincount(part, study.rows.backorders)
+    is_bare = (details_of(study.plan).stock.sum(1) == 0) & (backorders > 0)
+    if not is_bare.any():
+        return ""
+    worst = study.part_labels[int((backorders * is_bare).argmax())].as_py()
+    return (
+        f"The goal is for all parts together, and leaves {counted(int(is_bare.sum()), 'part')} "
+        f"without any stock, such as {format_cell(worst)}. That is "
+        f"{backorders[is_bare].sum() / backorders.sum():.0%} of the backorders. A floor on a "
+        "part's fill rate or stock prevents it."
+    )
 
 
 def _demand(study: Study) -> str:

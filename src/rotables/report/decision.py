@@ -1,17 +1,14 @@
 """What a plan decides, in the words and figures that the terminal, workbook and page share."""
 
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from rotables import spelling
 from rotables.declaring.display import format_cell
 from rotables.planning.budget.plan import Plan, details_of
-from rotables.planning.explaining.levers import TIME_NAMES
 from rotables.planning.goals import Goal
 from rotables.tables.keys import label_codes
 from rotables.tables.result_rows import numbers
@@ -23,7 +20,6 @@ _ROUNDING = 1e-12
 """Two sums of the same money that differ by less than this share are equal."""
 _WORTH_MENTION = 1e-9
 """A saving below this share is what rounding leaves of a difference of such sums."""
-_LONGEST_DESCRIPTION = 60
 
 SHARES = ("Fill rate", "availability", "Readiness")
 """How the labels of the totals that are shown as percentages end."""
@@ -75,6 +71,8 @@ def describe_spending(goal: Goal, plan: Plan) -> str:
     """What is bought and moved."""
     budget = f" of the budget of {goal.value:,.2f}" if goal.name == "budget" else ""
     words = f"The plan spends {plan.spent:,.2f}{budget}, on {_count(plan.purchases, 'line')}."
+    if not len(plan.purchases):
+        words = f"The plan buys nothing, and so spends 0.00{budget}."
     if len(plan.moves):
         words += f" It moves {_count(plan.moves, 'transfer')}."
     return words
@@ -92,8 +90,7 @@ def counted(count: int, noun: str) -> str:
 
 def describe_fresh_start(plan: Plan) -> str:
     """How a plan that started from nothing differs from the stock that is owned."""
-    keeps_stock = plan.spent < (plan.investment or 0) * (1 - _ROUNDING)
-    if keeps_stock:
+    if details_of(plan).terms.keep_stock:
         return ""
     rows = rows_of(plan)
     # The money that each site gains or loses, at [site, row].
@@ -149,76 +146,6 @@ def describe_plan(goal: Goal, plan: Plan) -> list[str]:
     return list(filter(None, sentences))
 
 
-def describe_dearest(plan: Plan) -> str:
-    """Why the first line of the purchases is there."""
-    if not len(plan.purchases):
-        return ""
-    horizon = details_of(plan).problem.catalogue.horizon
-    line = plan.purchases.slice(0, 1).to_pylist()[0]
-    words = (
-        f"The dearest line is {line['quantity']:,} of {_part_in(plan.purchases)} for "
-        f"{format_cell(line['base'])}, at {line['line_cost']:,.2f}."
-    )
-    if line["backorders_saved"] is not None:
-        saved = line["backorders_saved"]
-        words += f" Without it, backorders would be {_short(saved)} higher"
-        if horizon is None:
-            words += f": like {_short(365 * saved)} more days a year of waiting for a unit"
-        words += "."
-    if line["fill_rate_before"] is not None:
-        before, after = line["fill_rate_before"], line["fill_rate_after"]
-        words += f" That part's fill rate, over all sites, goes from {before:.1%} to {after:.1%}"
-        words += " at the worst time." if horizon and horizon.is_for_the_worst else "."
-    return words
-
-
-def describe_levers(plan: Plan) -> str:
-    """The time to shorten first."""
-    if not len(plan.levers):
-        return ""
-    lever = plan.levers.slice(0, 1).to_pylist()[0]
-    words = (
-        f"First shorten the {TIME_NAMES[lever['parameter']]} of {_part_in(plan.levers)} at "
-        f"{format_cell(lever['base'])}. A tenth off saves {_short(lever['backorders_saved'])} "
-        "backorders"
-    )
-    if lever["stock_value_saved"] >= 1:
-        words += f", or instead stock worth about {lever['stock_value_saved']:,.0f}"
-    return f"{words}."
-
-
-def describe_surplus(plan: Plan) -> str:
-    """What the surplus comes to."""
-    if not len(plan.surplus):
-        return ""
-    units, elsewhere, value = (
-        numbers(plan.surplus, name).sum() for name in ("quantity", "wanted_elsewhere", "value")
-    )
-    words = (
-        f"If you were buying everything anew for this goal, you would not put {units:,.0f} of "
-        f"today's units, worth {value:,.2f}, where they are."
-    )
-    if elsewhere:
-        words += f" You would want {elsewhere:,.0f} of them at another site, so keep those."
-    return words
-
-
-def describe_savings_by_moving(plan: Plan) -> str:
-    """A plan that leaves stock where it is may buy a part at one site that is idle at another."""
-    limits = details_of(plan).problem.limits
-    if limits.today or not limits.owned or not len(plan.surplus):
-        return ""
-    is_wanted = pc.greater(plan.surplus["wanted_elsewhere"], 0)
-    is_bought = pc.is_in(plan.purchases["part"], plan.surplus["part"].filter(is_wanted).unique())
-    cost = numbers(plan.purchases.filter(is_bought), "line_cost").sum()
-    if not cost:
-        return ""
-    return (
-        f"It spends {cost:,.2f} on parts that are surplus at another site. To let it move units "
-        f"on hand instead, add {spelling.key('move_stock', True)}."
-    )
-
-
 def describe_goal(goal: Goal, plan: Plan) -> str:
     """What was asked for."""
     words = {
@@ -234,35 +161,9 @@ def describe_goal(goal: Goal, plan: Plan) -> str:
     return f"The goal is {asked}."
 
 
-def planners_columns(lines: pa.Table) -> list[str]:
-    """Those that stand between the part and the first site, with the best description first."""
-    names = lines.column_names
-    theirs = names[1 : names.index("base" if "base" in names else "from")]
-    return by_use_as_a_description({name: lines[name] for name in theirs})
-
-
-def by_use_as_a_description(columns: Mapping[str, pa.ChunkedArray]) -> list[str]:
-    """Those headed like one first. A column without letters, such as an old level, is none."""
-    in_words = [
-        n for n, c in columns.items() if pc.any(pc.match_substring_regex(c, r"\pL")).as_py()
-    ]
-    return sorted(in_words, key=lambda header: not re.search("(?i)descr|name", header))
-
-
-def _part_in(lines: pa.Table) -> str:
-    """The first line's, with its description."""
-    part = format_cell(lines["part"][0].as_py())
-    description = next((lines[name][0].as_py() for name in planners_columns(lines)), None)
-    return f"{part} ({format_cell(description)[:_LONGEST_DESCRIPTION]})" if description else part
-
-
 def time_text(cell: object) -> str:
     """A time or a date, or nothing."""
     return f"{cell:z,.6g}" if isinstance(cell, float) else str(cell or "")
-
-
-def _short(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
 def describe_worst_base(evaluation: Evaluation) -> str:

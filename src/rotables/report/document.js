@@ -78,7 +78,8 @@ const every = document.querySelector(".every");
 if (every) {
   const holder = every.querySelector(".parts"), parts = [...holder.children];
   let sections;
-  parts.filter((part) => part.children.length === 1).forEach((part, number) => {
+  const hasOnlyItsHeading = (part) => part.children.length === 1;
+  parts.filter(hasOnlyItsHeading).forEach((part, number) => {
     const fill = async () => {
       sections ??= unpacked(holder.dataset.packed);
       part.insertAdjacentHTML("beforeend", (await sections)[number]);

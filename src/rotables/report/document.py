@@ -120,7 +120,8 @@ def listing(columns: Columns, text: Collection[str], noun: str) -> str:
     if len(rows) <= TOP_ROWS:
         return table_around(head, rows)
     return (
-        f'<div class="top">{table_around(head, rows[:TOP_ROWS])}</div>'
+        f'<div class="top">{table_around(head, rows[:TOP_ROWS])}<p class="paper">These are the '
+        f"first {TOP_ROWS}. To print all, open the list on the screen first.</p></div>"
         f'<details class="list"><summary>All {len(rows):,} {escape(noun)}</summary>'
         f"{search_box()}{table_around(head, rows)}</details>"
     )

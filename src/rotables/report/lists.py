@@ -4,13 +4,9 @@ import pyarrow as pa
 
 from rotables.planning.budget.plan import Plan
 from rotables.planning.explaining.levers import TIME_NAMES
-from rotables.report.decision import (
-    describe_dearest,
-    describe_levers,
-    describe_surplus,
-    planners_columns,
-    time_text,
-)
+from rotables.report.advice import describe_dearest, describe_levers, describe_surplus
+from rotables.report.decision import time_text
+from rotables.report.descriptions import our_columns, planners_columns
 from rotables.report.document import TOP_ROWS, figure, listing, paragraphs, styled
 from rotables.report.study import Study
 from rotables.tables.result_rows import numbers
@@ -66,8 +62,7 @@ def _section(study: Study, title: str, remark: str, lines: pa.Table) -> list[str
         remark += f" There are {len(lines):,} lines, largest first."
     columns: dict[str, list[object]] = {"Part": study.links(lines["part"])}
     columns |= _descriptions(lines)
-    names = lines.column_names
-    ours = names[names.index("base" if "base" in names else "from") :]
+    ours = our_columns(lines)
     for name in [name for name in ours if name in _WORDS]:
         words = lines[name].to_pylist()
         columns[_WORDS[name]] = [TIME_NAMES[w] for w in words] if name == "parameter" else words
@@ -77,6 +72,8 @@ def _section(study: Study, title: str, remark: str, lines: pa.Table) -> list[str
             columns[_DATES[name]] = list(map(time_text, lines[name].to_pylist()))
         if name in _FIGURES:
             header, style = _FIGURES[name]
+            if name == "time" and study.catalogue.unit("time_unit"):
+                header += f", {study.catalogue.unit('time_unit')}s"
             columns[header] = styled(numbers(lines, name), style)
     return [f"<h2>{title}</h2>", paragraphs([remark.strip()]), listing(columns, text, "lines")]
 

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from html import escape
 
 from rotables.planning.budget.plan import Plan
+from rotables.report.advice import describe_savings_by_moving
 from rotables.report.assumptions import weighty_assumptions
 from rotables.report.curve_chart import curve_svg
-from rotables.report.decision import SHARES, describe_savings_by_moving, side_by_side, totals_of
+from rotables.report.decision import SHARES, side_by_side, totals_of
 from rotables.report.document import bullets, document, figure, paragraphs, table_html
 from rotables.report.lists import advice_sections, order_sections
 from rotables.report.parts import part_sections

@@ -13,7 +13,8 @@ import numpy as np
 from rotables.declaring.display import format_cell
 from rotables.planning.budget.plan import details_of
 from rotables.planning.explaining.reasons import fill_rate_by_part
-from rotables.report.decision import by_use_as_a_description, counted
+from rotables.report.decision import counted
+from rotables.report.descriptions import best_descriptions
 from rotables.report.document import TOP_ROWS, figure, paragraphs, search_box, table_around
 from rotables.report.history_chart import history_html
 from rotables.report.sites import site_rows
@@ -24,7 +25,8 @@ _MOST_UNPACKED = 200
 _KEY = (
     "Demand is in units{per}. The pipeline is what a site is waiting for, on average: units in "
     "repair, in transit or on order. Safety stock is the reorder point less that, and may be "
-    "negative. A reorder point of -1 means: hold none, and order when one is needed. The last two "
+    "negative. A reorder point of -1 means: hold none, and order when one is needed. A depot's "
+    "backorders are what its bases wait for, and do not count in the total. The last two "
     "columns are the backorders that one unit at that site would save or add, over the whole fleet."
 )
 
@@ -67,7 +69,7 @@ class _Parts:
         self._labels = study.part_labels.to_pylist()
         described = catalogue.descriptions()
         self._descriptions = [None] * catalogue.part_count
-        for name in by_use_as_a_description(described)[:1]:
+        for name in best_descriptions(described)[:1]:
             self._descriptions = described[name].take(catalogue.first_row_of_part).to_pylist()
 
         part = catalogue.part_of_row
@@ -135,7 +137,7 @@ class _Parts:
         return f"Users need {figure(self._demand[part])} units{self.per_period}{lumps}."
 
     def _supply(self, part: int) -> list[str]:
-        unit = f" {self._time_unit}s" if self._time_unit else ""
+        unit = f" {self._time_unit}s" if self._time_unit else " units of time"
         scrapped = self._scrapped[part]
         sentences = []
         if scrapped < 1 and not np.isnan(self._repair_time[part]):

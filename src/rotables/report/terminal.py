@@ -10,21 +10,23 @@ from rotables.declaring.nanoseconds import python_columns
 from rotables.planning.budget.orders import Places
 from rotables.planning.budget.plan import Plan, details_of
 from rotables.planning.goals import Goal
+from rotables.report.advice import (
+    describe_dearest,
+    describe_levers,
+    describe_savings_by_moving,
+    describe_surplus,
+)
 from rotables.report.decision import (
     SHARES,
     before_and_after,
-    describe_dearest,
     describe_inexact,
-    describe_levers,
     describe_plan,
-    describe_savings_by_moving,
-    describe_surplus,
     describe_worst_base,
-    planners_columns,
     side_by_side,
     time_text,
     totals_of,
 )
+from rotables.report.descriptions import planners_columns
 from rotables.tables.keys import first_rows, label_codes
 from rotables.tables.result_rows import ResultRows, numbers
 from rotables.tables.totals import Evaluation, rows_of
@@ -187,13 +189,18 @@ def _levels(plan: Plan) -> str:
     }
     lines = details.listing.table(places.part, {"base": details.listing.sites(places), **levels})
     table = format_columns(_first_lines(lines, ["base", *levels]), _STYLES)
-    return f"Levels to type in, for the dearest lines (output=<file> has all)\n{table}"
+    return (
+        f"Levels to type in, for the dearest lines (output=<file> has all)\n{table}\n"
+        "They count units in repair, in transit and on order, as well as those on the shelf."
+    )
 
 
 def _levers(plan: Plan) -> str:
     names = ["base", "parameter", "time", "backorders_saved", "stock_value_saved"]
     table = format_columns(_first_lines(plan.levers.slice(0, _FEW_LINES), names), _STYLES)
-    return f"Times worth shortening\n{table}\n{describe_levers(plan)}" if len(plan.levers) else ""
+    unit = details_of(plan).problem.catalogue.unit("time_unit")
+    title = "Times worth shortening" + (f", in {unit}s" if unit else "")
+    return f"{title}\n{table}\n{describe_levers(plan)}" if len(plan.levers) else ""
 
 
 def _surplus(plan: Plan) -> str:

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 from rotables.planning.budget.floors import Floors
-from rotables.planning.budget.plan import Plan, Terms, details_of, plan_catalogue
+from rotables.planning.budget.plan import Plan, details_of, plan_catalogue
+from rotables.planning.budget.terms import Terms
 from rotables.planning.goals import USUAL_SECONDS, Goal
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.lending.results import warn_where_lending_harms

@@ -18,7 +18,6 @@ from rotables.declaring.combinations import EXACT
 from rotables.declaring.options import Options
 from rotables.declaring.results import Floats
 from rotables.errors import InputError, SelfCheckError
-from rotables.planning.budget.floors import Floors
 from rotables.planning.budget.frontier import Found, loss_at
 from rotables.planning.budget.orders import Listing, orders_of, stock_of
 from rotables.planning.budget.problem import ROUNDING, Problem
@@ -31,6 +30,7 @@ from rotables.planning.budget.stock_limits import (
 )
 from rotables.planning.budget.stock_tables import NEGLIGIBLE
 from rotables.planning.budget.strategies import MODEL_ERROR, search_for
+from rotables.planning.budget.terms import Terms
 from rotables.planning.explaining.details import Details
 from rotables.planning.explaining.levels import with_levels_to_type
 from rotables.planning.explaining.what_if import Service, WhatIf
@@ -43,17 +43,6 @@ from rotables.tables.totals import Evaluation, results_by_time, rows_of
 
 _SOLVER_TOLERANCE = 1e-7
 """The share by which the integer solver's bound may pass the optimum."""
-
-
-class Terms(NamedTuple):
-    """What a plan is made under."""
-
-    keep_stock: bool
-    move_stock: bool
-    floors: Floors
-    seconds: float
-    depot: str
-    """Its name in the lists."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -151,9 +140,7 @@ def plan_catalogue(catalogue: Catalogue, goal: Goal, terms: Terms, options: Opti
         moves=orders.moves,
         today=today,
         held_fixed=(*_held_fixed(catalogue, terms, evaluation), *limits.further),
-        _details=Details(
-            problem, terms.floors, found, stock, orders, listing, what_if, service_today
-        ),
+        _details=Details(problem, terms, found, stock, orders, listing, what_if, service_today),
     )
 
 
@@ -164,7 +151,7 @@ def _warn_of_free_parts(catalogue: Catalogue, limits: StockLimits) -> None:
         caps = " and ".join(f"max_{name}" for name in stock_columns(catalogue.model))
         doubt(
             f"{len(free):,} of the parts, such as {catalogue.part_labels[free[0]]}, have a "
-            f"unit_cost of 0. They get stock until they are never short, unless {caps} limit it"
+            f"unit_cost of 0. They get stock until they are never short, unless you set {caps}"
         )
 
 

@@ -110,7 +110,7 @@ def stock_limits(
     faults.add(unpriced, "unit_cost", ("empty; a plan needs every part's price" for _ in unpriced))
 
     kept = _kept(catalogue, keep_stock)
-    staying = _not_on_hand(catalogue, kept) if move_stock else kept
+    staying = not_on_hand(catalogue, kept) if move_stock else kept
     least, most = _least_and_most(catalogue, staying, faults)
     owned = _units_by_part(catalogue, positions_today(catalogue, keep_stock))
     fewest = _units_by_part(catalogue, least)
@@ -204,7 +204,7 @@ def positions_today(catalogue: Catalogue, keep_stock: bool) -> Stock:
     )
 
 
-def _not_on_hand(catalogue: Catalogue, kept: Stock) -> Stock:
+def not_on_hand(catalogue: Catalogue, kept: Stock) -> Stock:
     """The part of the kept stock that cannot be moved."""
     holdings = holdings_by_row(catalogue.sheet.table, catalogue.sheet.holdings)
     return Stock(

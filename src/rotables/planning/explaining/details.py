@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from rotables.batch.progress import listening
 from rotables.planning.budget.curve import curve_table
-from rotables.planning.budget.floors import Floors
 from rotables.planning.budget.frontier import Found, Span
 from rotables.planning.budget.orders import Lines, Listing, Orders
 from rotables.planning.budget.problem import Problem
-from rotables.planning.budget.stock_limits import by_site, stock_owned
+from rotables.planning.budget.stock_limits import by_site, not_on_hand, stock_owned
+from rotables.planning.budget.terms import Terms
 from rotables.planning.explaining.levers import levers_table
 from rotables.planning.explaining.reasons import with_reasons
 from rotables.planning.explaining.surplus import stock_from_nothing, surplus_table
@@ -34,7 +34,7 @@ class Details:
     """A plan with what it was made from."""
 
     problem: Problem
-    floors: Floors
+    terms: Terms
     found: Found
     stock: np.ndarray
     """At [part, site]."""
@@ -90,11 +90,31 @@ class Details:
 
     @functools.cached_property
     def surplus(self) -> pa.Table:
-        """It takes a second plan, if this one kept any stock."""
-        catalogue, limits = self.problem.catalogue, self.problem.limits
-        owned = by_site(*stock_owned(catalogue), catalogue.rows_of_part)
-        wanted = self.stock
-        if limits.supply.owned.any():
-            wanted = stock_from_nothing(self.problem, self.floors)
-        unit_cost = limits.price[catalogue.first_row_of_part]
-        return surplus_table(owned, wanted, unit_cost, self.listing)
+        """The units that a plan from nothing would not hold where they are."""
+        return surplus_table(self._owned, self._wanted, self.unit_cost, self.listing)
+
+    @property
+    def movable_surplus(self) -> np.ndarray:
+        """By part: the surplus units that are on hand, and that another site wants."""
+        catalogue = self.problem.catalogue
+        staying = by_site(*not_on_hand(catalogue, stock_owned(catalogue)), catalogue.rows_of_part)
+        free = np.maximum(self._owned - np.maximum(self._wanted, staying), 0)
+        lacking = np.maximum(self._wanted - self._owned, 0)
+        return np.minimum(free.sum(1), lacking.sum(1))
+
+    @property
+    def unit_cost(self) -> np.ndarray:
+        """By part."""
+        return self.problem.limits.price[self.problem.catalogue.first_row_of_part]
+
+    @property
+    def _owned(self) -> np.ndarray:
+        catalogue = self.problem.catalogue
+        return by_site(*stock_owned(catalogue), catalogue.rows_of_part)
+
+    @functools.cached_property
+    def _wanted(self) -> np.ndarray:
+        """The stock of a plan from nothing. That is a second plan, if this one kept any stock."""
+        if not self.problem.limits.supply.owned.any():
+            return self.stock
+        return stock_from_nothing(self.problem, self.terms.floors)

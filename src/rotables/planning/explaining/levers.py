@@ -39,15 +39,22 @@ class _Levers(NamedTuple):
     backorders_saved: np.ndarray
     loss_saved: np.ndarray
 
+    def followed_by(self, others: "_Levers") -> "_Levers":
+        return _Levers(*(np.append(*pair) for pair in zip(self, others, strict=True)))
+
+    @property
+    def least_listed(self) -> float:
+        """What a further lever must save to get on the list, which is nothing until it is full."""
+        best_first = -np.sort(-np.nan_to_num(self.backorders_saved))
+        return float(best_first[MOST_LEVERS - 1]) if len(best_first) >= MOST_LEVERS else 0
+
 
 def levers_table(what_if: WhatIf, found: Found, listing: Listing) -> pa.Table:
     """Best first, by the backorders saved."""
     names = [name for name in TIME_NAMES if name in what_if.catalogue.model.keywords]
     levers = _levers_of(what_if, names[0], least=0)
     for name in names[1:]:
-        best_first = -np.sort(-np.nan_to_num(levers.backorders_saved))
-        to_beat = best_first[MOST_LEVERS - 1] if len(best_first) >= MOST_LEVERS else 0
-        levers = _Levers(*map(np.append, levers, _levers_of(what_if, name, least=to_beat)))
+        levers = levers.followed_by(_levers_of(what_if, name, levers.least_listed))
     _warn_of_refusals(what_if.catalogue, levers)
     worthwhile = np.flatnonzero(levers.backorders_saved > _ROUNDING)
     best = worthwhile[np.argsort(-levers.backorders_saved[worthwhile], kind="stable")]
@@ -83,7 +90,11 @@ def _places_of(catalogue: Catalogue, name: str) -> Places:
 
 
 def _most_saved(what_if: WhatIf, name: str) -> np.ndarray:
-    """By row. A base's own time saves no more backorders than the units that it keeps away."""
+    """By row, a bound on the backorders that a shorter time saves.
+
+    A base's own time saves no more than the units that it keeps away. Any other has no bound here,
+    unless no unit takes that time.
+    """
     catalogue = what_if.catalogue
     scrapped = catalogue.column("condemnation_fraction", 0)
     repaired_at_base = catalogue.column("base_repair_fraction", 0)

@@ -40,6 +40,7 @@ def fill_rate_by_part(what_if: WhatIf, service: Service) -> np.ndarray:
     at_depot = np.where(has_users, 0, flows.for_depot_repairs[first])
     demanded = np.bincount(part, at_bases.sum(0)) + at_depot
     missed = np.bincount(part, (at_bases * (1 - service.fill_rate)).sum(0))
+    # Only a network has components, and it is always steady, so there is one time.
     missed += at_depot * (1 - service.depot_fill_rate[0, first])
     return np.clip(1 - missed / np.where(demanded > 0, demanded, 1), 0, 1)
 

@@ -93,20 +93,28 @@ class WhatIf:
         return effects
 
     def with_values(self, values: _Values) -> Service:
-        """With some columns replaced. A depot too low for its lot orders the most that it can."""
-        given = self.catalogue.values
-        if "order_quantity" in given and "depot_stock" in values:
-            is_too_low = values["depot_stock"] < lowest_depot_stocks(self.catalogue)
-            lots = np.where(is_too_low, values["depot_stock"] + 1, given["order_quantity"])
-            values = {**values, "order_quantity": lots}
+        """With some columns replaced. Only the parts that change are evaluated again."""
+        values = self._with_lots_that_fit(values)
         is_changed = np.zeros(len(self.catalogue), bool)
         for name, column in values.items():
-            is_changed |= ~np.isclose(column, given[name], 0, 0, equal_nan=True)
+            is_changed |= ~np.isclose(column, self.catalogue.values[name], 0, 0, equal_nan=True)
         with warnings.catch_warnings(action="ignore", category=InputWarning), listening(None):
-            service, is_refused = self._evaluated(values, is_changed)
-        is_known = ~np.isnan(service.backorders)
-        pairs = zip(service, self.service, strict=True)
-        return Service(*(np.where(is_refused, np.nan, np.where(is_known, *pair)) for pair in pairs))
+            anew, is_refused = self._evaluated(values, is_changed)
+        was_evaluated = ~np.isnan(anew.backorders)
+
+        def measure(new: np.ndarray, old: np.ndarray) -> np.ndarray:
+            return np.where(is_refused, np.nan, np.where(was_evaluated, new, old))
+
+        return Service(*map(measure, anew, self.service))
+
+    def _with_lots_that_fit(self, values: _Values) -> _Values:
+        """A depot too low for its lot, which the model refuses, orders the most that it can."""
+        if "order_quantity" not in self.catalogue.values or "depot_stock" not in values:
+            return values
+        depot_stock = values["depot_stock"]
+        is_too_low = depot_stock < lowest_depot_stocks(self.catalogue)
+        lots = np.where(is_too_low, depot_stock + 1, self.catalogue.values["order_quantity"])
+        return {**values, "order_quantity": lots}
 
     def _is_local(self, name: str, family_at_base: np.ndarray) -> np.ndarray:
         """By row: whether a change there stays at that base."""
@@ -114,14 +122,15 @@ class WhatIf:
         return ~passes_it_on[family_at_base] & (name in _OF_ONE_BASE)
 
     def _changed(self, name: str, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The column with these values. A part's own is copied from that row to all its others."""
         column = self.catalogue.values[name].astype(float)
         column[rows] = values
         if self.catalogue.is_by_base(name):
             return column
         part = self.catalogue.part_of_row
-        leading_row = self.catalogue.first_row_of_part.copy()
-        leading_row[part[rows]] = rows
-        return column[leading_row[part]]
+        source_row = self.catalogue.first_row_of_part.copy()
+        source_row[part[rows]] = rows
+        return column[source_row[part]]
 
     def _evaluated(self, values: _Values, is_changed: np.ndarray) -> tuple[Service, np.ndarray]:
         """The parts that change, and the rows of families that are refused. Those change back."""
