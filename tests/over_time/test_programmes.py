@@ -34,6 +34,10 @@ def factors(programme, times=(0, 14), **keys):
         "time,base,factor\n14,North,2\n",
         "Week;Station;Multiplier\n2;north;2,0\n",
         "Flying programme\n\nTime (weeks),Site,Factor,Remark\n2,North,2,surge\n",
+        "Day,Station,Factor (%)\n14,North,200\n",
+        "time,base,factor\n14,North,200%\n",
+        "time,base,factor\nday,,%\n14,North,200\n",
+        "time,base,fleet,factor\n14,North,,2\n14,,Prop,3\n14,North,Prop,2\n",
         "time,base,FH per week\n14,North,70\n",
         "time,base,fleet,Aircraft\n14,North,Jet,14\n",
         "time,base,factor\n14,South,1\n14,all,2\n",
@@ -72,6 +76,9 @@ def test_dates():
         ("time,base,fleet,factor\n1,North,,2\n1,,Jet,3", "row 3, column factor: row 2 sets it too"),
         ("from,to,factor\n1,9,2", "column 'to' cannot be used; .* a row of its own"),
         ("time,part,factor\n1,A,2", "column 'part' cannot be used"),
+        ("time,NSN,factor\n1,A,2", "column 'NSN' cannot be used"),
+        ("time,Last day,factor\n1,9,2", "column 'Last day' cannot be used"),
+        ("time,Flying hours\n1,9", "'Flying hours' is not understood"),
         ("time,base\n1,North", "column factor is missing"),
         ("time,factor\n2027-01-01,2\nsoon,1", "row 3, column time: 'soon' is no date"),
     ],
@@ -85,6 +92,53 @@ def test_a_bad_programme_names_its_row(cli, text, words):
 def test_a_programme_that_lies_after_all_the_times_draws_a_warning():
     with pytest.warns(rotables.InputWarning, match="all its rows come after the last"):
         assert factors({"time": [2027], "factor": [3]}) == [1] * 4
+
+
+def test_calendar_years_and_durations_are_times():
+    dates = ["2026-12-31", "2027-01-01"]
+    assert factors({"Year": [2027], "factor": [2]}, dates) == [1, 1, 2, 2]
+    assert factors({"Year": [1], "factor": [2]}, [365, 366]) == [1, 1, 2, 2]
+    assert factors(pd.DataFrame({"time": [pd.Timedelta(weeks=2)], "factor": 2})) == [1, 1, 2, 2]
+
+
+def test_numbers_that_are_not_used_draw_a_warning_and_cycles_are_not_taken_for_hours():
+    with pytest.warns(rotables.InputWarning, match="column 'Sorties' is not used"):
+        factors({"time": [0], "factor": [1], "Sorties": [3]})
+    parts = {"MTBF (FH)" if name == "mtbf" else name: cells for name, cells in PARTS.items()}
+    with pytest.raises(rotables.InputError, match=r"has hours, but .* has cycles"):
+        factors({"time": [0], "cycles per day": [3]}, parts=parts)
+
+
+def test_one_store_follows_its_fleet_and_its_use():
+    store = {"part": ["A"], "repair_time": [9], "stock": [1], "mtbf": [500]}
+    store |= {"Aircraft": [10], "FH per week": [70]}
+    programme = {"time": [5, 9], "fleet_size": [20, None], "FH per day": [None, 15]}
+    keys = {"model": "single_location", "backend": "numpy", "times": [0, 5, 9], **DAYS}
+    result = rotables.evaluate(store, programme=programme, **keys)
+    assert result.table["factor"].to_pylist() == pytest.approx([1, 2, 3])
+
+
+def test_a_programme_in_numbers_keeps_its_time_zero_in_a_workbook(cli):
+    dates = ["2027-01-10", "2027-01-15"]
+    programme = {"time": [14], "factor": [2]}
+    keys = {"times": dates, "time_zero": "2027-01-01", "output": "plan.xlsx"}
+    rotables.optimize(**DAYS, parts=PARTS, bases=BASES, programme=programme, budget=10, **keys)
+    for times in (dates, [9, 14]):
+        again = rotables.evaluate("plan.xlsx", times=times, backend="numpy")
+        assert again.table["factor"].to_pylist() == [1, 1, 2, 2]
+
+
+def test_a_report_on_times_without_any_systems(cli):
+    assert factors({"time": [-99], "fleet_size": [0]}, report="report.html") == [0] * 4
+    assert "<h2>Shortages over time</h2>" in Path("report.html").read_text("utf-8")
+
+
+def test_a_change_just_at_the_edge_of_the_scrap_is_exact_whatever_the_rounding():
+    """At the time 0.1 + 0.2, only orders from before the change are older than the repair time."""
+    programme = {"time": [0.1], "base": ["North"], "factor": [3]}
+    scrap = {"condemnation_fraction": 0.5, "procurement_lead_time": 9, "depot_repair_time": 0.2}
+    result = rotables.evaluate(**FLEET, **scrap, programme=programme, times=[0.1 + 0.2])
+    assert result.table["is_exact"].to_pylist() == [1, 1]
 
 
 def test_a_fleet_size_needs_one_in_the_catalogue():

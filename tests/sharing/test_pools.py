@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -129,19 +130,87 @@ def test_kept_stock_binds_the_split_and_the_bound_is_the_plans_own_figure():
     assert moved.backorders < plan.backorders
 
 
+def test_no_unit_is_moved_within_a_pool_whose_loans_take_no_time():
+    table = two_parts(lateral_time=0, pool="all").assign(depot_stock=0, base_stock=[6, 0, 0] * 2)
+    plan = rotables.optimize(table, target_fill_rate=0.5, keep_stock=True, move_stock=True)
+    assert (plan.spent, len(plan.moves)) == (0, 0)
+
+
+def many_parts(count=12, bases=6):
+    rng = np.random.default_rng(0)
+    return pd.DataFrame(
+        {
+            "part": np.arange(count).repeat(bases).astype(str),
+            "base": list(map(str, range(bases))) * count,
+            "demand_rate": rng.uniform(0.002, 0.06, count * bases),
+            "unit_cost": rng.integers(10, 500, count).repeat(bases),
+        }
+    ).assign(ship_time=4, depot_repair_time=20, pool="all", lateral_time=1, fleet_size=12)
+
+
+@pytest.mark.filterwarnings("ignore::rotables.InputWarning")
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"target_backorders": 0.1},
+        {"budget": 50_000},
+        *(
+            pytest.param(keys, marks=pytest.mark.slow)
+            for keys in (
+                {"target_availability": 0.998},
+                {"target_backorders": 0.5, "lateral_time": 10},
+                {"target_backorders": 0.3, "purchase_multiple": 3, "min_fill_rate": 0.995},
+                {"budget": 9_000, "keep_stock": True, "move_stock": True},
+            )
+        ),
+    ],
+    ids=str,
+)
+def test_a_plan_too_large_for_tables_of_its_loans_is_near_the_one_from_tables(monkeypatch, keys):
+    """The pools' own plan keeps nothing at the depot, and its users wait mostly for loans."""
+    table = many_parts().assign(depot_stock=0, base_stock=[12, 0, 0, 0, 0, 0] * 12)
+    from_tables = rotables.optimize(table, **keys, time_limit=1)
+    monkeypatch.setattr(merged, "_MOST_WORK", 0)
+    plan = rotables.optimize(table, **keys, time_limit=1)
+    assert plan.backorders <= keys.get("target_backorders", np.inf)
+    assert plan.spent <= keys.get("budget", np.inf)
+    assert plan.availability >= keys.get("target_availability", 0)
+    assert plan.to_pandas()["fill_rate"].min() >= keys.get("min_fill_rate", 0)
+    figure = "backorders" if "budget" in keys else "spent"
+    assert getattr(plan, figure) <= 1.02 * getattr(from_tables, figure)
+    assert (plan.bound or 0) <= getattr(from_tables, figure)
+    assert plan.curve["backorders"][0].as_py() > plan.backorders
+
+
 @pytest.mark.slow
 def test_many_lumpy_units_are_planned_at_a_price_and_split_where_they_save_most(monkeypatch):
     monkeypatch.setattr(merged, "_MOST_WORK", 0)
     monkeypatch.setattr(strategies, "_WORK_FOR_A_PROOF", 0)
     table = two_parts(variance_to_mean=60)
+    at_once = rotables.optimize(table, target_backorders=4, lateral_time=0)
+    assert at_once.base_stock[0, :2].sum() > 64
+    alone = rotables.evaluate(at_once.to_pandas().drop(columns="pool")).to_pandas()
+    gained, lost = 1 - alone["no_backorder_probability"], 1 - alone["in_stock_probability"]
+    assert gained[:2].max() <= lost[:2].min() + 1e-7
     plan = rotables.optimize(table, target_backorders=4)
     assert 3.9 < plan.backorders <= 4
     assert plan.bound < plan.spent
-    assert plan.base_stock[0, :2].sum() > 64
-    rows = plan.to_pandas().drop(columns="pool")
-    alone = rotables.evaluate(rows).to_pandas()
-    gained, lost = 1 - alone["no_backorder_probability"], 1 - alone["in_stock_probability"]
-    assert gained[:2].max() <= lost[:2].min() + 1e-7
+
+
+@pytest.mark.parametrize("labels", [["a", "No", "No"], ["a", "N/A", "n/a"], ["-", "-", "none"]])
+def test_a_word_for_no_pool_makes_none(labels):
+    result = rotables.evaluate(THREE.assign(pool=labels), backend="numpy")
+    assert result.backorders == rotables.evaluate(THREE.assign(pool=""), backend="numpy").backorders
+    assert any("is taken as none" in line for line in result.account)
+
+
+def test_yes_and_no_are_one_pool_and_none_but_north_and_south_are_two():
+    def backorders(*labels):
+        return rotables.evaluate(THREE.assign(pool=labels), backend="numpy").backorders
+
+    with pytest.warns(rotables.InputWarning, match="pool says yes or no"):
+        assert backorders("Y", "N", "N") == backorders("a", "b", "c")
+    assert backorders("S", "N", "N") == backorders("a", "b", "b") != backorders("a", "b", "c")
 
 
 @pytest.mark.parametrize(
@@ -196,6 +265,8 @@ def test_the_command_with_trade_words_a_sweep_and_a_report(cli):
     expected = rotables.optimize(two_parts(), target_backorders=0.3).table["backorders"]
     np.testing.assert_allclose(column("plan.csv", "backorders"), expected)
     swept = "model.lateral_time=0,2", "model.pool=all", "totals=totals.csv"
-    cli("evaluate", "-m", "input=plan.csv", *swept)
+    cli("evaluate", "-m", "input=plan.csv", *swept, "plot=own.png", "plot_measure=own_fill_rate")
+    assert Path("own.png").stat().st_size
+    assert re.search(r"\n  pool +A name", cli("evaluate", "--help").out)
     alone = [rotables.evaluate("plan.csv", pool="all", lateral_time=t).backorders for t in (0, 2)]
     np.testing.assert_allclose(column("totals.csv", "backorders"), alone)

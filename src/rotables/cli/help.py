@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
+from rotables.declaring.features import POOLS
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import Condition, Parameter
 from rotables.models.registry import MODELS
-from rotables.tables.planning_columns import table_parameters
+from rotables.tables.planning_columns import POOL, table_parameters
 from rotables.verbs.declared import VERBS, Verb
 
 
@@ -50,6 +51,8 @@ def verb_help(verb: Verb, model: Model | None) -> str:
         keys["-m"] = "Sweep keys given as a,b,c or range(start,stop,step), into one table"
         keys["sweep="] = "A ready-made sweep, such as shanker_table_4"
     parameters = {p.name: p.help + _remarks(p) for p in table_parameters(model)}
+    if model.inventory and POOLS in model.inventory.combinations.features:
+        parameters[POOL] = "A name; bases with the same one lend to each other (per base)"
     options = {
         option.name: f"{option.help}: {', '.join(map(str, option.choices))}"
         for option in model.options

@@ -24,6 +24,8 @@ from rotables.declaring.features import Choices, Feature
 from rotables.declaring.parameters import first_index, show
 from rotables.errors import ParameterError
 
+IS_GIVEN = "is given"
+"""What a refusal says of a subject that has no number."""
 USE_SIMULATOR = "The simulator, which is the verb simulate, takes such a system"
 EXACT = "exact"
 
@@ -84,7 +86,7 @@ class Rule:
         if self.second is not None:
             here = "" if self.where is None else " here"
             problem = f"{self.first.spelt} cannot go with {self.second.spelt}{here}: {problem}"
-        state = "is given" if value is None else f"is {show(float(f'{value:.7g}'))}"
+        state = IS_GIVEN if value is None else f"is {show(float(f'{value:.7g}'))}"
         sentences = [f"{state}; {problem}", advice]
         if self.simulator_takes_it:
             sentences.append(USE_SIMULATOR)

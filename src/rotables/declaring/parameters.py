@@ -121,6 +121,12 @@ class Parameter:
     """What to advise when the rows of one part disagree."""
     zero_at_absent_base: bool = False
     """Whether this must be zero at a base that only pads a part out to the size of others."""
+    is_a_multiplier: bool = False
+
+    @property
+    def takes_percent(self) -> bool:
+        """Whether a table may give it as a percentage."""
+        return self.is_a_multiplier or self.domain.highest <= 1
 
     @property
     def repeats(self) -> bool:

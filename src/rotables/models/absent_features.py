@@ -40,4 +40,4 @@ def _wording(feature: Feature, model: Model, keywords: Choices) -> str:
     if asked_for:
         return f"{problem}, so it cannot go with {', '.join(asked_for)}"
     columns = [rival.name for rival in rivals if rival.may_be_a_column]
-    return f"{problem}. There, a table can have no {' or '.join(columns)}" if columns else problem
+    return f"{problem}. That model takes no {' or '.join(columns)}" if columns else problem

@@ -16,6 +16,7 @@ from rotables.tables.totals import Evaluation, rows_of
 
 _NO_GAP = 1e-6
 """Below this share, a gap is the solver's tolerance."""
+_WIDE_GAP = 0.01
 _ROUNDING = 1e-12
 """Two sums of the same money that differ by less than this share are equal."""
 _WORTH_MENTION = 1e-9
@@ -121,7 +122,7 @@ def describe_bound(goal: Goal, plan: Plan) -> str:
     *others, last = plan.held_fixed
     given = f"given {', '.join(others)} and {last}" if others else f"given {last}"
     if rows_of(plan).approximate_count:
-        nearness = "the best" if plan.gap <= _NO_GAP else f"within {plan.gap:.4%} of the best"
+        nearness = "the best" if plan.gap <= _NO_GAP else f"within {_percent(plan.gap)} of the best"
         return (
             f"By its approximate figures it is {nearness}, {given}. Nothing is proven of the "
             "true figures."
@@ -131,7 +132,11 @@ def describe_bound(goal: Goal, plan: Plan) -> str:
     limit = f"spends less than {plan.bound:,.2f}"
     if goal.name == "budget":
         limit = f"has fewer backorders than {plan.bound:,.6g}"
-    return f"It is within {plan.gap:.4%} of the optimum, {given}: no plan {limit}."
+    return f"It is within {_percent(plan.gap)} of the optimum, {given}: no plan {limit}."
+
+
+def _percent(gap: float) -> str:
+    return f"{gap:.4%}" if gap < _WIDE_GAP else f"{gap:.1%}"
 
 
 def describe_plan(goal: Goal, plan: Plan) -> list[str]:

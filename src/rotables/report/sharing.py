@@ -47,7 +47,8 @@ def lending_sections(study: Study) -> list[str]:
     ]
     if study.plan and (apart := study.spent_without_loans) is not None:
         saved = apart - study.plan.spent
-        words.insert(0, f"Doing as well without loans would cost {apart:,.2f}: {saved:,.2f} more.")
+        difference = f"{abs(saved):,.2f} {'more' if saved >= 0 else 'less'}"
+        words.insert(0, f"Doing as well without loans would cost {apart:,.2f}: {difference}.")
     return [
         "<h2>What lending saves</h2>",
         paragraphs([" ".join(words)]),

@@ -39,7 +39,7 @@ def _fleets(stocks: Mapping[str, Evaluation], subject: str) -> _Columns:
     """A row for each fleet at each base."""
     rows = rows_of(stocks[subject])
     fleets = rows.fleets
-    if fleets is None:
+    if fleets is None or not fleets.sizes.any():
         return {}
     groups = np.flatnonzero(fleets.sizes)
     groups = groups[np.argsort(np.array(fleets.names)[groups], kind="stable")]

@@ -15,6 +15,8 @@ from rotables.tables.result_rows import numbers
 # In pixels: the picture, and its upper and lower panels.
 _WIDTH, _HEIGHT, _LEFT, _RIGHT = 440, 350, 56, 400
 _SHORTAGES, _PROGRAMME = (30, 190), (230, 300)
+_ROOM_FOR_A_TICK = 0.18
+"""As a share of the lower panel."""
 _MOST_NAMED = 3
 """Bases in the caption."""
 
@@ -56,8 +58,8 @@ def _changed_bases(study: Study, outlook: Outlook) -> str:
     change = np.ptp(factor, axis=0)
     names = labels.take(first_rows(base)).to_pylist()
     moved = [n for n in np.argsort(-change, kind="stable")[:_MOST_NAMED] if change[n] > 1e-9]
-    spans = [f"{names[n]} from {factor[:, n].min():.3g} to {factor[:, n].max():.3g}" for n in moved]
-    return f"Demand is multiplied most at {'; '.join(spans)}." if spans else ""
+    spans = [f"{names[n]}, {factor[:, n].min():.3g} to {factor[:, n].max():.3g}" for n in moved]
+    return f"The factor on demand varies most at these bases: {'; '.join(spans)}." if spans else ""
 
 
 def _picture(outlook: Outlook, backorders: Mapping[str, np.ndarray], axis: str) -> str:
@@ -109,7 +111,8 @@ def _down(values: np.ndarray, highest: float, panel: tuple[int, int]) -> np.ndar
 def _panel(title: str, highest: float, panel: tuple[int, int]) -> list[str]:
     ticks = ticks_between(0, highest or 1)
     if panel is _PROGRAMME:
-        ticks = np.array([0, float(f"{highest or 1:.3g}")])
+        steady = [1] if _ROOM_FOR_A_TICK < 1 / (highest or 1) < 1 - _ROOM_FOR_A_TICK else []
+        ticks = np.array([0, *steady, float(f"{highest or 1:.3g}")])
     shapes = [svg_text(_LEFT, panel[0] - 14, title, "start")]
     for tick, y in zip(ticks, _down(ticks, highest, panel), strict=True):
         shapes.append(f'<path d="M{_LEFT} {y:.1f}H{_RIGHT}" stroke="#e3e6ea"/>')

@@ -14,6 +14,7 @@ from rotables.declaring.arguments import is_number
 from rotables.declaring.model import Model
 from rotables.declaring.results import Field, field_axes
 from rotables.errors import InputError
+from rotables.models import lending
 from rotables.sweeps.grid import column_name
 from rotables.sweeps.plan import SweepPlan
 from rotables.tables.catalogue import Catalogue
@@ -26,8 +27,12 @@ _MOST_POINTS = 2_000_000
 """They are all held in memory, and a picture has no pixels for more."""
 _MOST_SERIES = 12
 """More lines or panels cannot be told apart."""
-_TOTALS = {"availability": "fleet_size", "investment": "unit_cost"}
-_ADDITIVE = ("backorders", "on_hand", "pipeline_mean", "cost", "profit", "in_repair", "order_rate")
+_TOTALS = {"availability": "fleet_size", "investment": "unit_cost", "readiness": "systems_required"}
+"""With an input that each needs."""
+_ADDITIVE = (
+    *("backorders", "on_hand", "pipeline_mean", "cost", "profit", "in_repair"),
+    *("order_rate", "lateral_rate", "emergency_rate"),
+)
 
 
 class Law(NamedTuple):
@@ -68,8 +73,8 @@ def chart_of(
         _check_measure(catalogue, measure, base)
     if plan.copies > 1:
         raise InputError("plot= needs an input with one scenario")
-    is_total = measure not in field_axes(model.result)
-    field = Field(False, False) if is_total else field_axes(model.result)[measure]
+    is_total = measure not in _columns_of(model)
+    field = Field(False, False) if is_total else _columns_of(model)[measure]
     axes: dict[str, Sequence[object] | np.ndarray] = {}
     for swept in (plan.axes.jobs, plan.axes.numbers):
         axes |= {column_name(key): values for key, values in swept.items()}
@@ -88,6 +93,12 @@ def chart_of(
     )
     _check_size(chart, points=len(plan.combinations) * plan.grid.size)
     return chart
+
+
+def _columns_of(model: Model) -> dict[str, Field]:
+    """The results that a table may have."""
+    of_loans = dict.fromkeys(lending.RESULTS if model.has_bases else (), Field(True, False))
+    return {**field_axes(model.result), **of_loans}
 
 
 def _columns_by_method(model: Model, measure: str, methods: Sequence[str]) -> dict[str, str]:
@@ -111,7 +122,7 @@ def _check_size(chart: Chart, points: int) -> None:
 
 
 def _check_measure(catalogue: Catalogue, measure: str, base: str | None) -> None:
-    fields = dict(field_axes(catalogue.model.result))
+    fields = _columns_of(catalogue.model)
     if stock_columns(catalogue.model):
         fields |= dict.fromkeys(_TOTALS, Field(False, False))
     if measure not in fields or measure.endswith("_levels"):
@@ -146,7 +157,7 @@ def _by_scenario(chart: Chart, table: pa.Table, name: str) -> Iterable[float | L
         return numbers(totals, name)
     if chart.measure not in table.column_names:
         raise InputError(
-            f"the results have no {chart.measure} to plot. Give the costs, the time or "
+            f"the results have no {chart.measure} to plot. Give the costs, the time, the pool or "
             f"{spelling.model_key('distributions', True)} that it needs, and add "
             f"{spelling.key('restart', True)}"
         )

@@ -24,6 +24,7 @@ from rotables.tables.fitted_rates import with_quick_method
 from rotables.tables.fleets import fleet_counts
 from rotables.tables.identity import RowCodes, check_last_row, depot_hint, identify
 from rotables.tables.keys import group_codes, label_codes
+from rotables.tables.lending.labels import without_words_for_no_pool
 from rotables.tables.network import network_of
 from rotables.tables.numbers import NumberReader, is_empty
 from rotables.tables.planning_columns import (
@@ -47,6 +48,8 @@ def catalogue_of(
     from elsewhere, so they may be missing and their cells are not read. If the only faults are in
     columns that the run can do without, it starts again with those passed through unread.
     """
+    if model.has_bases:
+        sheet = without_words_for_no_pool(sheet)
     faults = Faults(sheet)
     derives_demand = may_derive_demand([*sheet.table.column_names, *replaced])
     parameters = _parameters_to_read(faults, model, replaced, derives_demand)

@@ -53,7 +53,7 @@ class _Evidence(NamedTuple):
 def with_units(sheets: Sequence[Sheet], model: Model, reading: Reading) -> list[Sheet]:
     """Settle the units. They become columns, so that an output reads back without being told."""
     _refuse_a_mixture(sheets, lambda unit: unit.currency, "currencies")
-    _refuse_a_mixture(sheets, lambda unit: unit.usage, "measures of use")
+    refuse_mixed_usage(sheets)
     kinds: _Kinds = {p.name: p.unit for p in table_parameters(model) if p.unit}
     rates = _evidence("rate", reading.rate_unit, sheets, kinds, reading.given)
     times = _evidence("time", reading.time_unit, sheets, kinds, reading.given)
@@ -106,6 +106,11 @@ def _looks_fitted(sheet: Sheet) -> bool:
 def _words_under(sheet: Sheet, key: str) -> list[str]:
     has_column = key in sheet.table.column_names
     return [*filter(None, as_text(sheet.table[key]).unique().to_pylist())] if has_column else []
+
+
+def refuse_mixed_usage(sheets: Sequence[Sheet]) -> None:
+    """Hours, cycles and miles cannot be converted."""
+    _refuse_a_mixture(sheets, lambda unit: unit.usage, "measures of use")
 
 
 def _refuse_a_mixture(sheets: Sequence[Sheet], measure: Callable[[Unit], str], what: str) -> None:

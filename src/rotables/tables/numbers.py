@@ -140,11 +140,11 @@ class NumberReader:
 
 
 def _is_allowed(parameter: Parameter, parsed: Parsed) -> np.ndarray:
-    """Only money may have a currency, and only a fraction a percent sign."""
+    """Only money may have a currency, and only a fraction or a multiplier a percent sign."""
     allowed = parameter.domain.admits(parsed.values)
     if not is_money(parameter.name):
         allowed = allowed & parsed.currency.is_null().to_numpy()
-    if parameter.domain.highest > 1:
+    if not parameter.takes_percent:
         allowed = allowed & ~parsed.percent
     return allowed
 

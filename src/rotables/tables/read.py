@@ -16,7 +16,7 @@ from rotables import spelling
 from rotables.declaring.model import Model
 from rotables.errors import InputError, suggestion
 from rotables.tables.advice import as_input, table_key
-from rotables.tables.common_units import with_units
+from rotables.tables.common_units import refuse_mixed_usage, with_units
 from rotables.tables.doubts import doubt
 from rotables.tables.files.frames import cells_of_frame
 from rotables.tables.files.read import load
@@ -27,6 +27,7 @@ from rotables.tables.naming import named_sheet
 from rotables.tables.planning_columns import CLASS, stock_columns
 from rotables.tables.positions import with_positions
 from rotables.tables.quantity_doubts import NO_COLUMN
+from rotables.tables.readiness.columns import without_guesses_at_readiness
 from rotables.tables.reading_options import Reading
 from rotables.tables.sheet import Sheet
 from rotables.tables.sources import (
@@ -107,6 +108,7 @@ def with_programme(
 def _with_programme_table(sheet: Sheet, table: RawTable, model: Model, reading: Reading) -> Sheet:
     vocabulary = vocabulary_for("programme", model, reading)
     programme = named_sheet(table.name, table.cells, vocabulary, reading.decimal)
+    refuse_mixed_usage([sheet, programme])
     account = (*sheet.account, *programme.account, f"the programme is {programme.name}")
     return dataclasses.replace(sheet, programme=programme, account=account)
 
@@ -152,6 +154,9 @@ def _one_sheet(
         return _named(table, vocabulary, reading, may_hold_stock, needs_demand=not has_rates)
 
     sheets = {key: named(key, tables[key]) for key in ("parts", "bases", "input") if key in tables}
+    has_fleets = any("fleet_size" in sheet.table.column_names for sheet in sheets.values())
+    if not (has_fleets or "fleet_size" in reading.given):
+        sheets = {key: without_guesses_at_readiness(sheet) for key, sheet in sheets.items()}
     if has_rates:
         rates = rates_beside(sheets, tables, vocabulary_for("rates", model, reading), fitter)
         fitted = dataclasses.replace(named("rates", rates.table), past=rates.past)

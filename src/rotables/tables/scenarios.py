@@ -11,6 +11,7 @@ import pyarrow as pa
 from rotables import spelling
 from rotables.batch.systems import Arrays
 from rotables.declaring.arguments import checked_systems, checked_values
+from rotables.declaring.combinations import IS_GIVEN
 from rotables.declaring.features import Choices
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import Condition, Parameter, first_index
@@ -266,7 +267,8 @@ def naming_rows(catalogue: Catalogue, block: Block) -> Iterator[None]:
             raise
         repeats = catalogue.is_by_base(error.parameter)
         part, base = error.index[1], (*error.index, 0)[2] if repeats else 0
-        row = block.rows[part, base]
-        raise catalogue.sheet.error(
-            block.rows[part, 0] if row < 0 else row, error.parameter, f"it {error.problem}"
-        ) from None
+        row = block.rows[part, base if block.rows[part, base] >= 0 else 0]
+        _, is_of_a_key, reason = error.problem.partition(f"{IS_GIVEN}; ")
+        if is_of_a_key and error.parameter in reason:  # There is no cell to name.
+            raise catalogue.sheet.error(row, None, reason) from None
+        raise catalogue.sheet.error(row, error.parameter, f"it {error.problem}") from None

@@ -144,6 +144,7 @@ PROGRAMME_WORDS = {
     "time": "day, week, month, quarter, year, period, from, start, start time, from time",
     "date": "from, start, start date, from date, effective date, effective from, valid from, day, "
     "month",
+    "time_zero": "time zero",
     "base": WORDS["base"],
     "factor": "multiplier, demand factor, surge, surge factor, activity, tempo",
     "fleet_size": WORDS["fleet_size"],

@@ -104,6 +104,6 @@ def unit_of(parameter: Parameter, words: Sequence[str]) -> Unit | None:
             unit = unit._replace(currency=_CURRENCIES[word])
         if word := take(_MULTIPLES):
             unit = unit._replace(factor=_MULTIPLES[word])
-    elif parameter.domain.highest <= 1 and len(left) == 1 and left[0] in _PERCENT:
+    elif parameter.takes_percent and len(left) == 1 and left[0] in _PERCENT:
         return Unit(percent=True)
     return None if left else unit

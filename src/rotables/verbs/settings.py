@@ -222,7 +222,7 @@ SWEEPING = (
     flag("restart", "Discard the chunks of an unfinished sweep"),
     text("totals", "Table of each scenario's totals to write", "written"),
     text("plot", "Picture of a sweep to write: .png, .svg or .pdf", "written"),
-    text("plot_measure", "Result, availability or investment to plot, if not the chief result"),
+    text("plot_measure", "A result to plot; or availability, readiness or investment"),
     text("plot_base", "Plot this base alone", "words"),
 )
 HISTORY = (

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -13,15 +14,20 @@ from rotables.errors import InputError
 from rotables.history.labels import moment_of
 from rotables.history.periods import days_of
 from rotables.tables.catalogue import Catalogue
+from rotables.tables.headers import squash
 from rotables.tables.keys import as_text
 from rotables.tables.notation import parse
 from rotables.tables.over_time.horizon import Calendar, Horizon, Programme
-from rotables.tables.over_time.programme import programme_of, time_column
+from rotables.tables.over_time.programme import check_columns, programme_of, time_column
+from rotables.tables.planning_columns import FLEET_SIZE, UTILISATION
 from rotables.tables.reading_options import DAYS, UNIT_COLUMNS
 from rotables.tables.sheet import Faults, Sheet
+from rotables.tables.store_demand import fleet_of_a_store
 from rotables.verbs.settings import OVER_TIME
 
 _MODELS = ("two_echelon", "single_location")
+_YEARS = np.arange(1900, 2200)
+"""Under the header "Year", these are the calendar's, and no count from time 0."""
 _Settings = Mapping[str, object]
 
 
@@ -95,26 +101,57 @@ def _calendar(catalogue: Catalogue, settings: _Settings, times: list[object]) ->
 def _programme(
     sheet: Sheet, catalogue: Catalogue, calendar: Calendar | None, settings: _Settings
 ) -> Programme:
+    check_columns(sheet)
     units = {key: catalogue.unit(key) for key in UNIT_COLUMNS}
+    times = _stated_times(sheet, units["time_unit"], calendar, settings)
+    programme = programme_of(sheet, units, times)
+    if times is None and calendar and "time_zero" in sheet.table.column_names:
+        its_zero = calendar.times_of(_days_under(sheet, "time_zero", settings))
+        programme = programme._replace(time=programme.time + its_zero)
+    if catalogue.model.has_bases:
+        return programme
+    of_the_store = {
+        parameter.name: fleet_of_a_store(catalogue.sheet, parameter, units["rate_unit"])
+        for parameter in (FLEET_SIZE, UTILISATION)
+        if parameter.name in programme.values
+    }
+    return programme._replace(of_the_store=of_the_store)
+
+
+def _stated_times(
+    sheet: Sheet, unit: str, calendar: Calendar | None, settings: _Settings
+) -> np.ndarray | None:
+    """From dates, calendar years or durations. None if the times are plain numbers."""
     column = time_column(sheet)
+    if pa.types.is_duration(sheet.table[column].type):
+        if not unit:
+            key = spelling.key("time_unit", "day")
+            raise InputError(f"{sheet.name} has durations. Set {key} and rate_unit, or other units")
+        return sheet.table[column].to_numpy() / np.timedelta64(1, "D") / DAYS[unit]
     cells = as_text(sheet.table[column])
-    labels = cells.to_pylist()
-    no_numbers = [
-        labels[row] for row in np.flatnonzero(np.isnan(parse(cells, ".", strict=False).values))
-    ]
+    numbers = parse(cells, ".", strict=False).values
+    is_in_years = squash(sheet.written.get(column, "")) == "year" and np.isin(numbers, _YEARS).all()
+    if calendar and is_in_years:
+        return calendar.times_of(np.array([date(int(year), 1, 1).toordinal() for year in numbers]))
+    no_numbers = cells.filter(np.isnan(numbers)).to_pylist()
     is_dated = column == "date" or pa.types.is_temporal(sheet.table[column].type)
-    if not is_dated and not any(_is_a_date(label) for label in no_numbers):
-        return programme_of(sheet, units, None)
+    if not (is_dated or any(map(_is_a_date, no_numbers))):
+        return None
     if calendar is None:
         zero = spelling.key("time_zero", "2027-01-01")
         raise InputError(
             f"{sheet.name} has dates. Give times as dates too, or set {zero} or another"
         )
+    return calendar.times_of(_days_under(sheet, column, settings))
+
+
+def _days_under(sheet: Sheet, column: str, settings: _Settings) -> np.ndarray:
+    labels = as_text(sheet.table[column]).to_pylist()
     faults = Faults(sheet)
     bad = np.flatnonzero([not _is_a_date(label) for label in labels])
     faults.add(bad, column, (f"{labels[row]!r} is no date" for row in bad))
     faults.raise_any()
-    return programme_of(sheet, units, calendar.times_of(_days(sheet.name, labels, settings)))
+    return _days(sheet.name, labels, settings)
 
 
 def _is_a_date(label: str) -> bool:

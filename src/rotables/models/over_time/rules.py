@@ -88,10 +88,15 @@ OF_A_NETWORK = (
 )
 
 
+def _is_a_computed_network(model: Model) -> bool:
+    """Neither one store nor the simulator has that method."""
+    return "pooled_turnaround" in model.methods
+
+
 def with_times(model: Model, arguments: Choices, starts_full: bool) -> Choices:
     """A model's arguments as its rules must see them. Over time, the exact method pools too."""
     asked = {**arguments, "times": True, "start": "full" if starts_full else "steady"}
-    if "pooled_turnaround" in model.methods and arguments.get("method") in (None, "exact"):
+    if _is_a_computed_network(model) and arguments.get("method") in (None, "exact"):
         asked["method"] = "pooled_turnaround"
     return asked
 
@@ -108,8 +113,9 @@ def check_course(model: Model, systems: Systems, course: Course, arguments: Choi
     highest_rates = inputs["demand_rate"] * course.factor.max(-1)
     at_the_peak = systems.with_arrays({**inputs, "demand_rate": highest_rates})
     model.check(at_the_peak, with_times(model, arguments, course.starts_full))
-    is_computed = "pooled_turnaround" in model.methods
-    if not is_computed or not (inputs["order_quantity"] > inputs["depot_stock"] + 1).any():
+    if not _is_a_computed_network(model):
+        return
+    if (inputs["order_quantity"] <= inputs["depot_stock"] + 1).all():
         return
     for part in np.flatnonzero(inputs["depot_stock"] < lowest_over_time(inputs, course)):
         problem = (

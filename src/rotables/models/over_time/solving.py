@@ -92,6 +92,7 @@ def pipelines(model: Model, systems: Systems, course: Course, options: Options) 
     longest = (mixture.local_mean + mixture.share * mixture.depot_mean).max(2)
     local_mean = np.maximum(longest - share * depot_mean[:, None], 0)
     envelope = steady.pipelines._replace(depot_mean=depot_mean, local_mean=local_mean, share=share)
+    # A network's terms either repair or scrap, so all can be searched, whatever the part does.
     applies = steady.applies | model.has_bases
     return Searchable(applies, envelope, mixture, laid_out(terms.time).astype(int))
 

@@ -105,8 +105,9 @@ class Orders:
         youngest = np.minimum(self._repair_time, self._lead_time)
         oldest = np.maximum(self._repair_time, self._lead_time)
         between = time_within(self._changes, ordered_by - oldest, ordered_by - youngest)
+        is_more_than_rounding = between > _ROUNDING * (np.abs(ordered_by) + oldest)[..., None]
         does_both = (self._scrapped > 0) & (self._scrapped < 1)
-        return does_both & self._differs(between * self._all > 0)
+        return does_both & self._differs(is_more_than_rounding & (self._all > 0))
 
     def shares_vary(self) -> np.ndarray:
         """By part: whether any base's share of the orders ever changes."""

@@ -100,12 +100,39 @@ class Tally(NamedTuple):
     loss: float
 
 
-def best_at(frontier: Frontier, price: float) -> Tally:
-    """Where each part takes its first point with the least loss plus price times cost."""
+def frontier_of(
+    part: np.ndarray,
+    rows: np.ndarray,
+    cost: np.ndarray,
+    loss: np.ndarray,
+    stock: np.ndarray,
+    backorders: np.ndarray,
+) -> Frontier:
+    """From arrays by point. Stocks are by site, and rows and backorders by base, with padding."""
+    present = rows >= 0
+    return Frontier(
+        part,
+        cost,
+        loss,
+        present.sum(1),
+        rows[present],
+        stock[:, 0].repeat(present.sum(1)),
+        stock[:, 1:][present],
+        backorders[present],
+    )
+
+
+def points_at(frontier: Frontier, price: float) -> np.ndarray:
+    """Each part's first point with the least loss plus price times cost."""
     value = frontier.loss + price * frontier.cost
     is_best = value == np.minimum.reduceat(value, frontier.starts)[frontier.part]
     best = np.flatnonzero(is_best)
-    points = best[np.diff(frontier.part[best], prepend=-1) > 0]
+    return best[np.diff(frontier.part[best], prepend=-1) > 0]
+
+
+def best_at(frontier: Frontier, price: float) -> Tally:
+    """Where each part takes its best point at this price."""
+    points = points_at(frontier, price)
     return Tally(float(frontier.cost[points].sum()), float(frontier.loss[points].sum()))
 
 
@@ -150,16 +177,13 @@ def points_of(
     useful &= total <= supply.room
     part, depot, base, stocks, bought = (v[useful] for v in (part, depot, base, stocks, bought))
     bases = np.arange(rows.shape[1])
-    present = rows[part] >= 0
-    return Frontier(
+    return frontier_of(
         part,
-        bought * limits.price[rows[part, 0]],
-        loss[part[:, None], depot[:, None], bases, base].sum(1),
-        present.sum(1),
-        rows[part][present],
-        stocks[:, 0].repeat(present.sum(1)),
-        stocks[:, 1:][present],
-        tables.backorders[part[:, None], bases, depot[:, None], base][present],
+        rows[part],
+        cost=bought * limits.price[rows[part, 0]],
+        loss=loss[part[:, None], depot[:, None], bases, base].sum(1),
+        stock=stocks,
+        backorders=tables.backorders[part[:, None], bases, depot[:, None], base],
     )
 
 

@@ -72,11 +72,15 @@ class Orders(NamedTuple):
 
 
 def stock_of(found: Found, limits: StockLimits, rows: np.ndarray) -> np.ndarray:
-    """At [part, site], with the units that a plan has no use for: owned ones, or a pack's rest.
+    """At [part, site], with all the units that the plan must hold."""
+    return topped_up(by_site(found.depot_stock, found.base_stock, rows), limits, rows)
+
+
+def topped_up(plan: np.ndarray, limits: StockLimits, rows: np.ndarray) -> np.ndarray:
+    """A stock at [part, site], with the units that it has no use for: owned ones, or a pack's rest.
 
     They stay where they are today, or else go to the first site with room.
     """
-    plan = by_site(found.depot_stock, found.base_stock, rows)
     total = limits.supply.of(rows[:, 0]).at_or_above(plan.sum(1))[:, None]
     most = limits.boxes(rows).high
     today = by_site(*(limits.today or limits.least), rows)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rotables.planning.budget.frontier import Frontier, Loss, loss_at, unmatched
+from rotables.planning.budget.frontier import Frontier, Loss, frontier_of, loss_at, unmatched
 from rotables.planning.budget.problem import Problem
 from rotables.planning.budget.searcher import Answers, Asked, Searcher
 
@@ -120,18 +120,8 @@ class Pool:
     def frontier(self) -> Frontier:
         """All that has been found."""
         points = self.points
-        rows = self.rows[points.part]
-        present = rows >= 0
-        return Frontier(
-            points.part,
-            self._cost(points),
-            points.loss,
-            present.sum(1),
-            rows[present],
-            points.stock[:, 0].repeat(present.sum(1)),
-            points.stock[:, 1:][present],
-            points.backorders[present],
-        )
+        rows, cost = self.rows[points.part], self._cost(points)
+        return frontier_of(points.part, rows, cost, points.loss, points.stock, points.backorders)
 
     def _asked(self, parts: np.ndarray, price: np.ndarray | float) -> Asked:
         supply = self.supply.of(parts)

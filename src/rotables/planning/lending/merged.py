@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rotables.batch.grouping import in_pieces
 from rotables.batch.pipelines import Searchable
 from rotables.models.lending import Member, lent_by_a_shelf, member_results
 from rotables.planning.budget.fleet import Fleet
@@ -18,8 +19,8 @@ from rotables.tables.catalogue import Block
 from rotables.tables.keys import member_rows
 from rotables.tables.lending.pools import Pools
 
-_MOST_WORK = 20_000_000
-"""In entries of the pools' tables by base. They then need no steps."""
+_MOST_WORK = 150_000_000
+"""In entries of the pools' tables by base, which take some ten seconds."""
 
 
 class LoanTabulator(Tabulator):
@@ -65,9 +66,10 @@ class LateralTabulator(LoanTabulator):
             shape = depot_levels, bases * (base_levels - 1) + 1
             widths = np.array([shape[0] - 1, *[shape[1] - 1] * self.rows.shape[1]])
             boxes = Boxes(self.allowed.low, self.allowed.low + widths)
-            for pooled in Tabulator.within(self, alone.parts, boxes, EVERY_LEVEL):
-                its_own = alone.of(np.isin(alone.parts, pooled.parts))
-                yield self._with_loans(pooled.cut(pooled.start, pooled.step, shape), its_own)
+            for some in in_pieces(alone.parts, bases * shape[0] * shape[1]):
+                for pooled in Tabulator.within(self, some, boxes, EVERY_LEVEL):
+                    its_own = alone.of(np.isin(alone.parts, pooled.parts))
+                    yield self._with_loans(pooled.cut(pooled.start, pooled.step, shape), its_own)
 
     def _with_loans(self, pooled: StockTables, alone: StockTables) -> StockTables:
         """Arrays here are at [part, base, depot level, units of the pool]."""
@@ -75,23 +77,16 @@ class LateralTabulator(LoanTabulator):
         members = Member(*(values[alone.rows][..., None, None] for values in self._pools.members))
         waiting = np.zeros(pooled.backorders.shape)
         for place in range(pooled.rows.shape[1]):
-            is_member = (self._pools.of_row[alone.rows] == pooled.rows[:, [place]]) & (
-                alone.rows >= 0
-            )
-            owner = order_of_units(alone, self._limits_apart, is_member)
-            is_its = owner[:, None] == np.arange(is_member.shape[1])[:, None, None]
-            level = np.pad(is_its.cumsum(-1), [(0, 0), (0, 0), (0, 0), (1, 0)])
+            is_member = self._pools.of_row[alone.rows] == pooled.rows[:, [place]]
+            is_member &= alone.rows >= 0
             counted = is_member[..., None, None]
-
-            def over_the_pool(
-                table: np.ndarray, at: np.ndarray = level, mask: np.ndarray = counted
-            ) -> np.ndarray:
-                return (np.take_along_axis(table, at, -1) * mask).sum(1, keepdims=True)
-
-            backorders, fill_rate = pooled.backorders[:, [place]], pooled.fill_rate[:, [place]]
-            lent = lent_by_a_shelf(
-                over_the_pool(alone.backorders), over_the_pool(alone.fill_rate), backorders
+            level = _levels_by_base(alone, self._limits_apart, is_member)
+            backorders_alone, fill_rates_alone = (
+                (np.take_along_axis(table, level, -1) * counted).sum(1, keepdims=True)
+                for table in (alone.backorders, alone.fill_rate)
             )
+            backorders, fill_rate = pooled.backorders[:, [place]], pooled.fill_rate[:, [place]]
+            lent = lent_by_a_shelf(backorders_alone, fill_rates_alone, backorders)
             is_shared = counted.sum(1, keepdims=True) > 1
             own = np.where(is_shared, self._own_fill_rate(alone, level - lent), fill_rate)
             results = member_results(members, backorders, fill_rate, own)
@@ -118,6 +113,13 @@ class LateralTabulator(LoanTabulator):
         return below + (stock - np.floor(stock)) * (above - below)
 
 
+def _levels_by_base(alone: StockTables, limits: StockLimits, is_member: np.ndarray) -> np.ndarray:
+    """What each base holds, at [part, base, depot level, units of its pool]."""
+    owner = order_of_units(alone, limits, is_member)
+    is_its = owner[:, None] == np.arange(is_member.shape[1])[:, None, None]
+    return np.pad(is_its.cumsum(-1), [(0, 0), (0, 0), (0, 0), (1, 0)])
+
+
 @dataclass(frozen=True)
 class MergedProblem(Problem):
     """Its catalogue has a row for each pool."""
@@ -140,10 +142,11 @@ class MergedProblem(Problem):
     @functools.cached_property
     def apart(self) -> list[Tabulator]:
         """For the bases without their pools."""
+        return self._apart(fill_rates=False)
+
+    def _apart(self, fill_rates: bool) -> list[Tabulator]:
         catalogue, limits = self.whole.catalogue, self.whole.limits
-        return [
-            Tabulator(catalogue, block, limits, self.options, False) for block in catalogue.blocks
-        ]
+        return [Tabulator(catalogue, b, limits, self.options, fill_rates) for b in catalogue.blocks]
 
     @functools.cached_property
     def counts_lateral_time(self) -> bool:
@@ -174,9 +177,8 @@ class MergedProblem(Problem):
         """One for each block of parts."""
         blocks = self.catalogue.blocks
         if self.counts_lateral_time:
-            for block in self.apart:
-                block.fill_rates = True
-            return [LateralTabulator(self, *pair) for pair in zip(blocks, self.apart, strict=True)]
+            apart = self._apart(fill_rates=True)
+            return [LateralTabulator(self, *pair) for pair in zip(blocks, apart, strict=True)]
         if self._has_outside_loans:
             return [LoanTabulator(self, block) for block in blocks]
         fill_rates = self.is_for_fill_rate or bool(self.limits.floor.any())

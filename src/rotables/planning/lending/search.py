@@ -1,107 +1,113 @@
 """The search for a plan with loans: for the pools as single bases, and then the split of each.
 
-The search may count less than users wait for. With many parts it leaves out the time of lateral
-loans, and for availability it shares all waiting by demand. So a plan for a target is evaluated,
-and searched for again with a tighter one if it falls short. Leaving waits out keeps a bound valid.
+That search may count less than users wait for. With many parts it leaves out the time of lateral
+loans, and for availability it shares all waiting by demand. Its plan is then only a start, and can
+be a poor one: to a single base, stock at the depot is of no use. So the plans without loans are
+further starts, and a descent from all of them finds the plan. The bound stays valid, as it only
+leaves waits out.
 """
 
-import dataclasses
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from rotables.batch.progress import listening
 from rotables.errors import UnreachableGoalError
-from rotables.planning.budget.frontier import Found
+from rotables.planning.budget.frontier import Found, Loss, points_at
+from rotables.planning.budget.hull import efficient_steps
+from rotables.planning.budget.orders import stock_of, topped_up
 from rotables.planning.budget.problem import Problem
-from rotables.planning.goals import Goal
+from rotables.planning.lending.descent import descend
 from rotables.planning.lending.merged import MergedProblem
 from rotables.planning.lending.splitting import split
+from rotables.planning.lending.tried import Tried
 from rotables.tables.assessing import results_of, stocked
 
-_MOST_ATTEMPTS = 10
-_ATTEMPTS_TO_IMPROVE = 3
-"""After these, a plan that meets the target is kept when another misses it."""
-_LARGEST_LOOSENING = 4
-"""The factor by which one attempt may raise what the search is allowed."""
-_NEAR_ENOUGH = 2e-3
-"""The share of a target's allowance that a plan may leave unused."""
+_OTHER_PRICES = (1 / 16, 1 / 4, 2, 4, 16)
+"""Over that of the plan without loans. Its stocks at these are starts too."""
+
+_Search = Callable[[Problem], Found]
 
 
-def search_with_loans(problem: Problem, steady: Callable[[Problem], Found]) -> Found:
-    """The plan, with the frontier of its pools."""
+@dataclass(frozen=True)
+class _WithoutLoans(Problem):
+    """Every base is planned as if it were alone."""
+
+    @property
+    def has_loans(self) -> bool:
+        return False
+
+
+def search_with_loans(problem: Problem, steady: _Search) -> Found:
+    """The plan, with the frontier of its pools or of the stocks that were tried."""
     merged = MergedProblem.of(problem)
-    first = steady(merged)
+    pooled = steady(merged)
     with listening(None):
-        found = _split(merged, first)
+        found = _split(merged, pooled)
         is_uneven = problem.is_for_availability and merged.has_waits_for_loans
         leaves_some_out = merged.has_lateral_time and not merged.counts_lateral_time
-        if (is_uneven or leaves_some_out) and problem.goal.name != "budget":
-            found = _within_the_target(merged, found, steady)
-        loss_of = None
-        if problem.is_for_availability:
-            downtime = problem.fleet.under(found._replace(backorders=_backorders(problem, found)))
-            loss_of = problem.fleet.loss(problem.fleet.shares * np.exp(-downtime))
-    return found._replace(
-        bound=None if is_uneven else first.bound, loss_of=loss_of, searched=merged
-    )
+        if not (is_uneven or leaves_some_out):
+            return found._replace(loss_of=_loss_by_base(problem, found), searched=merged)
+        plan = _by_descent(problem, _starts(problem, found, steady))
+    return plan._replace(bound=None if is_uneven else pooled.bound, curve=lambda _: plan.frontier)
 
 
 def _split(merged: MergedProblem, found: Found) -> Found:
     """With the stock of the catalogue's own rows."""
     of_row = merged.pools.of_row
-    depot_stock, pool_stock = (
-        found.depot_stock[of_row].astype(int),
-        found.base_stock[of_row].astype(int),
-    )
+    depot_stock = found.depot_stock[of_row].astype(int)
+    pool_stock = found.base_stock[of_row].astype(int)
+    today = merged.whole.limits.today
+    # If loans take no time, a move within a pool would gain nothing.
+    staying = None if today is None or merged.pools.members.lateral_time.any() else today.base
     base_stock = np.zeros(len(of_row))
     for block in merged.apart:
         rows = block.rows
         pool = np.where(rows < 0, -1, of_row[rows])
-        stock = split(block, pool, depot_stock[rows[:, 0]], pool_stock[rows] * (rows >= 0))
+        total = pool_stock[rows] * (rows >= 0)
+        kept = None if staying is None else (staying[rows] * (rows >= 0)).astype(int)
+        stock = split(block, pool, depot_stock[rows[:, 0]], total, kept)
         base_stock[rows[rows >= 0]] = stock[rows >= 0]
     return found._replace(depot_stock=depot_stock.astype(float), base_stock=base_stock)
 
 
-def _backorders(problem: Problem, found: Found) -> np.ndarray:
+def _loss_by_base(problem: Problem, found: Found) -> Loss | None:
+    """For availability, that of the tangents at the plan. The search's own is by pool."""
+    if not problem.is_for_availability:
+        return None
     levels = {"depot_stock": found.depot_stock, "base_stock": found.base_stock}
-    return results_of(stocked(problem.catalogue, levels), problem.options)["backorders"][0]
+    backorders = results_of(stocked(problem.catalogue, levels), problem.options)["backorders"][0]
+    downtime = problem.fleet.under(found._replace(backorders=backorders))
+    return problem.fleet.loss(problem.fleet.shares * np.exp(-downtime))
 
 
-def _lacking(problem: Problem, found: Found) -> float:
-    """The weighted backorders, or the share of systems that are down."""
-    backorders = _backorders(problem, found)
-    if problem.is_for_availability:
-        return float(1 - problem.fleet.shares @ problem.fleet.ready(backorders))
-    return float(problem.limits.weight @ backorders)
+def _starts(problem: Problem, pooled: Found, steady: _Search) -> Iterator[np.ndarray]:
+    """Stocks at [part, site]. Without loans the goal may be out of reach, and gives none."""
+    limits, rows = problem.limits, problem.catalogue.rows_of_part
+    of_the_pools = stock_of(pooled, limits, rows)
+    yield of_the_pools
+    yield topped_up(limits.boxes(rows).low, limits, rows)
+    with contextlib.suppress(UnreachableGoalError):
+        apart = steady(_WithoutLoans(problem.catalogue, limits, problem.goal, 0, problem.options))
+        alone = stock_of(apart, limits, rows)
+        yield alone
+        yield topped_up((of_the_pools + alone) // 2, limits, rows)
+        price = efficient_steps(apart.frontier).price_at(apart.cost)
+        for factor in _OTHER_PRICES:
+            points = points_at(apart.frontier, factor * price)
+            yield stock_of(Found.at(apart.frontier, points, None), limits, rows)
 
 
-def _within_the_target(
-    merged: MergedProblem, found: Found, steady: Callable[[Problem], Found]
-) -> Found:
-    """Scale what the search is allowed by what its plan truly lacks, and keep the cheapest."""
-    problem = merged.whole
-    name, value = problem.goal
-    allowed = asked = 1 - value if problem.is_for_availability else value
-    best = None
-    for attempt in range(_MOST_ATTEMPTS):
-        lacking = _lacking(problem, found)
-        if lacking <= allowed:
-            gains = best is None or found.cost < best.cost
-            best = found if gains else best
-            if not gains or not found.cost or lacking >= allowed * (1 - _NEAR_ENOUGH):
-                break
-        elif best is not None and attempt > _ATTEMPTS_TO_IMPROVE:
-            break
-        margin = _NEAR_ENOUGH / 2 * 2**attempt * (lacking > allowed)
-        asked *= allowed * (1 - margin) / max(lacking, allowed / _LARGEST_LOOSENING)
-        goal = Goal(name, max(1 - asked, 0) if problem.is_for_availability else asked)
-        try:
-            found = _split(merged, steady(dataclasses.replace(merged, goal=goal)))
-        except UnreachableGoalError:
-            break
-    if best is None:
+def _by_descent(problem: Problem, starts: Iterator[np.ndarray]) -> Found:
+    tried = Tried(problem)
+    for stock in starts:
+        tried.add(stock.astype(int), np.ones(len(stock), bool))
+    choice = descend(problem, tried)
+    if not choice.is_within_reach:
         raise UnreachableGoalError(
-            f"{name} is {value:g}, which no plan was found to reach with the time that loans take"
+            f"{problem.goal.name} is {problem.goal.value:g}, which no plan was found to reach with "
+            "the time that loans take"
         )
-    return best
+    return choice.found

@@ -30,14 +30,29 @@ def _best_first(gains: np.ndarray, room: np.ndarray) -> np.ndarray:
     return np.where(np.take_along_axis(gains, order, -1) >= 0, order // steps, -1)
 
 
-def split(block: Tabulator, pool: np.ndarray, depot: np.ndarray, total: np.ndarray) -> np.ndarray:
-    """The stock at [part, base], from the depot's by part, and each base's pool with its total."""
-    same = (pool[:, :, None] == pool[:, None]) & (block.rows >= 0)[:, None]
+def split(
+    block: Tabulator,
+    pool: np.ndarray,
+    depot: np.ndarray,
+    total: np.ndarray,
+    today: np.ndarray | None,
+) -> np.ndarray:
+    """The stock at [part, base], from the depot's by part, and each base's pool with its total.
+
+    Each base's stock is known to lie from ``low`` to ``high``. A round tabulates that range in
+    steps, hands out the pool's steps, and narrows the range to around the result. With ``today``,
+    no unit of that stock goes from one base to another of its pool.
+    """
+    same = (pool[:, :, None] == pool[:, None]) & (block.rows >= 0)[:, None]  # [part, base, base]
 
     def in_the_pool(values: np.ndarray) -> np.ndarray:
         return (same * values[:, None]).sum(-1)
 
     low, most = (end[:, 1:].copy() for end in block.allowed)
+    if today is not None:
+        today = np.clip(today, low, most)
+        grows = total >= in_the_pool(today)
+        low, most = np.where(grows, today, low), np.where(grows, most, today)
     low = np.where(same.sum(-1) == 1, total, low)
     high = np.minimum(most, low + total - in_the_pool(low))
     is_open = (high > low).any(1)

@@ -30,7 +30,9 @@ def dated_lines(
     if (is_late := order_by < 0).any():
         latest = np.nanargmin(order_by)
         label = catalogue.part_labels[first[part[latest]]]
-        unit = f" {catalogue.unit('time_unit')}s" if catalogue.unit("time_unit") else ""
+        unit = f" {catalogue.unit('time_unit')}".rstrip()
+        if unit and order_by[latest] != -1:
+            unit += "s"
         zero = (
             f"{horizon.cells(np.zeros(1))[0]}, which time_zero sets"
             if horizon.calendar

@@ -21,6 +21,7 @@ from rotables.tables.assessing import results_of, stocked
 from rotables.tables.evaluation import Columns
 from rotables.tables.over_time.outlook import outlook_of
 
+_UNDERSHOOT = 0.9
 _ATTEMPTS = 3
 """Of one time's search. Only availability, which is searched by its slopes, may need several."""
 
@@ -73,8 +74,9 @@ class _Scheduler:
 
     def _added_for(self, time: int) -> np.ndarray:
         criteria, limits = self._criteria, self._limits()
-        is_whole = (limits.supply.at_or_above(limits.supply.fewest) == limits.supply.fewest).all()
-        if is_whole and criteria.values(self._shortage_at(time, self._due))[time] <= self._level:
+        supply = limits.supply
+        is_in_whole_packs = (supply.at_or_above(supply.fewest) == supply.fewest).all()
+        if is_in_whole_packs and self._value_at(time, self._due) <= self._level:
             return self._due
         criteria.touch(self._shortage)
         linear = criteria.linear(np.eye(len(criteria))[time])
@@ -84,16 +86,16 @@ class _Scheduler:
             problem = self._weigher.problem(linear.weights, most_loss, limits)
             found = self._steady(dataclasses.replace(problem, takes_the_nearest=True))
             stock = stock_of(found, limits, self._problem.catalogue.rows_of_part)
-            value = criteria.values(self._shortage_at(time, stock))[time]
+            value = self._value_at(time, stock)
             if value <= self._level:
                 return stock
-            room *= (
-                0.9 * (self._level - self._values[time]) / max(value - self._values[time], 1e-300)
-            )
+            # The slopes understated the rise, so allow less by that ratio, and a little less still.
+            rise = max(value - self._values[time], 1e-300)
+            room *= _UNDERSHOOT * (self._level - self._values[time]) / rise
         return self._plan  # The plan itself has no room to spare at this time.
 
-    def _shortage_at(self, time: int, stock: np.ndarray) -> np.ndarray:
-        """The plan's, with this stock's at one time."""
+    def _value_at(self, time: int, stock: np.ndarray) -> float:
+        """That time's criterion, with this stock."""
         catalogue = self._problem.catalogue
         assert catalogue.horizon
         then = catalogue.horizon._replace(times=catalogue.horizon.times[[time]])
@@ -102,10 +104,13 @@ class _Scheduler:
         )
         shortage = self._shortage.copy()
         shortage[time] = self._criteria.shortage(results_of(chosen, self._problem.options))[0]
-        return shortage
+        return float(self._criteria.values(shortage)[time])
 
     def _limits(self) -> StockLimits:
-        """From what is due to the plan. A part with a least order is bought all at once."""
+        """From what is due to the plan.
+
+        A part with a least order is bought all at once, so its whole purchase is made one pack.
+        """
         catalogue, limits = self._problem.catalogue, self._problem.limits
 
         def by_row(stock: np.ndarray) -> Stock:

@@ -4,6 +4,8 @@ The worst time is no better than any weighted mean of the times. So the bound of
 any weights, is a bound here too. Each round searches at some weights, evaluates its plan at all
 times, and takes the next weights from the best mixture of the plans so far. For the mean of an
 additive goal, the first round is the answer.
+
+A plan's *figure* is what the goal wants least: its worst shortage for a budget, and else its cost.
 """
 
 import dataclasses
@@ -21,7 +23,7 @@ from rotables.planning.budget.problem import Problem
 from rotables.planning.budget.stock_limits import levels_by_row
 from rotables.planning.over_time.criteria import Downtime, Linear, criteria_of
 from rotables.planning.over_time.proof import Proven, proven_by_integers
-from rotables.planning.over_time.tried import Trial, Tried
+from rotables.planning.over_time.tried import Mixed, Trial, Tried
 from rotables.planning.over_time.weighted import Weigher
 from rotables.tables.over_time.outlook import outlook_of
 
@@ -29,6 +31,7 @@ _MOST_ROUNDS = 10
 _NEAR_ENOUGH = 1e-3
 """The rounds end when the mixture is within this share of the bound, or gains no more than it."""
 _MOST_TIGHTENINGS = 8
+_UNDERSHOOT = 0.95
 _SECONDS_TO_ROUND = 3
 """For the integer programme among the plans that were tried."""
 
@@ -97,25 +100,31 @@ class _Search:
         """Leaves the best whole plan among the trials."""
         criteria, tried = self._criteria, self._tried
         rounds = [self._first_round(shares)]
-        figure = np.inf
+        last_figure = np.inf
         while True:
             criteria.touch(tried.best.shortage)
             mixed = tried.mixed()
             if not self._is_additive:
                 tried.round_off(mixed, 0)
-            bound = max(one.found.bound or 0 for one in rounds) if self._is_additive else 0
-            has_stalled = mixed.figure >= figure * (1 - _NEAR_ENOUGH) and (
-                not self._is_additive or any(np.allclose(mixed.shares, r.shares) for r in rounds)
-            )
-            is_done = mixed.figure <= bound * (1 + _NEAR_ENOUGH) or not mixed.shares.any()
-            if is_done or has_stalled or len(rounds) == _MOST_ROUNDS:
+            if len(rounds) == _MOST_ROUNDS or not self._can_gain(mixed, last_figure, rounds):
                 break
-            figure = mixed.figure
+            last_figure = mixed.figure
             linear = criteria.linear(mixed.shares)
             rounds.append(_Round(mixed.shares, linear, self._nearest(linear)))
             self._try(rounds[-1].found)
         tried.round_off(tried.mixed(), min(self._problem.seconds, _SECONDS_TO_ROUND))
         return rounds
+
+    def _can_gain(self, mixed: Mixed, last_figure: float, rounds: list[_Round]) -> bool:
+        """Whether a search at the mixture's weights could better the plan or its bound."""
+        bound = max(one.found.bound or 0 for one in rounds) if self._is_additive else 0
+        no_time_binds = not mixed.shares.any()
+        if no_time_binds or mixed.figure <= bound * (1 + _NEAR_ENOUGH):
+            return False
+        if mixed.figure < last_figure * (1 - _NEAR_ENOUGH):
+            return True
+        # The plan gained nothing, but weights that are new may still raise the bound.
+        return self._is_additive and not any(np.allclose(mixed.shares, r.shares) for r in rounds)
 
     def _first_round(self, shares: np.ndarray) -> _Round:
         """All times count in it, so enough of its stock meets any target that can be met."""
@@ -128,7 +137,9 @@ class _Search:
             if level is None or self._tried.figure(trial) < np.inf:
                 return _Round(shares, linear, found)
             worst = self._criteria.values(trial.shortage).max()
-            most_loss = (linear.weights * trial.shortage).sum() * (0.95 * level / worst) ** attempt
+            # Cut the mean by a little more than the worst time must fall, and harder each time.
+            cut = (_UNDERSHOOT * level / worst) ** attempt
+            most_loss = (linear.weights * trial.shortage).sum() * cut
             if frontier.loss[frontier.ends].sum() > most_loss:
                 frontier = self._nearest(linear, most_loss).frontier
             trial = self._try(Aim(most_loss, is_a_budget=False).best_on(frontier))

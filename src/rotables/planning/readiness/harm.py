@@ -96,7 +96,11 @@ class Guess(NamedTuple):
 
 
 def first_guess(needs: Needs, target: float) -> Guess:
-    """As if very many parts each grounded systems one at a time, and just met the target."""
+    """As if very many parts each grounded systems one at a time, and just met the target.
+
+    Each system is then down with one ``chance``, so their number is binomial. ``by_one`` is the
+    harm of one more that is grounded, and all parts together ground −N·log(1 − chance).
+    """
     others = {}
     most_loss = 0.0
     for group in needs.groups():

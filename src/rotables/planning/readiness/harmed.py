@@ -24,7 +24,10 @@ _ENTRIES_AT_ONCE = 10_000_000
 
 
 class HarmTabulator(Tabulator):
-    """A stock of s has more than b backorders if s + b + 1 would have one fewer than s + b."""
+    """Its tables of loss come from those of backorders, B(s).
+
+    At a stock of s, the chance of more than b backorders is B(s + b) − B(s + b + 1).
+    """
 
     def __init__(self, problem: Problem, block: Block, harm: Harm) -> None:
         super().__init__(problem.catalogue, block, problem.limits, problem.options, False)

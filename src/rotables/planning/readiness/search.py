@@ -111,8 +111,8 @@ class _Search:
         if best.shortfall > 0 or (self._target == 1 and best.found.frontier.loss.any()):
             reached = self._target * np.exp(-best.shortfall)
             raise UnreachableGoalError(
-                f"{problem.goal.name} is {problem.goal.value:g}, which no plan was found to reach; "
-                f"the best that the stock limits and the precision allow is {reached:.10f}"
+                f"{problem.goal.name} is {problem.goal.value:.15g}, which no plan was found to "
+                f"reach; the best that the stock limits and the precision allow is {reached:.10f}"
             )
         backorders = np.where(best.found.backorders > 0, best.found.backorders, np.inf)
         by_backorder = self._loss(best.harm, best) / backorders

@@ -26,6 +26,7 @@ from rotables.tables.planning_columns import BY_FLEET, FLEET_SHARE, POOL, table_
 from rotables.tables.reading_options import UNIT_COLUMNS, Reading
 from rotables.tables.sheet import Sheet
 from rotables.tables.status_columns import WRITTEN_AS, WRITTEN_FOR_THE_DEPOT
+from rotables.tables.units import Unit
 
 Cells = dict[str, pa.Array]
 """Columns of the joined table, by header."""
@@ -64,6 +65,7 @@ def joined(name: str, sheets: Mapping[str, Sheet], model: Model, reading: Readin
         np.arange(len(layout)),
         account=(*_accounts(sheets.values()), *_unused_keys(sheets, model), *values.account),
         joined=True,
+        units=_usage(sheets.values()),
         time_scale=last.time_scale,
         guessed_units=last.guessed_units,
         holdings=holdings,
@@ -173,6 +175,16 @@ def _unit_cells(sheets: list[Sheet], count: int) -> Cells:
             words = [word for s in sheets for word in as_text(s.table[key]).unique().to_pylist()]
             cells[key] = pa.repeat(next(filter(None, words), ""), count)
     return cells
+
+
+def _usage(sheets: Iterable[Sheet]) -> dict[str, Unit]:
+    """All else that headers state has been converted, but a programme must agree with this."""
+    return {
+        name: Unit(usage=unit.usage)
+        for sheet in sheets
+        for name, unit in sheet.units.items()
+        if unit.usage
+    }
 
 
 def _accounts(sheets: Iterable[Sheet]) -> list[str]:

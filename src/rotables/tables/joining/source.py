@@ -15,6 +15,7 @@ from rotables.tables.identity import check_labels
 from rotables.tables.keys import comparable
 from rotables.tables.numbers import NumberReader
 from rotables.tables.planning_columns import table_parameters
+from rotables.tables.readiness.columns import note_too_many
 from rotables.tables.sheet import Faults, Sheet
 
 DEMANDS = ("demand_rate", "demand_mean")
@@ -55,6 +56,8 @@ class Source:
             if p.name in headers and not p.choices and p.name != "parent"
         ]
         values = NumberReader(faults, [p for p in wanted if p.name not in replaced]).read()
+        faults.raise_any()
+        note_too_many(faults, values)
         faults.raise_any()
         return cls(faults, values)
 

@@ -109,7 +109,10 @@ class Pools:
         catalogue = self.catalogue
         is_at_the_depot = self.is_shared & (catalogue.column("users_at_depot", 0) > 0)
         if is_at_the_depot.any():
-            problem = f"pool cannot go with users_at_depot here: {OWN_SHELF}. Give pool as a column"
+            problem = (
+                f"pool cannot go with users_at_depot here: {OWN_SHELF}. Give pool as a column, "
+                "with an empty cell for them"
+            )
             raise catalogue.sheet.error(int(is_at_the_depot.argmax()), "pool", problem)
         has_two_ratios = self.differ("variance_to_mean", self.members.demand > 0)
         if has_two_ratios.any() and not is_simulated:

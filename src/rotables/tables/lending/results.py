@@ -19,6 +19,8 @@ from rotables.tables.scenarios import Scenarios
 WITHOUT_LOANS = "_backorders_without_loans"
 WITHOUT_THE_POOL = "_backorders_without_the_pool"
 """Two results for the report and a warning. They are no columns of any output."""
+_LEAST_HARM = 1e-4
+"""In a part's backorders, to be worth a warning."""
 _OF_THE_POOL = ("fill_rate", "in_stock_probability", "no_backorder_probability")
 
 
@@ -86,7 +88,7 @@ def warn_where_lending_harms(catalogue: Catalogue, results: Mapping[str, np.ndar
         np.bincount(catalogue.part_of_row, results[name][0])
         for name in ("backorders", WITHOUT_THE_POOL)
     )
-    harmed = np.flatnonzero(with_it > without * (1 + 1e-6) + 1e-9)
+    harmed = np.flatnonzero(with_it > without + _LEAST_HARM)
     if len(harmed):
         worst = harmed[(with_it - without)[harmed].argmax()]
         label = catalogue.part_labels[catalogue.first_row_of_part[worst]]

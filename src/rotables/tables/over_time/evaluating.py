@@ -75,7 +75,8 @@ def table_over_time(catalogue: Catalogue, outlook: Outlook, results: Columns) ->
     """The catalogue's rows once for each time."""
     horizon = outlook.horizon
     factor = outlook.factor[:, outlook.periods].T
-    columns = {"time": factor, "factor": factor, **results}
+    # The times may be dates, and come afterwards. Zeros hold the name against a user's column.
+    columns = {"time": np.zeros(factor.shape), "factor": factor, **results}
     table = output_table(catalogue, Scenarios(len(horizon.times)), columns)
     times = horizon.cells(horizon.times.repeat(len(catalogue)))
     return table.drop_columns("time").add_column(0, "time", times)

@@ -20,6 +20,8 @@ class Programme(NamedTuple):
     values: Mapping[str, np.ndarray]
     """Any of ``factor``, ``fleet_size`` and ``utilisation``. NaN changes nothing."""
     is_dated: bool
+    of_the_store: Mapping[str, np.ndarray] | None = None
+    """One store's own ``fleet_size`` and ``utilisation``, by row. Its model has no such columns."""
 
 
 class Calendar(NamedTuple):

@@ -109,7 +109,8 @@ def _under(
     multiplier = np.nan_to_num(by_entry("factor"), nan=1)
     has_demand = (catalogue.column("demand_rate", 0)[:, None] * demand[..., 0] > 0)[slots.is_used]
     for name in programme.values.keys() & {"fleet_size", "utilisation"}:
-        own = slots.of(name, 0)[slots.is_used]
+        of_the_store = programme.of_the_store
+        own = of_the_store[name][row_of_entry] if of_the_store else slots.of(name, 0)[slots.is_used]
         _require_own(programme, name, applies, group, own > 0, has_demand)
         stated = by_entry(name)
         value = np.where(np.isnan(stated) | (own[:, None] == 0), own[:, None], stated)

@@ -12,24 +12,27 @@ from rotables import spelling
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import Domain, Parameter
 from rotables.errors import InputError, suggestion
-from rotables.tables.headers import Vocabulary, squash
+from rotables.tables.headers import Vocabulary, holds_numbers, squash
 from rotables.tables.keys import as_text, comparable, group_codes, label_codes
 from rotables.tables.numbers import NumberReader
 from rotables.tables.over_time.horizon import Horizon, Programme
 from rotables.tables.planning_columns import FLEET_SIZE, UTILISATION
 from rotables.tables.reading_options import DAYS, Reading
 from rotables.tables.sheet import Faults, Sheet
-from rotables.tables.trade_words import PROGRAMME_WORDS
+from rotables.tables.trade_words import PROGRAMME_WORDS, WORDS
 from rotables.tables.units import unit_of, words_of
 
 TIME = Parameter("time", "From which a row holds", Domain(-1e100), unit="time")
-SETTINGS = (Parameter("factor", "On the demand", Domain(0, 1e6)), FLEET_SIZE, UTILISATION)
+FACTOR = Parameter("factor", "On the demand", Domain(0, 1e6), is_a_multiplier=True)
+SETTINGS = (FACTOR, FLEET_SIZE, UTILISATION)
 _LABELS = ("base", "fleet")
+_ENDS = "to|until|till|through|thru|end|ends|ending|finish|finishes|stop|stops|last|duration|length"
+_PARTS = "|".join(map(squash, ["part", *WORDS["part"].split(", ")]))
 _NOT_A_PROGRAMMES = {
-    r"(valid|effective)?(to|until|till|end|duration|length)(time|date|day|days|week|weeks)?": (
+    rf"(valid|effective)?({_ENDS})(time|date|days?|weeks?|months?)?": (
         "a row holds until another changes it, so give the end as a row of its own"
     ),
-    r"(part|item)(no|number|id)?|pn": "a programme is for all parts of a base or a fleet",
+    _PARTS: "a programme is for all parts of a base or a fleet",
 }
 """Squashed headers that would change a row's meaning, and so must not be ignored."""
 _FOR_ALL = ("", "all", "*")
@@ -40,27 +43,40 @@ def programme_vocabulary(model: Model) -> Vocabulary:
     return Vocabulary(model, Reading(), "stock", PROGRAMME_WORDS, [TIME, *SETTINGS])
 
 
-def time_column(sheet: Sheet) -> str:
-    """``time``, or else ``date``."""
-    names = [name for name in ("time", "date") if name in sheet.table.column_names]
-    has_settings = any(parameter.name in sheet.table.column_names for parameter in SETTINGS)
-    if not names or not has_settings:
-        missing = "factor" if names else "time"
+def check_columns(sheet: Sheet) -> None:
+    """A column that is not understood could hold the whole point of the programme."""
+    names = sheet.table.column_names
+    unused = [header for header in names if header not in PROGRAMME_WORDS]
+    has_time = "time" in names or "date" in names
+    if not has_time or not any(parameter.name in names for parameter in SETTINGS):
+        doubted = f"; {unused[0]!r} is not understood" if unused else ""
         raise InputError(
-            f"{sheet.name}: column {missing} is missing. A programme has time, perhaps base and "
-            "fleet, and any of factor, fleet_size and utilisation"
+            f"{sheet.name}: column {'factor' if has_time else 'time'} is missing{doubted}. A "
+            "programme has time, perhaps base and fleet, and any of factor, fleet_size and "
+            "utilisation"
         )
-    for header in sheet.table.column_names:
+    if "time" in names and "date" in names:
+        raise InputError(f"{sheet.name} has both a time and a date; keep one")
+    for header in unused:
         for pattern, advice in _NOT_A_PROGRAMMES.items():
             if re.fullmatch(pattern, squash(header)):
                 raise InputError(f"{sheet.name}: column {header!r} cannot be used; {advice}")
-    if len(names) > 1:
-        raise InputError(f"{sheet.name} has both a time and a date; keep one")
-    return names[0]
+        cells = sheet.table[header]
+        is_a_remark = not (holds_numbers(cells) or pa.types.is_temporal(cells.type))
+        if not is_a_remark and any(as_text(cells).to_pylist()):
+            sheet.warn(
+                f"column {header!r} is not used. If it is a factor, a fleet_size or a utilisation "
+                "per unit of time, head it so"
+            )
+
+
+def time_column(sheet: Sheet) -> str:
+    """``time``, or else ``date``."""
+    return "time" if "time" in sheet.table.column_names else "date"
 
 
 def programme_of(sheet: Sheet, units: Mapping[str, str], dated: np.ndarray | None) -> Programme:
-    """In the catalogue's ``units``. Times that were dates come as ``dated``."""
+    """In the catalogue's ``units``. Times that were dates or durations come as ``dated``."""
     faults = Faults(dataclasses.replace(sheet, factors=_factors(sheet, units, dated is None)))
     parameters = [p for p in SETTINGS if p.name in sheet.table.column_names]
     values = NumberReader(faults, parameters if dated is not None else [TIME, *parameters]).read()
@@ -70,14 +86,20 @@ def programme_of(sheet: Sheet, units: Mapping[str, str], dated: np.ndarray | Non
     faults.raise_any()
     _note_disorder(faults, column, time)
     faults.raise_any()
-    return Programme(sheet, time, values, is_dated=dated is not None)
+    is_dated = dated is not None and not pa.types.is_duration(sheet.table[column].type)
+    return Programme(sheet, time, values, is_dated)
 
 
 def programme_table(horizon: Horizon) -> pa.Table:
-    """As it was understood: under our headers, and in the catalogue's units."""
+    """As it was understood: under our headers, and in the catalogue's units.
+
+    Times that are numbers keep the date that they count from, as another run may have another.
+    """
     assert horizon.programme
-    sheet, time, values, is_dated = horizon.programme
+    sheet, time, values, is_dated, _ = horizon.programme
     columns = {"time": horizon.cells(time) if is_dated else pa.array(time)}
+    if horizon.calendar and not is_dated:
+        columns["time_zero"] = horizon.cells(0 * time)
     columns |= {key: sheet.table[key] for key in _LABELS if key in sheet.table.column_names}
     return pa.table(columns | {name: pa.array(v, from_pandas=True) for name, v in values.items()})
 
@@ -165,15 +187,18 @@ def settings_by_period(
     values = programme.values.get(name, np.full(len(named), np.nan))
     setter = np.full(applies.shape[1], -1)
     faults = Faults(programme.sheet)
+    is_given = ~np.isnan(values)
     for row in np.lexsort((named, programme.time)):
-        if np.isnan(values[row]):
+        if not is_given[row]:
             continue
-        rivals = setter[applies[row] & (setter >= 0)]
-        is_a_tie = (programme.time[rivals] == programme.time[row]) & (named[rivals] == named[row])
-        if is_a_tie.any():
-            other = programme.sheet.place(rivals[is_a_tie][0])
-            problem = f"{other} sets it too, at the same time and for the same base; keep one"
-            faults.add_same(np.array([row]), name, problem)
+        is_at_that_time = is_given & (programme.time == programme.time[row])
+        is_overruled = applies[is_at_that_time & (named > named[row])].any(0)
+        rivals = setter[applies[row] & (setter >= 0) & ~is_overruled]
+        rivals = rivals[is_at_that_time[rivals] & (named[rivals] == named[row])]
+        if len(rivals):
+            other = programme.sheet.place(rivals[0])
+            problem = f"{other} sets it too, at the same time and for some of the same systems"
+            faults.add_same(np.array([row]), name, f"{problem}; keep one")
         setter[applies[row]] = row
         period = np.searchsorted(changes, programme.time[row]) + 1
         settings[applies[row], period:] = values[row]

@@ -12,11 +12,13 @@ from rotables.models.readiness import all_united, grounding, most_holes
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import input_rows
 from rotables.tables.fleets import Fleets, Slots
+from rotables.tables.readiness.columns import too_many
 from rotables.tables.sheet import Faults
 
 _MOST_SYSTEMS = 2_000
 """In one group. Its laws take the square of this for each part."""
-_WHOLE_FLEET = f"a whole number up to {_MOST_SYSTEMS:,} for readiness"
+_Slot = tuple[int, int]
+"""A row, and the place of one of its fleets."""
 
 
 class Group(NamedTuple):
@@ -92,22 +94,7 @@ class Needs:
         slots = Slots.of_table(rows.table)
         size, installed = slots.fleet_sizes(), rows.fleets.quantity
         required, systems = (slots.of(n, np.nan) for n in ("quantity_required", "systems_required"))
-        faults = Faults(catalogue.sheet)
-        in_use = size > 0
-        for name, values, most, words in (
-            (
-                "quantity_required",
-                required,
-                installed,
-                "at most the quantity_per_system, which is {:g}",
-            ),
-            ("systems_required", systems, size, "at most the fleet_size, which is {:g}"),
-            ("fleet_size", size, np.minimum(np.floor(size), _MOST_SYSTEMS), _WHOLE_FLEET),
-        ):
-            row, slot = np.nonzero(in_use & (values > most))
-            problem = "it is {:g}; it must be " + words
-            faults.add(row, name, map(problem.format, values[row, slot], most[row, slot]))
-        faults.raise_any()
+        _check(catalogue, rows.fleets, size, required, systems)
         return cls(
             rows.fleets,
             required=np.where(np.isnan(required), installed, required).astype(int),
@@ -157,3 +144,38 @@ class Needs:
         """As a result at [1, row], with a further axis if fleets share rows."""
         values = by_group[self.fleets.group]
         return (values if values.shape[1] > 1 else values[:, 0])[None]
+
+
+def _check(
+    catalogue: Catalogue,
+    fleets: Fleets,
+    size: np.ndarray,
+    required: np.ndarray,
+    systems_required: np.ndarray,
+) -> None:
+    """Arrays are at [row, slot]. A fault of a group, or of a part, is named in its first row."""
+    faults = Faults(catalogue.sheet)
+    fleet = np.unique(fleets.names, return_inverse=True)[1][fleets.group]
+    part_in_fleet = catalogue.part_of_row[:, None] * len(fleets.names) + fleet
+
+    def note(name: str, at: _Slot, problem: str) -> None:
+        label = fleets.names[fleets.group[at]]
+        whose = f"for the fleet {label}, " if label else ""
+        faults.add_same(np.array([at[0]]), name, whose + problem)
+
+    for name, values, most, owner in (
+        ("quantity_required", required, fleets.quantity, part_in_fleet),
+        ("systems_required", systems_required, size, fleets.group),
+    ):
+        for at in _first_of_each((values > most) & (size > 0), owner):
+            note(name, at, too_many(name, values[at], most[at]))
+    allowed = f"a whole number up to {_MOST_SYSTEMS:,} for readiness"
+    for at in _first_of_each(size > np.minimum(np.floor(size), _MOST_SYSTEMS), fleets.group):
+        note("fleet_size", at, f"it is {size[at]:g}; it must be {allowed}")
+    faults.raise_any()
+
+
+def _first_of_each(is_wrong: np.ndarray, owner: np.ndarray) -> list[_Slot]:
+    """Of the slots that are wrong, one for each owner."""
+    _, first = np.unique(owner[is_wrong], return_index=True)
+    return [(row, slot) for row, slot in np.argwhere(is_wrong)[np.sort(first)].tolist()]

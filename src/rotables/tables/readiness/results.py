@@ -24,8 +24,9 @@ def backorder_laws(catalogue: Catalogue, needs: Needs, options: Options) -> np.n
     """P(backorders ≤ count) at [row, count], as far as any count matters. Any rest lies past it.
 
     A pipeline does not depend on the base's stock, so this is the chance of no backorder at that
-    much more stock. One evaluation gives it for two stocks, and the fall in backorders since the
-    last gives the one before. Rows that are in none of the catalogue's blocks have NaN.
+    much more stock. Call it C(b). One evaluation, at b more, gives C(b) and C(b − 1). Since the
+    last, at b − 3, backorders fell by 3 − C(b − 3) − C(b − 2) − C(b − 1), which gives C(b − 2).
+    Rows that are in none of the catalogue's blocks have NaN.
     """
     as_bases = {name: v for name, v in catalogue.values.items() if name != "users_at_depot"}
     stock, most = catalogue.values["base_stock"], needs.most_backorders
