@@ -49,6 +49,7 @@ class Workbook:
         self._details: dict[str, SheetDetails] = {}
         with self._reading():
             self._archive = _xlsx_archive(source, data)
+            self._is_ods = _is_ods(data)
             self._book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = self._book.sheets_metadata
         self.titles = [s.name for s in sheets if s.typ == calamine.SheetTypeEnum.WorkSheet]
@@ -123,17 +124,25 @@ class Workbook:
             extent = self._details[title].extent()
             lost = self._details[title].lost_cells()
             self._check_extent(title, extent.rows * extent.columns)
-        sheet = self._book.get_sheet_by_name(title)
+        sheet = self._with_merged_cells(title)
         if sheet.end:
             self._check_extent(title, (sheet.end[0] + 1) * (sheet.end[1] + 1))
         grid: Grid = sheet.to_python(skip_empty_area=False)
         if lost:
             grid = _with_lost_cells(grid, lost, extent)
-        for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        merged = None if self._is_ods else sheet.merged_cell_ranges
+        for (top, left), (bottom, _) in merged or ():
             for below in grid[top + 1 : bottom + 1]:
                 if left < len(below):
                     below[left] = grid[top][left]
         return grid
+
+    def _with_merged_cells(self, title: str) -> calamine.CalamineSheet:
+        """Newer versions of calamine must be asked for them, and older ones cannot be."""
+        try:
+            return self._book.get_sheet_by_name(title, load_merged_cells=not self._is_ods)
+        except TypeError:
+            return self._book.get_sheet_by_name(title)
 
     def _check_extent(self, title: str, cells: int) -> None:
         if cells > _MOST_CELLS:
@@ -167,6 +176,11 @@ def _xlsx_archive(source: str, data: bytes) -> zipfile.ZipFile | None:
             f"{source} unpacks to {size:,} bytes; the limit is {_MOST_BYTES:,}. Save it as CSV"
         )
     return archive if "xl/workbook.xml" in archive.namelist() else None
+
+
+def _is_ods(data: bytes) -> bool:
+    """Calamine knows no merged cells in that format."""
+    return data.startswith(b"PK") and "content.xml" in zipfile.ZipFile(io.BytesIO(data)).namelist()
 
 
 def _with_lost_cells(grid: Grid, lost: list[LostCell], extent: Extent) -> Grid:
