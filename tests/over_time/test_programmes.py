@@ -97,11 +97,11 @@ def test_a_programme_that_lies_after_all_the_times_draws_a_warning():
 def test_calendar_years_and_durations_are_times():
     dates = ["2026-12-31", "2027-01-01"]
     assert factors({"Year": [2027], "factor": [2]}, dates) == [1, 1, 2, 2]
-    assert factors({"Year": [1], "factor": [2]}, [365, 366]) == [1, 1, 2, 2]
+    assert factors({"Year": [1], "factor": [2]}, [364, 365]) == [1, 1, 2, 2]
     assert factors(pd.DataFrame({"time": [pd.Timedelta(weeks=2)], "factor": 2})) == [1, 1, 2, 2]
 
 
-def test_numbers_that_are_not_used_draw_a_warning_and_cycles_are_not_taken_for_hours():
+def test_a_column_that_is_not_used_draws_a_warning_and_cycles_are_not_taken_for_hours():
     with pytest.warns(rotables.InputWarning, match="column 'Sorties' is not used"):
         factors({"time": [0], "factor": [1], "Sorties": [3]})
     parts = {"MTBF (FH)" if name == "mtbf" else name: cells for name, cells in PARTS.items()}

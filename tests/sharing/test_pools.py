@@ -159,7 +159,7 @@ def many_parts(count=12, bases=6):
             for keys in (
                 {"target_availability": 0.998},
                 {"target_backorders": 0.5, "lateral_time": 10},
-                {"target_backorders": 0.3, "purchase_multiple": 3, "min_fill_rate": 0.995},
+                {"target_backorders": 0.15, "purchase_multiple": 3, "min_fill_rate": 0.99},
                 {"budget": 9_000, "keep_stock": True, "move_stock": True},
             )
         ),

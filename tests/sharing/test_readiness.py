@@ -166,6 +166,26 @@ def test_refusals(keys, words):
         rotables.optimize(PARTS, **{"target_readiness": 0.9} | keys)
 
 
+def test_too_many_required_is_named_once_and_in_the_table_that_says_so():
+    parts = {"part": list("ABC"), "depot_repair_time": [9] * 3, "demand_rate": [0.1] * 3}
+    bases = {"base": ["N", "S"], "fleet": ["jet"] * 2, "Aircraft": [4, 2]}
+    keys = {"parts": parts, "depot_stock": 0, "base_stock": 1}
+    with pytest.raises(rotables.InputError, match=r"row 1, column .*Aircraft required.*: it is 3"):
+        rotables.evaluate(bases=bases | {"Aircraft required": [3, 3]}, **keys)
+    with pytest.raises(
+        rotables.InputError, match=r"^[^\n]* at S, .* the fleet jet, it is 3[^\n]*$"
+    ):
+        rotables.evaluate(bases=bases, systems_required=3, **keys)
+
+
+def test_without_any_fleet_a_header_like_one_of_readiness_stops_no_run():
+    row = {"part": ["A"], "base": ["N"], "demand_rate": [0.1], "Qty required": [5]}
+    with pytest.warns(rotables.InputWarning, match="'Qty required' is not used"):
+        result = rotables.evaluate(row, depot_repair_time=9, depot_stock=0, base_stock=0)
+    assert result.backorders == pytest.approx(0.9)
+    assert "Qty required" in result.table.column_names
+
+
 def test_the_command_with_trade_words_a_sweep_and_a_report(cli):
     words = {"systems_required": "Aircraft required", "quantity_required": "MEL qty"}
     table = PARTS.assign(cannibalise="Yes").rename(columns=words | {"cannibalise": "Cannibalize"})
@@ -178,7 +198,9 @@ def test_the_command_with_trade_words_a_sweep_and_a_report(cli):
         assert f"The worst base is {worst.base}, with a readiness of {worst.readiness:.2%}" in text
     assert pd.read_csv("plan.csv")["cannibalise"].all()
     assert page.count("so many systems down</title>") == 2
-    cli("evaluate", "-m", "input=plan.csv", "model.systems_required=4,6", "totals=totals.csv")
+    files = "totals=totals.csv", "plot=readiness.png", "plot_measure=readiness"
+    cli("evaluate", "-m", "input=plan.csv", "model.systems_required=4,6", *files)
+    assert Path("readiness.png").stat().st_size
     alone = [rotables.evaluate("plan.csv", systems_required=count) for count in (4, 6)]
     for name in ("readiness", "availability"):
         np.testing.assert_allclose(column("totals.csv", name), [getattr(e, name) for e in alone])

@@ -30,7 +30,7 @@ def interpreted(
     """Each column's meaning, with no name twice."""
     recognised = vocabulary.recognise(headers, columns)
     meanings = _without_ties(source, headers, recognised)
-    if vocabulary.passes_through:
+    if vocabulary.passes_through or vocabulary.kind == "programme":  # That has its own doubts.
         return meanings
     present = {meaning.name for meaning in meanings if meaning}
     for header, meaning in zip(map(str.strip, headers), recognised, strict=True):

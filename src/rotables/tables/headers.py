@@ -163,7 +163,7 @@ class Vocabulary:
         if self.site_words and "base" not in {meaning.name for meaning in meanings if meaning}:
             for place, header in enumerate(headers):
                 is_free = not meanings[place] and squash(header) in self.site_words
-                if is_free and not (columns and holds_numbers(columns[place])):
+                if is_free and not (columns and _holds_numbers(columns[place])):
                     meanings[place] = Meaning("base", Rank.TRADE_WORD)
                     break
         return _best_claims(meanings)
@@ -201,7 +201,7 @@ class Vocabulary:
             return None
         for meaning in self._candidates(header, is_xmetric):
             needs_numbers = meaning.rank > Rank.NAMED and self._is_number(meaning.name)
-            if cells is None or not needs_numbers or holds_numbers(cells):
+            if cells is None or not needs_numbers or _holds_numbers(cells):
                 return meaning
         return None
 
@@ -298,7 +298,7 @@ def _best_claims(meanings: list[Meaning | None]) -> list[Meaning | None]:
     return [m if m and m.rank == best[m.name] else None for m in meanings]
 
 
-def holds_numbers(column: pa.ChunkedArray) -> bool:
+def _holds_numbers(column: pa.ChunkedArray) -> bool:
     """Whether a good share of the first cells are numbers. The rest are then faults."""
     if pa.types.is_duration(column.type):
         return True

@@ -65,6 +65,7 @@ UNCLEAR = {
     "parts": "quantity, qty, location, site, station, aircraft, hours, cycles",
     "bases": "lead time, tat, turnaround, turnaround time, repair time, quantity, qty, parts",
     "stock": "",
+    "programme": "",
 }
 """Words that could mean something else in each kind of table. ``stock`` is a joined ``input``."""
 

@@ -12,7 +12,7 @@ from rotables import spelling
 from rotables.declaring.model import Model
 from rotables.declaring.parameters import Domain, Parameter
 from rotables.errors import InputError, suggestion
-from rotables.tables.headers import Vocabulary, holds_numbers, squash
+from rotables.tables.headers import Vocabulary, squash
 from rotables.tables.keys import as_text, comparable, group_codes, label_codes
 from rotables.tables.numbers import NumberReader
 from rotables.tables.over_time.horizon import Horizon, Programme
@@ -35,12 +35,13 @@ _NOT_A_PROGRAMMES = {
     _PARTS: "a programme is for all parts of a base or a fleet",
 }
 """Squashed headers that would change a row's meaning, and so must not be ignored."""
+_REMARKS = "note|remark|comment|descr|reason|event|phase"
 _FOR_ALL = ("", "all", "*")
 
 
 def programme_vocabulary(model: Model) -> Vocabulary:
     """Its headers."""
-    return Vocabulary(model, Reading(), "stock", PROGRAMME_WORDS, [TIME, *SETTINGS])
+    return Vocabulary(model, Reading(), "programme", PROGRAMME_WORDS, [TIME, *SETTINGS])
 
 
 def check_columns(sheet: Sheet) -> None:
@@ -61,12 +62,12 @@ def check_columns(sheet: Sheet) -> None:
         for pattern, advice in _NOT_A_PROGRAMMES.items():
             if re.fullmatch(pattern, squash(header)):
                 raise InputError(f"{sheet.name}: column {header!r} cannot be used; {advice}")
-        cells = sheet.table[header]
-        is_a_remark = not (holds_numbers(cells) or pa.types.is_temporal(cells.type))
-        if not is_a_remark and any(as_text(cells).to_pylist()):
+        if not re.search(_REMARKS, squash(header)) and any(
+            as_text(sheet.table[header]).to_pylist()
+        ):
             sheet.warn(
-                f"column {header!r} is not used. If it is a factor, a fleet_size or a utilisation "
-                "per unit of time, head it so"
+                f"column {header!r} is not used. If it is a base, a fleet, a factor, a fleet_size "
+                "or a utilisation per unit of time, head it so"
             )
 
 
