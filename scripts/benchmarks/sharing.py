@@ -3,7 +3,7 @@
 import tempfile
 from argparse import Namespace
 
-from benchmarks.fitted import Bench, fitted_table, with_stock
+from benchmarks.fitted import BUDGET, Bench, fitted_table, with_stock
 from benchmarks.measuring import at_most, note
 
 FLEET = "model.fleet_size=12"
@@ -33,6 +33,12 @@ def run(options: Namespace) -> None:
 
         goal = "target_fill_rate=0.95"
         compare("with pools", plain("optimize", goal), 3, "optimize", goal, *POOLS)
+
+        goal = f"budget={BUDGET}"
+        seconds = plain("optimize", goal)
+        descent = bench.command("optimize", source, FLEET, goal, *POOLS)
+        note("with pools, and so by descent, over that", descent.seconds / seconds)
+        at_most("its GB", descent.peak_bytes / 1e9, 4)
 
         seconds = plain("optimize", "target_availability=0.9")
         goal = "target_readiness=0.9"

@@ -47,7 +47,7 @@ def test_a_line_that_fills_nothing_is_not_said_to_and_a_bare_part_is_named(cli):
     shown = cli(*NETWORK, "budget=1000", "report=report.html").out
     assert "1 of a for depot" in shown
     assert "It is bought to shorten waits" in shown
-    assert "leaves 1 part without any stock, such as b" in Path("report.html").read_text("utf-8")
+    assert "leaves 1 part without any stock, which is b" in Path("report.html").read_text("utf-8")
 
 
 def test_the_lever_that_saves_most_money_is_named_if_it_is_not_the_first(cli):

@@ -58,9 +58,10 @@ def _parts_without_stock(study: Study) -> str:
     if not is_bare.any():
         return ""
     worst = study.part_labels[int((backorders * is_bare).argmax())].as_py()
+    which = "such as" if is_bare.sum() > 1 else "which is"
     return (
         f"The goal is for all parts together, and leaves {counted(int(is_bare.sum()), 'part')} "
-        f"without any stock, such as {format_cell(worst)}. That is "
+        f"without any stock, {which} {format_cell(worst)}. That is "
         f"{backorders[is_bare].sum() / backorders.sum():.0%} of the backorders. A floor on a "
         "part's fill rate or stock prevents it."
     )
