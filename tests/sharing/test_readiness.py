@@ -132,6 +132,18 @@ def test_a_target_for_availability_is_for_the_exact_one():
     assert plan.spent == cheapest(table, "availability", 0.97)
 
 
+@pytest.mark.parametrize("cannibalise", [True, False])
+def test_a_fast_mover_gets_the_least_stock_that_is_ready(cannibalise):
+    """Its tables are longer than one product of matrices covers."""
+    row = {"part": ["A"], "base": ["N"], "demand_rate": [12], "depot_repair_time": [10]}
+    keys = {"fleet_size": 6, "quantity_per_system": 5, "quantity_required": 4}
+    keys |= {"systems_required": 4, "cannibalise": cannibalise}
+    plan = rotables.optimize(row, **keys, unit_cost=1, max_depot_stock=0, target_readiness=0.9)
+    fewer = rotables.evaluate(row, **keys, depot_stock=0, base_stock=plan.spent - 1)
+    assert plan.spent > 100
+    assert fewer.readiness < 0.9 <= plan.readiness
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("cannibalise", [True, False])
 def test_the_search_at_a_price_is_near_whole_tables(cannibalise, monkeypatch):

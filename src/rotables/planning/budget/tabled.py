@@ -22,6 +22,9 @@ _MOST_WORK = 60_000_000
 _ENTRIES_PER_TOTAL = 100
 """Each total of a part becomes a point, which costs as much as so many entries."""
 
+_SUMS_PER_ENTRY = 20
+"""So many steps of the dynamic programme over the bases cost as much as an entry."""
+
 _FEWEST_LEVELS = 16
 """However many parts there are. With fewer, a table shows nothing of its shape."""
 
@@ -45,6 +48,12 @@ def work_of(chosen: Iterable[Some], most_levels: int = EVERY_LEVEL) -> float:
         bases = block.rows.shape[1]
         work += bases * lengths.prod(1).sum() + _ENTRIES_PER_TOTAL * (lengths @ [1, bases]).sum()
     return work
+
+
+def work_of_sharing(lengths: np.ndarray, bases: int) -> float:
+    """In entries, what it adds if a base's loss is not convex. Lengths are at [part, echelon]."""
+    sums = lengths[:, 0] * lengths[:, 1] ** 2 * bases * (bases - 1) / 2
+    return float(sums.sum()) / _SUMS_PER_ENTRY
 
 
 class Tabled:

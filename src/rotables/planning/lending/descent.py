@@ -8,6 +8,7 @@ halves its step, and at last rests until the price gives it another best stock.
 
 import numpy as np
 
+from rotables.batch.progress import advance, listening
 from rotables.planning.budget.frontier import LEAST_GAIN, Loss
 from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.orders import topped_up
@@ -16,6 +17,8 @@ from rotables.planning.budget.stock_tables import NEGLIGIBLE
 from rotables.planning.lending.tried import Choice, Points, Tried
 
 _MOST_ROUNDS = 16
+_SHARE_OF_WORK = 0.2
+"""Of what is left, that the starts or one more round are taken to do."""
 _NEAR_ENOUGH = 2e-3
 """The rounds end when two of them together gain less than this share of the plan's figure."""
 _FIRST_STEP, _LAST_STEP = 1 / 3, 1 / 12
@@ -26,12 +29,18 @@ def descend(problem: Problem, tried: Tried) -> Choice:
     """From the stocks tried so far, of which every part must have one."""
     descent = _Descent(problem, tried)
     figures = [np.inf, np.inf]
+    unfinished = float(problem.catalogue.part_count)
     for _ in range(_MOST_ROUNDS):
+        advance(_SHARE_OF_WORK * unfinished)
+        unfinished *= 1 - _SHARE_OF_WORK
         choice = tried.choice(seconds=0)
         figures.append(_figure(problem, choice))
-        has_stalled = figures[-1] > figures[-3] * (1 - _NEAR_ENOUGH)
-        if has_stalled or not descent.round(_price(choice), choice.loss_of):
+        if figures[-1] > figures[-3] * (1 - _NEAR_ENOUGH):
             break
+        with listening(None):
+            if not descent.round(_price(choice), choice.loss_of):
+                break
+    advance(unfinished)
     return tried.choice(problem.seconds)
 
 
@@ -80,13 +89,13 @@ class _Descent:
         return True
 
     def _steps_from(self, stock: np.ndarray) -> np.ndarray:
-        """By part, and 0 for one that rests."""
+        """By part. It is 0, for a rest, if the part has not moved and has no shorter step left."""
         has_moved = (stock != self._last_stock).any(1)
         self._share = np.where(has_moved, np.maximum(self._share, _LAST_STEP), self._share / 2)
         step = np.maximum(self._share * stock.mean(1), 1).astype(int)
-        is_new = has_moved | ((step != self._last_step) & (self._share >= _LAST_STEP))
+        has_a_shorter_step = (step < self._last_step) & (self._share >= _LAST_STEP)
         self._last_stock, self._last_step = stock, step
-        return step * is_new
+        return step * (has_moved | has_a_shorter_step)
 
     def _rises(self, centre: Points, step: np.ndarray, loss_of: Loss) -> np.ndarray:
         """Of the loss at [part, site], with a step there alone. Infinite if that is not allowed."""

@@ -13,7 +13,7 @@ from rotables.planning.budget.fleet import Fleet
 from rotables.planning.budget.problem import Problem
 from rotables.planning.budget.stock_limits import NO_LIMIT, Boxes, Stock, StockLimits
 from rotables.planning.budget.stock_tables import EVERY_LEVEL, StockTables, Tabulator
-from rotables.planning.budget.tabled import Some, work_of
+from rotables.planning.budget.tabled import Some, work_of, work_of_sharing
 from rotables.planning.lending.splitting import order_of_units
 from rotables.tables.catalogue import Block
 from rotables.tables.keys import member_rows
@@ -153,8 +153,12 @@ class MergedProblem(Problem):
         """Whether the tables do. For many parts they would be too large."""
         if not self.has_lateral_time:
             return False
-        parts = [Some(block, np.arange(len(block.rows))) for block in self.apart]
-        return max(block.rows.shape[1] for block in self.apart) * work_of(parts) <= _MOST_WORK
+        work = 0.0
+        for alone, pooled in zip(self.apart, self.catalogue.blocks, strict=True):
+            bases = alone.rows.shape[1]  # A pool's table is as long as all its bases' together.
+            work += bases * work_of([Some(alone, np.arange(len(alone.rows)))])
+            work += work_of_sharing(alone.likely_lengths() * [1, bases], pooled.rows.shape[1])
+        return work <= _MOST_WORK
 
     @property
     def has_lateral_time(self) -> bool:

@@ -22,7 +22,7 @@ from rotables.planning.budget.problem import Problem
 from rotables.planning.lending.descent import descend
 from rotables.planning.lending.merged import MergedProblem
 from rotables.planning.lending.splitting import split
-from rotables.planning.lending.tried import Tried
+from rotables.planning.lending.tried import Choice, Tried
 from rotables.tables.assessing import results_of, stocked
 
 _OTHER_PRICES = (1 / 16, 1 / 4, 2, 4, 16)
@@ -43,15 +43,23 @@ class _WithoutLoans(Problem):
 def search_with_loans(problem: Problem, steady: _Search) -> Found:
     """The plan, with the frontier of its pools or of the stocks that were tried."""
     merged = MergedProblem.of(problem)
-    pooled = steady(merged)
-    with listening(None):
-        found = _split(merged, pooled)
-        is_uneven = problem.is_for_availability and merged.has_waits_for_loans
-        leaves_some_out = merged.has_lateral_time and not merged.counts_lateral_time
-        if not (is_uneven or leaves_some_out):
+    misplaces_waits = problem.is_for_availability and merged.has_waits_for_loans
+    leaves_waits_out = merged.has_lateral_time and not merged.counts_lateral_time
+    if not (misplaces_waits or leaves_waits_out):
+        pooled = steady(merged)
+        with listening(None):
+            found = _split(merged, pooled)
+            # Its frontier still has a row for each pool, so the curve needs that problem.
             return found._replace(loss_of=_loss_by_base(problem, found), searched=merged)
-        plan = _by_descent(problem, _starts(problem, found, steady))
-    return plan._replace(bound=None if is_uneven else pooled.bound, curve=lambda _: plan.frontier)
+
+    tried = Tried(problem)
+    with listening(None):
+        pooled = steady(merged)
+        for stock in _starts(problem, _split(merged, pooled), steady):
+            tried.add(stock.astype(int), np.ones(len(stock), bool))
+    plan = _within_reach(problem, descend(problem, tried))
+    bound = None if misplaces_waits else pooled.bound
+    return plan._replace(bound=bound, curve=lambda _: plan.frontier)
 
 
 def _split(merged: MergedProblem, found: Found) -> Found:
@@ -84,13 +92,17 @@ def _loss_by_base(problem: Problem, found: Found) -> Loss | None:
 
 
 def _starts(problem: Problem, pooled: Found, steady: _Search) -> Iterator[np.ndarray]:
-    """Stocks at [part, site]. Without loans the goal may be out of reach, and gives none."""
+    """Stocks at [part, site]. If the goal cannot be met without loans, there are only two."""
     limits, rows = problem.limits, problem.catalogue.rows_of_part
     of_the_pools = stock_of(pooled, limits, rows)
     yield of_the_pools
     yield topped_up(limits.boxes(rows).low, limits, rows)
     with contextlib.suppress(UnreachableGoalError):
-        apart = steady(_WithoutLoans(problem.catalogue, limits, problem.goal, 0, problem.options))
+        apart = steady(
+            _WithoutLoans(
+                problem.catalogue, limits, problem.goal, seconds=0, options=problem.options
+            )
+        )
         alone = stock_of(apart, limits, rows)
         yield alone
         yield topped_up((of_the_pools + alone) // 2, limits, rows)
@@ -100,14 +112,11 @@ def _starts(problem: Problem, pooled: Found, steady: _Search) -> Iterator[np.nda
             yield stock_of(Found.at(apart.frontier, points, None), limits, rows)
 
 
-def _by_descent(problem: Problem, starts: Iterator[np.ndarray]) -> Found:
-    tried = Tried(problem)
-    for stock in starts:
-        tried.add(stock.astype(int), np.ones(len(stock), bool))
-    choice = descend(problem, tried)
-    if not choice.is_within_reach:
-        raise UnreachableGoalError(
-            f"{problem.goal.name} is {problem.goal.value:g}, which no plan was found to reach with "
-            "the time that loans take"
-        )
-    return choice.found
+def _within_reach(problem: Problem, choice: Choice) -> Found:
+    if choice.is_within_reach:
+        return choice.found
+    raise UnreachableGoalError(
+        f"{problem.goal.name} is {problem.goal.value:g}, which no plan was found to reach with the "
+        f"time that loans take; the nearest has {choice.found.backorders.sum():.6g} backorders. "
+        "Ask for less, or raise any limits on stock"
+    )

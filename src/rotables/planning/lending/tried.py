@@ -58,9 +58,10 @@ class Tried:
         self._points: list[Points] = []
 
     def add(self, stock: np.ndarray, is_wanted: np.ndarray) -> Points:
-        """Evaluate some parts at a stock by [part, site]. Returns those that meet their floors.
+        """Evaluate the wanted parts of a stock at [part, site], and keep them as points.
 
-        They may have a total that cannot be had. Such a point shows a slope, and is not kept.
+        Returns all that meet their floors. One whose total cannot be had shows a slope, but is not
+        kept. Results come for every row of the catalogue, with NaN where none was wanted.
         """
         catalogue = self._problem.catalogue
         if not is_wanted.any():
@@ -113,6 +114,7 @@ class Tried:
         return frontier_of(part, self._rows[part], cost[kept], loss[kept], stock, backorders)
 
     def _all(self) -> Points:
+        """The pieces are joined once, and stay so."""
         self._points = [Points(*map(np.concatenate, zip(*self._points, strict=True)))]
         return self._points[0]
 

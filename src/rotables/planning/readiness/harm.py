@@ -28,17 +28,16 @@ class Harm(NamedTuple):
     weight: np.ndarray
     """At [row, slot]: its group's share of all systems."""
 
-    def loss(self, rows: np.ndarray, more_than: np.ndarray) -> np.ndarray:
-        """From P(backorders > count), whose first axes are those of the ``rows``."""
-        between = (None,) * (more_than.ndim - rows.ndim - 1)
-        rises = self.rises[rows][..., : more_than.shape[-1]]
-        mean = (more_than[..., None, :] @ np.swapaxes(rises, -1, -2)[..., *between, :, :])[
-            ..., 0, :
-        ]
-        factors = np.log1p(
-            -np.clip(mean, 0, 1), where=mean < 1, out=np.full(mean.shape, np.log(_LEAST_FACTOR))
-        )
-        return -(self.weight[rows][..., *between, :] * factors).sum(-1)
+    def mean(self, more_than: np.ndarray) -> np.ndarray:
+        """At [row, slot], from P(backorders > count) at [row, count]."""
+        return (self.rises[..., : more_than.shape[-1]] * more_than[:, None]).sum(-1)
+
+
+def loss_of_harm(mean: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """−log(1 − mean), which adds up over parts, weighted over the slots on the second axis."""
+    logarithms = np.full(mean.shape, np.log(_LEAST_FACTOR))
+    np.log1p(-np.maximum(mean, 0), where=mean < 1, out=logarithms)
+    return -(weight * logarithms).sum(1)
 
 
 def harm_of(needs: Needs, counts: int, others: Mapping[int, np.ndarray] | None) -> Harm:

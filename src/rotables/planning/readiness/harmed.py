@@ -17,10 +17,11 @@ from rotables.planning.budget.frontier import Frontier
 from rotables.planning.budget.problem import Problem
 from rotables.planning.budget.stock_limits import Boxes
 from rotables.planning.budget.stock_tables import EVERY_LEVEL, StockTables, Tabulator
-from rotables.planning.readiness.harm import Harm
+from rotables.planning.readiness.harm import Harm, loss_of_harm
 from rotables.tables.catalogue import Block
 
-_ENTRIES_AT_ONCE = 10_000_000
+_LEVELS_AT_ONCE = 64
+"""A product of matrices gives so many levels' mean harm. Wider ones would be mostly zeros."""
 
 
 class HarmTabulator(Tabulator):
@@ -65,28 +66,34 @@ class HarmTabulator(Tabulator):
         longer = Boxes(boxes.low, boxes.high + further)
         for tables in super().within(parts, longer, min(most_levels + counts, EVERY_LEVEL)):
             self.went_in_steps |= bool((tables.step > 1).any())
-            loss = np.empty(tables.backorders.shape)
-            each = max(_ENTRIES_AT_ONCE // (tables.backorders[0].size * counts), 1)
-            for start in range(0, len(loss), each):
-                some = slice(start, start + each)
-                more_than = _more_than(tables.backorders[some], tables.step[some], counts)
-                loss[some] = self._harm.loss(tables.rows[some], more_than)
-            whole = tables._replace(fill_rate=1 - loss)
             widths = (boxes.high - boxes.low)[tables.parts, 1:].max(1)
-            kept = max(int(np.ceil(widths / tables.step).max()) + 1, 2)
-            yield whole.cut(
-                whole.start, np.ones_like(whole.step), (tables.backorders.shape[2], kept)
-            )
+            levels = max(int(np.ceil(widths / tables.step).max()) + 1, 2)
+            of_each_part = zip(tables.rows, tables.backorders, tables.step, strict=True)
+            loss = np.array([self._loss(*part, levels) for part in of_each_part])
+            shape = tables.backorders.shape[2], levels
+            kept = tables.cut(tables.start, np.ones_like(tables.step), shape)
+            yield kept._replace(fill_rate=1 - loss)
+
+    def _loss(self, rows: np.ndarray, backorders: np.ndarray, step: int, levels: int) -> np.ndarray:
+        """One part's, at [base, depot level, base level]. Between steps a chance is constant."""
+        more_than = np.maximum(-np.diff(backorders, append=backorders[..., -1:]), 0) / step
+        rises = self._harm.rises[rows]
+        by_step = np.add.reduceat(rises, np.arange(0, rises.shape[-1], step), -1)
+        width = min(levels, _LEVELS_AT_ONCE)
+        shifted = _shifted(by_step, width + by_step.shape[-1], width)
+        means = []
+        for first in range(0, levels, width):
+            window = more_than[:, None, :, first : first + shifted.shape[-2]]
+            means.append(window @ shifted[..., : window.shape[-1], :])
+        mean = np.concatenate(means, -1)[..., :levels]
+        return loss_of_harm(mean, self._harm.weight[rows][..., None, None])
 
 
-def _more_than(backorders: np.ndarray, step: np.ndarray, counts: int) -> np.ndarray:
-    """P(backorders > count) on a new last axis. Between steps it is taken as constant."""
-    falls = np.maximum(-np.diff(backorders, append=backorders[..., -1:]), 0)
-    falls /= step[:, None, None, None]
-    levels = falls.shape[-1]
-    place = np.arange(levels)[:, None] + np.arange(counts) // step[:, None, None]
-    flat = np.minimum(place, levels - 1).reshape(len(step), 1, 1, -1)
-    return np.take_along_axis(falls, flat, -1).reshape(*falls.shape, counts)
+def _shifted(rises: np.ndarray, length: int, levels: int) -> np.ndarray:
+    """At [..., stock, level]: the rise for stock − level backorders, or 0 if there is none."""
+    count = np.arange(length)[:, None] - np.arange(levels)
+    is_a_count = (count >= 0) & (count < rises.shape[-1])
+    return rises[..., count * is_a_count] * is_a_count
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from rotables.planning.readiness.harm import (
     first_guess,
     harm_of,
     is_exactly_a_sum,
+    loss_of_harm,
     others_beside,
 )
 from rotables.planning.readiness.harmed import HarmProblem, HarmTabulator
@@ -198,4 +199,4 @@ class _Search:
 
     def _loss(self, harm: Harm, trial: _Trial) -> np.ndarray:
         """By row."""
-        return harm.loss(np.arange(len(trial.at_most)), 1 - trial.at_most[:, : self._counts])
+        return loss_of_harm(harm.mean(1 - trial.at_most[:, : self._counts]), harm.weight)

@@ -11,11 +11,13 @@ from rotables.errors import InputWarning
 from rotables.tables.catalogue import Catalogue
 from rotables.tables.evaluation import Columns, by_row, input_rows
 from rotables.tables.readiness.groups import Needs
-from rotables.tables.scenarios import Scenarios
+from rotables.tables.scenarios import Scenarios, side_by_side
 
 BACKORDERS_AT_MOST = "_backorders_at_most"
 """P(backorders ≤ count), at [1, row, count]. It is for the report, and is no column."""
 _NEGLIGIBLE_TAIL = 1e-12
+_MEASURES = ("in_stock_probability", "no_backorder_probability", "backorders")
+_ROWS_AT_ONCE = 4_000
 _STRIDE = 3
 """The counts that each further evaluation gives. It follows from the formula, and is no setting."""
 
@@ -28,31 +30,40 @@ def backorder_laws(catalogue: Catalogue, needs: Needs, options: Options) -> np.n
     last, at b − 3, backorders fell by 3 − C(b − 3) − C(b − 2) − C(b − 1), which gives C(b − 2).
     Rows that are in none of the catalogue's blocks have NaN.
     """
-    as_bases = {name: v for name, v in catalogue.values.items() if name != "users_at_depot"}
-    stock, most = catalogue.values["base_stock"], needs.most_backorders
-    in_blocks = np.zeros(len(catalogue), bool)
+    is_open = np.zeros(len(catalogue), bool)
     for block in catalogue.blocks:
-        in_blocks[block.rows[block.rows >= 0]] = True
-    is_open = in_blocks
+        is_open[block.rows[block.rows >= 0]] = True
+    most = needs.most_backorders
     columns: list[np.ndarray] = []
     last_backorders = np.zeros(len(catalogue))
     while is_open.any():
-        more = len(columns) + (_STRIDE - 1 if columns else 1)
-        raised = dataclasses.replace(catalogue, values=as_bases | {"base_stock": stock + more})
-        with warnings.catch_warnings(action="ignore", category=InputWarning), listening(None):
-            chosen = raised.only(is_open)
-            results = by_row(chosen, Scenarios(), catalogue.model.function, **options)
-        one_less, these = (results[f"{n}_probability"][0] for n in ("in_stock", "no_backorder"))
-        new = [one_less, these]
-        if columns:
-            fall = last_backorders - results["backorders"][0]
-            new.insert(0, np.clip(_STRIDE - fall - columns[-1] - one_less, columns[-1], one_less))
-        columns += [
-            np.where(is_open, chances, columns[-1] if columns else np.nan) for chances in new
-        ]
-        last_backorders = results["backorders"][0]
-        is_open = is_open & (len(columns) < most) & (columns[-1] < 1 - _NEGLIGIBLE_TAIL)
+        # A long law takes ever more evaluations at once, as far as the catalogue is small.
+        count = max(min(len(columns), _ROWS_AT_ONCE // len(catalogue)), 1)
+        first = len(columns) + (_STRIDE - 1 if columns else 1)
+        more = first + _STRIDE * np.arange(count)
+        for one_less, these, backorders in _with_more(catalogue.only(is_open), more, options):
+            new = [one_less, these]
+            if columns:
+                between = _STRIDE - (last_backorders - backorders) - columns[-1] - one_less
+                new.insert(0, np.clip(between, columns[-1], one_less))
+            closed = columns[-1] if columns else np.nan
+            columns += [np.where(is_open, chances, closed) for chances in new]
+            last_backorders = backorders
+            is_open = is_open & (len(columns) < most) & (columns[-1] < 1 - _NEGLIGIBLE_TAIL)
+            if not is_open.any():
+                break
     return np.column_stack(columns)
+
+
+def _with_more(catalogue: Catalogue, more: np.ndarray, options: Options) -> np.ndarray:
+    """The ``_MEASURES`` at [amount, measure, row], with each amount more stock at every base."""
+    copies = side_by_side(catalogue, Scenarios(len(more)))
+    values = {name: v for name, v in copies.values.items() if name != "users_at_depot"}
+    values["base_stock"] = values["base_stock"] + more.repeat(len(catalogue))
+    raised = dataclasses.replace(copies, values=values)
+    with warnings.catch_warnings(action="ignore", category=InputWarning), listening(None):
+        results = by_row(raised, Scenarios(), catalogue.model.function, **options)
+    return np.stack([results[name].reshape(len(more), -1) for name in _MEASURES], 1)
 
 
 def readiness_results(catalogue: Catalogue, results: Columns, options: Options) -> Columns:
