@@ -75,7 +75,9 @@ def _all_parts(problem: Problem) -> list[Some]:
 def _needs_tables(problem: Problem) -> bool:
     """For a proof, or as no part can be searched."""
     is_few = problem.catalogue.part_count <= MOST_PARTS_FOR_PROOF
-    if is_few and work_of(_all_parts(problem)) <= _WORK_FOR_A_PROOF:
+    horizon = problem.catalogue.horizon
+    tables_of_a_part = len(horizon.times) if horizon else 1
+    if is_few and tables_of_a_part * work_of(_all_parts(problem)) <= _WORK_FOR_A_PROOF:
         return True
     return not any(len(block.searched) for block in problem.tabulators)
 
