@@ -16,6 +16,7 @@ from rotables.planning.budget.frontier import (
 )
 from rotables.planning.budget.problem import Problem
 from rotables.planning.budget.stock_limits import levels_by_row
+from rotables.planning.budget.strategies import MODEL_ERROR
 from rotables.tables.assessing import results_of, stocked
 from rotables.tables.evaluation import input_rows
 
@@ -69,7 +70,8 @@ class Tried:
         chosen = stocked(catalogue, levels_by_row(catalogue, stock))
         results = results_of(chosen.only(is_wanted[catalogue.part_of_row]), self._problem.options)
         backorders = np.where(self._rows < 0, 0, results["backorders"][0, self._rows])
-        is_too_low = (self._floors > 0) & (results["fill_rate"][0, self._rows] < self._floors)
+        # A start that just meets its floor by the search's own tables must not be lost.
+        is_too_low = results["fill_rate"][0, self._rows] < self._floors - MODEL_ERROR
         points = Points(np.arange(len(stock)), stock, backorders)
         is_wanted = is_wanted & ~is_too_low.any(1)
         units = stock.sum(1)
