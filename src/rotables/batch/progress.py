@@ -35,3 +35,21 @@ def advance(systems: float) -> None:
     """Report finished systems, from the thread that started the work."""
     if (listener := _LISTENER.get()) is not None:
         listener(systems)
+
+
+class OpenEnded:
+    """Progress of work in an unknown number of steps. Each is taken to do a share of the rest."""
+
+    def __init__(self, systems: float, share: float) -> None:
+        self._unfinished = systems
+        self._share = share
+
+    def step(self) -> None:
+        """Report one more."""
+        advance(self._share * self._unfinished)
+        self._unfinished *= 1 - self._share
+
+    def finish(self) -> None:
+        """Report all that is left."""
+        advance(self._unfinished)
+        self._unfinished = 0

@@ -7,7 +7,7 @@ and a bound for every part, whose sum bounds all plans (Everett, 1963).
 
 import numpy as np
 
-from rotables.batch.progress import advance
+from rotables.batch.progress import OpenEnded
 from rotables.planning.budget.aim import Aim
 from rotables.planning.budget.frontier import Found, Frontier, Loss, Span, Tally, best_at, joined
 from rotables.planning.budget.hull import efficient_steps, hull_points
@@ -58,7 +58,7 @@ class PriceSearch:
             for block in problem.tabulators
             if len(block.searched)
         ]
-        self._unfinished = float(sum(len(pool.parts) for pool in self._pools))
+        self._progress = OpenEnded(sum(len(pool.parts) for pool in self._pools), _SHARE_OF_WORK)
         self._gap = float(np.clip(_GAP_PER_PART * problem.catalogue.part_count, *_GAPS))
         self._usual_price: float | None = None
         """Where a goal was met, if that was between the ends of the curve."""
@@ -109,16 +109,11 @@ class PriceSearch:
         """Add every searched part's best stock at a price."""
         for pool in self._pools:
             pool.search(pool.parts, price, tolerance)
-        self._show_progress()
+        self._progress.step()
 
     def finish(self) -> None:
         """Tell any listener that the search is over."""
-        advance(self._unfinished)
-        self._unfinished = 0
-
-    def _show_progress(self) -> None:
-        advance(_SHARE_OF_WORK * self._unfinished)
-        self._unfinished *= 1 - _SHARE_OF_WORK
+        self._progress.finish()
 
     @property
     def _dearest_price(self) -> float:
@@ -192,7 +187,7 @@ class PriceSearch:
         share = at_stake / (loss + price * cost) if at_stake else 1.0
         tolerance = max(self._gap * share, _EXACT)
         least = sum(pool.proven_bound(price, tolerance) for pool in self._pools)
-        self._show_progress()
+        self._progress.step()
         return aim.bound(price, least + self._tabled.bound_at(price))
 
     def _is_close(self, aim: Aim, plan: Found, bound: float) -> bool:

@@ -245,6 +245,12 @@ def loss_at(
     return loss_of(tables)[0, :, 0]
 
 
+def loss_of_points(loss_of: Loss, rows: np.ndarray, backorders: np.ndarray) -> np.ndarray:
+    """By point, from arrays at [point, base]. A row of −1 only pads."""
+    by_row = loss_at(loss_of, rows.ravel(), backorders.reshape(-1, 1))
+    return (by_row.reshape(rows.shape) * (rows >= 0)).sum(1)
+
+
 def _of_points(whole: Frontier, part: np.ndarray, points: np.ndarray | None) -> Frontier:
     if points is None:
         return whole._replace(part=part)

@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rotables.planning.budget.frontier import Frontier, Loss, frontier_of, loss_at, unmatched
+from rotables.planning.budget.frontier import (
+    Frontier,
+    Loss,
+    frontier_of,
+    loss_at,
+    loss_of_points,
+    unmatched,
+)
 from rotables.planning.budget.problem import Problem
 from rotables.planning.budget.searcher import Answers, Asked, Searcher
 
@@ -139,6 +146,4 @@ class Pool:
         return (points.units - self.supply.fewest[points.part]) * self.unit_cost[points.part]
 
     def _loss(self, parts: np.ndarray, backorders: np.ndarray) -> np.ndarray:
-        rows = self.rows[parts]
-        by_row = loss_at(self._loss_of, rows.ravel(), backorders.reshape(-1, 1))
-        return (by_row.reshape(rows.shape) * (rows >= 0)).sum(1)
+        return loss_of_points(self._loss_of, self.rows[parts], backorders)

@@ -8,7 +8,7 @@ halves its step, and at last rests until the price gives it another best stock.
 
 import numpy as np
 
-from rotables.batch.progress import advance, listening
+from rotables.batch.progress import OpenEnded, listening
 from rotables.planning.budget.frontier import LEAST_GAIN, Loss
 from rotables.planning.budget.hull import efficient_steps
 from rotables.planning.budget.orders import topped_up
@@ -29,10 +29,9 @@ def descend(problem: Problem, tried: Tried) -> Choice:
     """From the stocks tried so far, of which every part must have one."""
     descent = _Descent(problem, tried)
     figures = [np.inf, np.inf]
-    unfinished = float(problem.catalogue.part_count)
+    progress = OpenEnded(problem.catalogue.part_count, _SHARE_OF_WORK)
     for _ in range(_MOST_ROUNDS):
-        advance(_SHARE_OF_WORK * unfinished)
-        unfinished *= 1 - _SHARE_OF_WORK
+        progress.step()
         choice = tried.choice(seconds=0)
         figures.append(_figure(problem, choice))
         if figures[-1] > figures[-3] * (1 - _NEAR_ENOUGH):
@@ -40,7 +39,7 @@ def descend(problem: Problem, tried: Tried) -> Choice:
         with listening(None):
             if not descent.round(_price(choice), choice.loss_of):
                 break
-    advance(unfinished)
+    progress.finish()
     return tried.choice(problem.seconds)
 
 

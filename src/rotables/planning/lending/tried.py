@@ -11,7 +11,7 @@ from rotables.planning.budget.frontier import (
     Frontier,
     Loss,
     frontier_of,
-    loss_at,
+    loss_of_points,
     unmatched,
 )
 from rotables.planning.budget.problem import Problem
@@ -81,9 +81,7 @@ class Tried:
 
     def loss(self, points: Points, loss_of: Loss) -> np.ndarray:
         """By point."""
-        rows = self._rows[points.part]
-        by_row = loss_at(loss_of, rows.ravel(), points.backorders.reshape(-1, 1))
-        return (by_row.reshape(rows.shape) * (rows >= 0)).sum(1)
+        return loss_of_points(loss_of, self._rows[points.part], points.backorders)
 
     def best_at(self, price: float, loss_of: Loss) -> Points:
         """Each part's point with the least loss plus price times cost; the first among equals."""

@@ -62,9 +62,8 @@ def check_columns(sheet: Sheet) -> None:
         for pattern, advice in _NOT_A_PROGRAMMES.items():
             if re.fullmatch(pattern, squash(header)):
                 raise InputError(f"{sheet.name}: column {header!r} cannot be used; {advice}")
-        if not re.search(_REMARKS, squash(header)) and any(
-            as_text(sheet.table[header]).to_pylist()
-        ):
+        has_cells = any(as_text(sheet.table[header]).to_pylist())
+        if has_cells and not re.search(_REMARKS, squash(header)):
             sheet.warn(
                 f"column {header!r} is not used. If it is a base, a fleet, a factor, a fleet_size "
                 "or a utilisation per unit of time, head it so"
